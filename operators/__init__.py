@@ -1,0 +1,1 @@
+"""Thin operators: poll, call `scene`, report."""

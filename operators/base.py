@@ -1,0 +1,34 @@
+"""What every operator shares: one undo step, and bad input as a plain message."""
+
+from typing import Any
+
+import bpy
+
+from ..solver.errors import InputError
+
+
+class SpacetimeOperator(bpy.types.Operator):
+    """Subclasses implement `run`, and raise `InputError` before they change anything."""
+
+    bl_options = {"REGISTER", "UNDO"}  # noqa: RUF012
+
+    def run(self, context: Any) -> None:
+        raise NotImplementedError
+
+    def execute(self, context: Any) -> set[Any]:
+        try:
+            self.run(context)
+        except InputError as error:
+            return self.refuse(error)
+        return {"FINISHED"}
+
+    def refuse(self, error: InputError) -> set[Any]:
+        self.report({"ERROR"}, str(error))
+        return {"CANCELLED"}
+
+
+def active_object(context: Any) -> Any:
+    obj = context.view_layer.objects.active
+    if obj is None:
+        raise InputError("No object is active. Click an armature or a keyed object first")
+    return obj

@@ -1,0 +1,28 @@
+"""Add Example."""
+
+from typing import Any
+
+from bpy.props import EnumProperty
+
+from ..scene import examples
+from .base import SpacetimeOperator
+
+_ITEMS = [
+    (name, module.LABEL, (module.__doc__ or "").splitlines()[0].rstrip("."))
+    for name, module in examples.catalogue().items()
+]
+
+
+class SPACETIME_OT_add_example(SpacetimeOperator):
+    """Build an unsolved example to try the tools on. Sets the scene's frame range and rate"""
+
+    bl_idname = "spacetime.add_example"
+    bl_label = "Add Example"
+
+    name: EnumProperty(name="Example", items=_ITEMS)
+
+    def run(self, context: Any) -> None:
+        examples.add_example(context, self.name)
+
+
+CLASSES = (SPACETIME_OT_add_example,)

@@ -1,0 +1,1 @@
+"""Property groups: everything that the add-on stores in a .blend."""

@@ -1,0 +1,124 @@
+"""Batched rotations. Leading axes are free; quaternions are (w, x, y, z), as in Blender.
+
+Plain numpy, because scipy's `Rotation` takes only one batch axis and is slow to import.
+"""
+
+import numpy as np
+
+from .arrays import Floats
+
+
+def skew(vector: Floats) -> Floats:
+    """The matrix of the cross product: `skew(a) @ b == cross(a, b)`."""
+    matrix = np.zeros((*vector.shape, 3))
+    matrix[..., 2, 1], matrix[..., 0, 2], matrix[..., 1, 0] = np.moveaxis(vector, -1, 0)
+    return matrix - transposed(matrix)
+
+
+def transposed(matrix: Floats) -> Floats:
+    return np.swapaxes(matrix, -1, -2)
+
+
+def exp(rotation_vector: Floats) -> Floats:
+    """Rotation matrices from axis times angle."""
+    return quaternion_to_matrix(vector_to_quaternion(rotation_vector))
+
+
+def log(matrix: Floats) -> Floats:
+    """Axis times angle, with the angle at most half a turn."""
+    return quaternion_to_vector(matrix_to_quaternion(matrix))
+
+
+def log_derivative(rotation_vector: Floats) -> Floats:
+    """`d log(R exp(δ)) / dδ` at δ = 0, where `rotation_vector` is `log(R)`."""
+    angle = np.maximum(np.linalg.norm(rotation_vector, axis=-1), 1e-3)[..., None, None]
+    cross = skew(rotation_vector)
+    return np.eye(3) + cross / 2 + (1 - angle / 2 / np.tan(angle / 2)) / angle**2 * cross @ cross
+
+
+def vector_to_quaternion(rotation_vector: Floats) -> Floats:
+    half = np.linalg.norm(rotation_vector, axis=-1, keepdims=True) / 2
+    return np.concatenate([np.cos(half), rotation_vector * np.sinc(half / np.pi) / 2], axis=-1)
+
+
+def quaternion_to_vector(quaternion: Floats) -> Floats:
+    """Axis times angle. A negative `w` gives an angle past half a turn."""
+    sine = np.maximum(np.linalg.norm(quaternion[..., 1:], axis=-1, keepdims=True), 1e-300)
+    return quaternion[..., 1:] * (2 * np.arctan2(sine, quaternion[..., :1]) / sine)
+
+
+def quaternion_product(left: Floats, right: Floats) -> Floats:
+    w1, x1, y1, z1 = np.moveaxis(left, -1, 0)
+    w2, x2, y2, z2 = np.moveaxis(right, -1, 0)
+    parts = (
+        w1 * w2 - x1 * x2 - y1 * y2 - z1 * z2,
+        w1 * x2 + x1 * w2 + y1 * z2 - z1 * y2,
+        w1 * y2 - x1 * z2 + y1 * w2 + z1 * x2,
+        w1 * z2 + x1 * y2 - y1 * x2 + z1 * w2,
+    )
+    return np.stack(parts, axis=-1)
+
+
+def quaternion_conjugate(quaternion: Floats) -> Floats:
+    return quaternion * np.array([1.0, -1.0, -1.0, -1.0])
+
+
+def quaternion_to_matrix(quaternion: Floats) -> Floats:
+    """Of a unit quaternion."""
+    cross = skew(quaternion[..., 1:])
+    return np.eye(3) + 2 * (quaternion[..., :1, None] * cross + cross @ cross)
+
+
+def matrix_to_quaternion(matrix: Floats) -> Floats:
+    """The unit quaternion with `w >= 0`."""
+    trace = np.trace(matrix, axis1=-2, axis2=-1)
+    twist = matrix - transposed(matrix)
+    # This is 4 q qᵀ; its largest row is the best conditioned multiple of q.
+    outer = np.empty((*matrix.shape[:-2], 4, 4))
+    outer[..., 0, 0] = 1 + trace
+    outer[..., 0, 1:] = outer[..., 1:, 0] = twist[..., (2, 0, 1), (1, 2, 0)]
+    outer[..., 1:, 1:] = matrix + transposed(matrix) + (1 - trace)[..., None, None] * np.eye(3)
+    largest = np.argmax(np.diagonal(outer, axis1=-2, axis2=-1), axis=-1)
+    row = np.take_along_axis(outer, largest[..., None, None], axis=-2)[..., 0, :]
+    return row / np.copysign(np.linalg.norm(row, axis=-1, keepdims=True), row[..., :1])
+
+
+def continuous_quaternions(quaternions: Floats) -> Floats:
+    """The same rotations, with no change of sign from one sample (first axis) to the next."""
+    flips = np.where(np.sum(quaternions[1:] * quaternions[:-1], axis=-1) < 0, -1.0, 1.0)
+    signs = np.concatenate([np.ones((1, *flips.shape[1:])), np.cumprod(flips, axis=0)])
+    return quaternions * signs[..., None]
+
+
+def euler_to_matrix(angles: Floats, order: str) -> Floats:
+    """Blender's convention: `angles` is (x, y, z), and the first letter of `order` turns first."""
+    first, second, third = (
+        exp(angles[..., axis, None] * np.eye(3)[axis]) for axis in map("XYZ".index, order)
+    )
+    return third @ second @ first
+
+
+def matrix_to_euler(matrix: Floats, order: str, near: Floats) -> Floats:
+    """Of all the Euler angles that give `matrix`, those closest to `near`."""
+    i, j, k = map("XYZ".index, order)
+    parity = 1.0 if (j - i) % 3 == 1 else -1.0
+    cosine = np.hypot(matrix[..., i, i], matrix[..., j, i])
+    angles = np.empty((*matrix.shape[:-2], 3))
+    angles[..., j] = np.arctan2(-parity * matrix[..., k, i], cosine)
+    first = np.arctan2(parity * matrix[..., k, j], matrix[..., k, k])
+    # In gimbal lock the first angle is arbitrary; the last is solved to suit it.
+    angles[..., i] = np.where(cosine > 1e-6, first, near[..., i])
+    rest = matrix @ exp(-angles[..., i, None] * np.eye(3)[i])
+    angles[..., k] = np.arctan2(-parity * rest[..., i, j], rest[..., j, j])
+    mirrored = angles + np.pi
+    mirrored[..., j] = np.pi - angles[..., j]
+    a, b = (x + 2 * np.pi * np.round((near - x) / (2 * np.pi)) for x in (angles, mirrored))
+    closer = np.abs(a - near).sum(-1, keepdims=True) <= np.abs(b - near).sum(-1, keepdims=True)
+    return np.where(closer, a, b)
+
+
+def nearest_rotation(matrix: Floats) -> Floats:
+    """The rotation closest to a 3×3 matrix that may hold scale and shear."""
+    left, _, right = np.linalg.svd(matrix)
+    left[..., 2] *= np.sign(np.linalg.det(left @ right))[..., None]
+    return left @ right
