@@ -1,18 +1,14 @@
 """Loads the repository root as `spacetime_motion`, and gives tests a clean Blender."""
 
-import importlib.util
-import os
+import runpy
 import sys
 from pathlib import Path
 
 import pytest
 
 ROOT = Path(__file__).resolve().parents[1]
-
-if "spacetime_motion" not in sys.modules:
-    spec = importlib.util.spec_from_file_location("spacetime_motion", ROOT / "__init__.py")
-    sys.modules[spec.name] = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(sys.modules[spec.name])
+_LAUNCH = runpy.run_path(str(ROOT / "tools" / "launch.py"))
+_LAUNCH["load_checkout"]()
 
 
 @pytest.fixture
@@ -35,12 +31,27 @@ def shared_data():
     return folder
 
 
+@pytest.fixture
+def window(tmp_path):
+    """Runs scripts in a real Blender window. See `window/harness.py`."""
+    from window.harness import Window
+
+    return Window(tmp_path)
+
+
+@pytest.fixture(scope="session")
+def extension_zip(tmp_path_factory):
+    """This platform's zip, as `python build.py` makes it."""
+    from spacetime_motion.tools import blender, extension
+
+    folder = tmp_path_factory.mktemp("dist")
+    return extension.build_zip(blender.running(), extension.this_platform(), folder)
+
+
 def pytest_sessionfinish(session, exitstatus):
     session.config.exit_status = int(exitstatus)
 
 
 def pytest_unconfigure(config):
-    if "bpy" in sys.modules:  # it can crash or hang in a normal interpreter exit
-        sys.stdout.flush()
-        sys.stderr.flush()
-        os._exit(getattr(config, "exit_status", 1))
+    if "bpy" in sys.modules:
+        _LAUNCH["leave"](getattr(config, "exit_status", 1))
