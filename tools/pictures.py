@@ -5,7 +5,7 @@ before = Strip("Before", capture(range(1, 65)), shown=range(1, 65, 3), keys=[1, 
 draw([before, after], Path("jump.png"), view=(1, 0, 0))
 """
 
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -171,8 +171,8 @@ def _panel(
     sunk_below: float,
 ) -> Image.Image:
     panel = Image.new("RGB", size, _PAPER)
-    moving: Mapping[float, Floats] = strip.motion.moving
-    for frame in (min(moving), max(moving)):  # both ends, to span a spread strip
+    moving = strip.motion.moving
+    for frame in np.linspace(min(moving), max(moving), 5):  # so that a floor spans a spread strip
         _paint(panel, pixels(strip.motion.scenery, frame), np.array(_SCENERY), 1.0)
     ghosts = [f for f in (moving if strip.shown is None else strip.shown) if f not in strip.keys]
     for frame in [*ghosts, *strip.keys]:

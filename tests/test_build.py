@@ -1,0 +1,82 @@
+"""build.py: the zip, the demo and the messages."""
+
+import sys
+import tomllib
+import zipfile
+from pathlib import Path
+
+import bpy
+import pytest
+from packaging.utils import parse_wheel_filename
+from PIL import Image
+from spacetime_motion.tools import blender, cli, extension, pins
+from spacetime_motion.tools.project import PACKAGE
+
+
+@pytest.fixture
+def archive(extension_zip):
+    with zipfile.ZipFile(extension_zip) as opened:
+        yield opened
+
+
+def wheels_in(archive):
+    return [name for name in archive.namelist() if name.endswith(".whl")]
+
+
+def test_the_zip_holds_the_add_on_and_nothing_else(archive):
+    top = {name.split("/")[0] for name in archive.namelist()}
+    assert top >= {"__init__.py", "LICENSE", "solver", "scene", "operators", "ui", "wheels"}
+    assert not top & {"build.py", "build", "dist", "docs", "tests", "tools", "benchmarks"}
+    assert not [name for name in archive.namelist() if "__pycache__" in name]
+
+
+def test_the_manifest_names_the_platform_and_every_wheel(archive):
+    manifest = tomllib.loads(archive.read("blender_manifest.toml").decode())
+    assert manifest["id"] == PACKAGE
+    assert manifest["platforms"] == [extension.this_platform()]
+    assert Path(archive.filename).stem.endswith(extension.this_platform())
+    assert sorted(manifest["wheels"]) == sorted(f"./{name}" for name in wheels_in(archive))
+
+
+def test_every_python_gets_all_dependencies_but_numpy(archive):
+    wheels = [parse_wheel_filename(Path(name).name) for name in wheels_in(archive)]
+    for release in pins.BPY.values():
+        usable = {"py3", "cp" + release.python.replace(".", "")}
+        names = [name for name, _, _, tags in wheels if usable & {t.interpreter for t in tags}]
+        assert sorted(names) == ["mido", "mpmath", "packaging", "scipy", "sympy", "threadpoolctl"]
+
+
+def test_blender_4_2_0_would_choose_the_wheel_for_its_python(archive):
+    """It takes the highest version, and then the last name, whatever the Python tag."""
+    names = [Path(name).name for name in wheels_in(archive) if "/scipy-" in name]
+    assert "-cp311-" in max(names, key=lambda name: (parse_wheel_filename(name)[1], name))
+
+
+def test_the_demo_writes_a_picture_and_an_optimized_scene(scene, tmp_path):
+    assert blender.running().run_module(f"{PACKAGE}.tools.demo", tmp_path) == 0
+    picture = Image.open(tmp_path / "jump.png")
+    assert len(picture.getcolors(picture.width * picture.height)) > 1000
+    bpy.ops.wm.open_mainfile(filepath=str(tmp_path / "jump.blend"))
+    assert bpy.context.object.type == "ARMATURE"
+    assert len(bpy.data.actions) == 2  # the source and the result
+
+
+def test_a_module_that_fails_in_blender_fails_the_command():
+    assert blender.running().run_module("pytest", "--no-such-option") == 4
+
+
+def test_a_missing_executable_gets_a_plain_message(tmp_path, capsys):
+    assert cli.main(["test", "--blender", str(tmp_path / "blender")]) == 1
+    assert "Give the path of a Blender executable" in capsys.readouterr().err
+
+
+def test_only_the_test_command_takes_extra_arguments(capsys):
+    with pytest.raises(SystemExit):
+        cli.main(["demo", "-k", "jump"])
+    assert "unrecognized arguments: -k jump" in capsys.readouterr().err
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no `true` program")
+def test_a_program_that_is_not_blender_gets_a_plain_message(capsys):
+    assert cli.main(["--blender", "true"]) == 1
+    assert "is not Blender 4.2 or newer" in capsys.readouterr().err
