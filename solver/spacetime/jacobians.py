@@ -1,0 +1,139 @@
+"""The shapes that a residual's Jacobian can take.
+
+A term says how its residual depends on something near at hand: torques, joints, body placements.
+The normal equations finish the chain rule once for all terms. `OfCoordinates` fits anything else.
+"""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..rotations import transposed
+from .normal_equations import NormalEquations
+from .state import as_wrench
+
+
+class Jacobian(Protocol):
+    def accumulate(self, system: NormalEquations, slope: Floats, curvature: Floats) -> None:
+        """Add `Jᵀ slope` and `Jᵀ diag(curvature) J`."""
+
+
+@dataclass(frozen=True)
+class OfTorques:
+    """Residual (K, n), each entry depending on its own torque."""
+
+    scale: Floats
+
+    def accumulate(self, system: NormalEquations, slope: Floats, curvature: Floats) -> None:
+        system.torque_slope += slope * self.scale
+        system.torque_curvature += curvature * self.scale**2
+
+
+@dataclass(frozen=True)
+class OfWrenches:
+    """Residual (K, A, m), each row depending on its own support's wrench."""
+
+    values: Floats  # broadcasts to (K, A, m, 6)
+
+    def accumulate(self, system: NormalEquations, slope: Floats, curvature: Floats) -> None:
+        count, slots = slope.shape[:2]
+        system.wrench_slope += (slope[..., None, :] @ self.values).reshape(count, -1)
+        blocks = transposed(self.values) @ (curvature[..., None] * self.values)
+        for slot in range(slots):
+            own = slice(6 * slot, 6 * slot + 6)
+            system.wrench_curvature[:, own, own] += blocks[:, slot]
+
+
+@dataclass(frozen=True)
+class OfJoints:
+    """Residual (K, B, m), each row depending on its own body's turn `δ` in `R exp(δ)`."""
+
+    values: dict[int, Floats]  # by sample offset, -1 to 1: (K, B, m, 3)
+
+    def accumulate(self, system: NormalEquations, slope: Floats, curvature: Floats) -> None:
+        for offset, values in self.values.items():
+            at = slice(1 + offset, 1 + offset + len(slope))
+            system.joint_slope[at] += np.einsum("kbm,kbmi->kbi", slope, values)
+            weighted = transposed(values * curvature[..., None])
+            for later, later_values in self.values.items():
+                if later >= offset:
+                    system.joint_curvature[at, later - offset] += weighted @ later_values
+
+
+@dataclass(frozen=True)
+class OfPlacements:
+    """Residual (rows, m), each row depending on where one body is at one sample."""
+
+    samples: Ints
+    bodies: Ints
+    values: Floats  # (rows, m, 6), by the body's world twist
+
+    @classmethod
+    def of_points(
+        cls, samples: Ints, bodies: Ints, points: Floats, directions: Floats
+    ) -> "OfPlacements":
+        """For world points (rows, 3), measured along directions (rows, m, 3)."""
+        moments = np.cross(points[:, None], directions)
+        values = np.concatenate([moments, np.broadcast_to(directions, moments.shape)], axis=-1)
+        return cls(samples, bodies, values)
+
+    def accumulate(self, system: NormalEquations, slope: Floats, curvature: Floats) -> None:
+        slopes = np.einsum("rm,rmi->ri", slope, self.values)
+        curvatures = transposed(self.values) @ (curvature[..., None] * self.values)
+        _scatter(system.body_slope, self.samples + 1, self.bodies, slopes)
+        _scatter(system.body_curvature, self.samples + 1, self.bodies, curvatures)
+
+
+@dataclass(frozen=True)
+class OfAllPoints:
+    """Residual (K, B, 3, 4): a stencil over body transforms, times a root of each body's inertia.
+
+    The weight may vary from sample to sample only.
+    """
+
+    stencil: Floats  # (K, 3)
+    inertia_root: Floats  # (B, 4, 4)
+
+    def accumulate(self, system: NormalEquations, slope: Floats, curvature: Floats) -> None:
+        pull = slope @ transposed(self.inertia_root)
+        weight = curvature[:, 0, 0, 0]
+        factors = np.zeros((len(slope) + 2, 3))
+        for first in range(3):
+            at = slice(first, first + len(slope))
+            wrench = as_wrench(pull @ transposed(system.state.to_world[at]))
+            system.body_slope[at] += self.stencil[:, first, None, None] * wrench
+            for later in range(first, 3):
+                factors[at, later - first] += weight * self.stencil[:, first] * self.stencil[:, later]
+        system.mass_terms.append((self.inertia_root @ transposed(self.inertia_root), factors))
+
+
+@dataclass(frozen=True)
+class OfCoordinates:
+    """Residual (rows, m), each row depending on anything within one sample of its own."""
+
+    samples: Ints  # (rows,) no sample twice
+    values: Floats  # (rows, m, 3, n) by the coordinates of the previous, own and next sample
+    by_wrench: Floats | None = None  # (rows, m, 6 A)
+
+    def accumulate(self, system: NormalEquations, slope: Floats, curvature: Floats) -> None:
+        used = [offset for offset in range(3) if self.values[:, :, offset].any()]
+        for first in used:
+            values = self.values[:, :, first]
+            system.slope[self.samples + first] += np.einsum("rm,rmi->ri", slope, values)
+            weighted = transposed(values * curvature[..., None])
+            for later in used[used.index(first) :]:
+                system.blocks[self.samples + first, later - first] += weighted @ self.values[:, :, later]
+        if self.by_wrench is not None:
+            weighted = transposed(self.by_wrench * curvature[..., None])
+            system.wrench_slope[self.samples] += np.einsum("rm,rmi->ri", slope, self.by_wrench)
+            system.wrench_curvature[self.samples] += weighted @ self.by_wrench
+            system.coupling[self.samples] += weighted @ self.values.reshape(*slope.shape, -1)
+
+
+def _scatter(total: Floats, samples: Ints, bodies: Ints, rows: Floats) -> None:
+    """`np.add.at`, which is slow in the numpy of older Blenders."""
+    width = total[0, 0].size
+    cells = (samples * total.shape[1] + bodies)[:, None] * width + np.arange(width)
+    total += np.bincount(cells.ravel(), rows.ravel(), total.size).reshape(total.shape)

@@ -1,0 +1,75 @@
+"""Poses over time, as each body's rigid placement in its parent (a root's, in the world)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import rotations
+from ..arrays import Floats, Ints
+from .skeleton import Kind, Skeleton
+
+
+@dataclass(frozen=True)
+class Motion:
+    rotation: Floats  # (samples, B, 3, 3)
+    translation: Floats  # (samples, B, 3)
+
+    @classmethod
+    def from_world(cls, body_to_world: Floats, parents: Ints) -> "Motion":
+        parent_to_world = np.where((parents < 0)[:, None, None], np.eye(4), body_to_world[:, parents])
+        body_to_parent = rigid_inverse(parent_to_world) @ body_to_world
+        return cls(body_to_parent[..., :3, :3].copy(), body_to_parent[..., :3, 3].copy())
+
+    def __len__(self) -> int:
+        return len(self.rotation)
+
+    def __getitem__(self, samples: slice | Ints) -> "Motion":
+        return Motion(self.rotation[samples], self.translation[samples])
+
+    def to_world(self, parents: Ints) -> Floats:
+        """(samples, B, 4, 4) body-to-world transforms."""
+        transforms = rigid(self.rotation, self.translation)
+        for body, parent in enumerate(parents):
+            if parent >= 0:
+                transforms[:, body] = transforms[:, parent] @ transforms[:, body]
+        return transforms
+
+    def shifted(self, offset: Floats, parents: Ints) -> "Motion":
+        """With every root moved by a (samples, 3) offset."""
+        return Motion(self.rotation, self.translation + offset[:, None] * (parents < 0)[:, None])
+
+    def stepped(self, skeleton: Skeleton, step: Floats) -> "Motion":
+        """Moved on the manifold by a (samples, n) step: `R ← exp(outer) R exp(inner)`."""
+        owner = (skeleton.body == np.arange(len(skeleton.parents))[:, None]).astype(float)
+        along = step[..., None] * skeleton.axes
+        slide, outer, inner = ((owner * (skeleton.kind == kind)) @ along for kind in Kind)
+        rotation = self.rotation @ rotations.exp(inner)
+        if outer.any():
+            rotation = rotations.exp(outer) @ rotation
+        return Motion(rotation, self.translation + slide)
+
+
+def rigid(rotation: Floats, translation: Floats) -> Floats:
+    transform = np.zeros((*rotation.shape[:-2], 4, 4))
+    transform[..., :3, :3], transform[..., :3, 3], transform[..., 3, 3] = rotation, translation, 1
+    return transform
+
+
+def rigid_inverse(transform: Floats) -> Floats:
+    back = rotations.transposed(transform[..., :3, :3])
+    return rigid(back, -rotated(back, transform[..., :3, 3]))
+
+
+def rotated(matrix: Floats, vector: Floats) -> Floats:
+    """A vector under the linear part of a 3×3, 3×4 or 4×4 matrix."""
+    return np.einsum("...ij,...j->...i", matrix[..., :3, :3], vector)
+
+
+def transformed(transform: Floats, point: Floats) -> Floats:
+    return rotated(transform, point) + transform[..., :3, 3]
+
+
+def centre_of_mass(inertia: Floats, body_to_world: Floats) -> Floats:
+    """(samples, 3), of the bodies given."""
+    moment = np.einsum("kbij,bj->ki", body_to_world[..., :3, :], inertia[:, :, 3])
+    return moment / inertia[:, 3, 3].sum()

@@ -1,0 +1,103 @@
+"""How a residual is charged: as a cost, an equality or an inequality.
+
+`weight` broadcasts against the residual and includes the sample's span of time. A penalty gives
+its value, and for each entry a slope and a positive curvature for the Gauss-Newton step.
+"""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from ..arrays import Floats
+
+
+class Penalty(Protocol):
+    def value(self, residual: Floats, barrier: float) -> float: ...
+
+    def quadratic(
+        self, residual: Floats, barrier: float, earlier: "Quadratic | None"
+    ) -> "Quadratic": ...
+
+
+@dataclass(frozen=True)
+class Quadratic:
+    """A penalty's local model, at one residual."""
+
+    residual: Floats
+    slope: Floats
+    curvature: Floats
+
+
+@dataclass(frozen=True)
+class Squared:
+    """A cost: `½ weight r²`."""
+
+    weight: Floats | float
+
+    def value(self, residual: Floats, barrier: float) -> float:
+        return float(np.sum(self.weight * residual**2)) / 2
+
+    def quadratic(self, residual: Floats, barrier: float, earlier: Quadratic | None) -> Quadratic:
+        return Quadratic(residual, self.weight * residual, self.weight * np.ones_like(residual))
+
+
+@dataclass(frozen=True)
+class Equality:
+    """Zero wherever that is worth its price: `price √(|r|² + tolerance²)` for each row.
+
+    A row that the other costs pull on with less than `price` ends within about `tolerance` of
+    zero. One in conflict with the keys gives way, and does not wrench the pose. `spread` pools
+    each row with that many neighbours on either side, so what is left over is smooth.
+    """
+
+    price: Floats  # (rows,)
+    tolerance: Floats | float
+    spread: int = 0
+
+    def _pooled(self, rows: Floats) -> Floats:
+        window = np.bartlett(2 * self.spread + 3)[1:-1]
+        if not len(rows):
+            return rows
+        return np.convolve(rows, window / window.sum())[self.spread :][: len(rows)]
+
+    def _size(self, residual: Floats) -> Floats:
+        return np.sqrt(self._pooled((residual**2).sum(-1) * (self.price > 0)) + self.tolerance**2)
+
+    def value(self, residual: Floats, barrier: float) -> float:
+        return float(np.sum(self.price * (self._size(residual) - self.tolerance)))
+
+    def quadratic(self, residual: Floats, barrier: float, earlier: Quadratic | None) -> Quadratic:
+        weight = self._pooled(self.price / self._size(residual)) * (self.price > 0)
+        return Squared(weight[:, None]).quadratic(residual, barrier, earlier)
+
+
+@dataclass(frozen=True)
+class Inequality:
+    """At least zero, by a primal-dual interior point method.
+
+    The value is the least of `(s − r)² / (2 give) − barrier log s` over a slack `s`. Any `give`
+    above zero lets the start, or a key, lie on the wrong side.
+    """
+
+    weight: Floats | float
+    give: float = 0.0
+
+    def _slack(self, residual: Floats, barrier: float) -> Floats:
+        if not self.give:
+            return np.where(self.weight > 0, residual, 1.0)
+        larger = (np.abs(residual) + np.sqrt(residual**2 + 4 * barrier * self.give)) / 2
+        return np.where(residual > 0, larger, barrier * self.give / larger)
+
+    def value(self, residual: Floats, barrier: float) -> float:
+        slack = self._slack(residual, barrier)
+        breach = self.give * (barrier / slack) ** 2 / 2
+        return float(np.sum(self.weight * (breach - barrier * np.log(slack))))
+
+    def quadratic(self, residual: Floats, barrier: float, earlier: Quadratic | None) -> Quadratic:
+        slack = self._slack(residual, barrier)
+        dual = central = barrier / slack
+        if earlier is not None and not self.give:
+            predicted = -earlier.slope - earlier.curvature * (residual - earlier.residual)
+            dual = np.clip(predicted / np.maximum(self.weight, 1e-300), central / 100, central * 100)
+        return Quadratic(residual, -self.weight * central, self.weight / (slack / dual + self.give))

@@ -1,0 +1,107 @@
+"""A forest of rigid bodies, and the coordinates that move them."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Floats, Ints, Mask
+
+
+class Kind(IntEnum):
+    """How a coordinate moves its body. Within a joint, each kind carries the later ones."""
+
+    SLIDE = 0  # along an axis of the parent
+    OUTER = 1  # about an axis of the parent; at most one in a joint
+    INNER = 2  # about an axis of the body itself
+
+
+@dataclass(frozen=True)
+class Coordinate:
+    body: int
+    kind: Kind
+    axis: Floats
+
+
+def ball_joint(body: int) -> list[Coordinate]:
+    return [Coordinate(body, Kind.INNER, axis) for axis in np.eye(3)]
+
+
+def free_joint(body: int) -> list[Coordinate]:
+    return [Coordinate(body, Kind.SLIDE, axis) for axis in np.eye(3)] + ball_joint(body)
+
+
+@dataclass(frozen=True)
+class Skeleton:
+    parents: Ints  # (B,) each before its children; -1 for a root
+    inertia: Floats  # (B, 4, 4) second moment ∫ρ x xᵀ in body coordinates, x homogeneous
+    coordinates: tuple[Coordinate, ...]
+
+    @cached_property
+    def body(self) -> Ints:
+        return np.array([c.body for c in self.coordinates], dtype=int)
+
+    @cached_property
+    def kind(self) -> Ints:
+        return np.array([c.kind for c in self.coordinates], dtype=int)
+
+    @cached_property
+    def axes(self) -> Floats:
+        return np.array([c.axis for c in self.coordinates], dtype=float).reshape(-1, 3)
+
+    @property
+    def slides(self) -> Mask:
+        return self.kind == Kind.SLIDE
+
+    @property
+    def masses(self) -> Floats:
+        return self.inertia[:, 3, 3]
+
+    @cached_property
+    def subtree(self) -> Mask:
+        """(B, B): whether the column's body is the row's, or hangs from it."""
+        return subtree_mask(self.parents)
+
+    @cached_property
+    def root_of(self) -> Ints:
+        return np.argmax(self.subtree, axis=0)
+
+    @cached_property
+    def floating(self) -> Mask:
+        """(n,): the coordinates of roots that can travel. No muscle acts on these."""
+        return np.isin(self.body, self.body[self.slides]) & (self.parents[self.body] < 0)
+
+    @cached_property
+    def moves(self) -> Mask:
+        """(n, B): whether a coordinate moves a body."""
+        return self.subtree[self.body]
+
+    @cached_property
+    def above(self) -> Mask:
+        """(n, n): whether the row's joint is the column's, or above it."""
+        return self.moves[:, self.body]
+
+    @cached_property
+    def below(self) -> Mask:
+        """(n, n): whether the row's joint is strictly below the column's."""
+        return self.above.T & ~self.above
+
+    @cached_property
+    def carried_by(self) -> Mask:
+        """(n, n): whether the column's coordinate moves the axis of the row's."""
+        return self.below | (self.above & self.above.T & (self.kind[:, None] >= self.kind))
+
+    def sum_below(self, per_body: Floats) -> Floats:
+        """(samples, B, ...) summed over the bodies that each coordinate moves: (samples, n, ...)."""
+        flat = per_body.reshape(*per_body.shape[:2], -1)
+        summed = self.moves.astype(float) @ flat
+        return summed.reshape(len(per_body), len(self.coordinates), *per_body.shape[2:])
+
+
+def subtree_mask(parents: Ints) -> Mask:
+    mask = np.eye(len(parents), dtype=bool)
+    for body in range(len(parents) - 1, -1, -1):
+        if parents[body] >= 0:
+            mask[parents[body]] |= mask[body]
+    return mask

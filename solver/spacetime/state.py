@@ -1,0 +1,134 @@
+"""One iterate, with the kinematics and dynamics that all terms share, each computed once.
+
+Dynamics come from forward kinematics alone. With `A` the second difference of a body's transform
+`T`, the body needs the wrench `M = (A − G) J Tᵀ − Σ f xᵀ`, and a coordinate with world twist `S`
+supplies `τ = ⟨S, Σ M⟩` over the bodies that it moves. This is a variational integrator, so flight
+conserves momentum exactly on the samples, and an impact is one large force sample.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .. import rotations
+from ..arrays import Floats, Ints
+from .motion import Motion, rotated, transformed
+from .problem import Model
+from .skeleton import Kind
+from .timeline import differenced
+
+
+@dataclass(frozen=True)
+class State:
+    model: Model
+    guarded: Motion  # K + 2 samples
+    wrenches: Floats  # (K, A, 6)
+
+    @classmethod
+    def of(cls, model: Model, motion: Motion) -> "State":
+        guarded = model.timeline.guard(motion, model.skeleton.parents)
+        return cls(model, guarded, model.supports.sharing(model.units.force))
+
+    def stepped(self, pose_step: Floats, wrench_step: Floats) -> "State":
+        guarded = self.guarded.stepped(self.model.skeleton, pose_step)
+        return State(self.model, guarded, self.wrenches + wrench_step)
+
+    @property
+    def motion(self) -> Motion:
+        return self.guarded[1:-1]
+
+    @cached_property
+    def to_world(self) -> Floats:
+        """(K + 2, B, 4, 4)."""
+        return self.guarded.to_world(self.model.skeleton.parents)
+
+    def points(self, samples: Ints, bodies: Ints, local: Floats) -> Floats:
+        """World positions of points fixed in bodies."""
+        return transformed(self.to_world[samples + 1, bodies], local)
+
+    @cached_property
+    def own_axes(self) -> Floats:
+        """(K + 2, n, 3) each coordinate's axis, in its own body."""
+        skeleton = self.model.skeleton
+        axes = np.tile(skeleton.axes, (len(self.guarded), 1, 1))
+        in_parent = skeleton.kind != Kind.INNER
+        to_own = rotations.transposed(self.guarded.rotation[:, skeleton.body[in_parent]])
+        axes[:, in_parent] = rotated(to_own, skeleton.axes[in_parent])
+        return axes
+
+    @cached_property
+    def twists(self) -> Floats:
+        """(K + 2, n, 6) angular velocity, then velocity at the world's origin, per unit speed."""
+        skeleton = self.model.skeleton
+        joints = self.to_world[:, skeleton.body]
+        axes = rotated(joints, self.own_axes)
+        twists = np.concatenate([axes, np.cross(joints[..., :3, 3], axes)], axis=-1)
+        twists[:, skeleton.slides, :3] = 0
+        twists[:, skeleton.slides, 3:] = axes[:, skeleton.slides]
+        return twists
+
+    @cached_property
+    def twist_matrices(self) -> Floats:
+        """(K + 2, n, 3, 4) `S`, such that a body's transform changes by `S T`."""
+        return np.concatenate([rotations.skew(self.twists[..., :3]), self.twists[..., 3:, None]], -1)
+
+    @cached_property
+    def turns(self) -> Floats:
+        """(K + 1, B, 3) each joint's rotation from one guarded sample to the next."""
+        rotation = self.guarded.rotation
+        return rotations.log(rotations.transposed(rotation[:-1]) @ rotation[1:])
+
+    @cached_property
+    def turn_derivatives(self) -> Floats:
+        """Of `turns`, by a turn of the later sample. By the earlier one it is minus the transpose."""
+        return rotations.log_derivative(self.turns)
+
+    @cached_property
+    def acceleration(self) -> Floats:
+        """(K, B, 3, 4): times a homogeneous body point, that point's acceleration."""
+        return differenced(self.model.timeline.acceleration_stencil, self.to_world[..., :3, :])
+
+    @cached_property
+    def support_forces(self) -> Floats:
+        """(K, A, 3) newtons, in the world."""
+        return rotated(self.model.supports.frame, self.wrenches[..., :3])
+
+    def support_points(self, bodies: Ints, local: Floats) -> Floats:
+        return self.points(np.arange(len(bodies))[:, None], bodies, local)
+
+    @cached_property
+    def loads(self) -> tuple[Floats, Floats]:
+        """What each coordinate bears: (K, n, 3, 4) `Σ M`, and (K, n, 3) the supports' couples."""
+        skeleton, supports = self.model.skeleton, self.model.supports
+        felt = self.acceleration.copy()
+        felt[..., 3] -= self.model.gravity
+        needed = felt @ skeleton.inertia @ rotations.transposed(self.to_world[1:-1])
+        couples = np.zeros(needed.shape[:3])
+        moments = rotated(supports.frame, self.wrenches[..., 3:] * supports.arms)
+        for bodies, local, sign in supports.sides:
+            points = self.support_points(bodies, local)
+            points = np.concatenate([points, np.ones_like(points[..., :1])], axis=-1)
+            owner = (bodies[:, None] == np.arange(needed.shape[1])[:, None]) * sign[:, None]
+            applied = self.support_forces[..., None] * points[..., None, :]
+            needed -= (owner @ applied.reshape(*bodies.shape, 12)).reshape(needed.shape)
+            couples += owner @ moments
+        return skeleton.sum_below(needed), skeleton.sum_below(couples)
+
+    @cached_property
+    def torques(self) -> Floats:
+        """(K, n) generalised forces. On a floating root they are the leftover force."""
+        loads, couples = self.loads
+        wrench = as_wrench(loads)
+        wrench[..., :3] -= couples
+        return np.einsum("kij,kij->ki", self.twists[1:-1], wrench)
+
+
+def axial(matrix: Floats) -> Floats:
+    """The vector `t` with `ω · t = ⟨skew(ω), matrix⟩`."""
+    return matrix[..., (2, 0, 1), (1, 2, 0)] - matrix[..., (1, 2, 0), (2, 0, 1)]
+
+
+def as_wrench(matrix: Floats) -> Floats:
+    """The six numbers `w` of a 3×4 matrix with `twist · w = ⟨S, matrix⟩`."""
+    return np.concatenate([axial(matrix), matrix[..., 3]], axis=-1)

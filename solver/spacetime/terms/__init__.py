@@ -1,0 +1,1 @@
+"""Costs and constraints. Each is a residual, its Jacobian, and a penalty."""

@@ -1,0 +1,36 @@
+"""The motion of every point of every body, weighted by mass."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...arrays import Floats
+from ..jacobians import OfAllPoints
+from ..state import State
+from ..timeline import differenced
+from .term import Term
+
+
+@dataclass(frozen=True)
+class AllPoints(Term):
+    """`(stencil T − target) √J`, (K, B, 3, 4).
+
+    Its square is `∫ρ |ẍ|²` with the acceleration stencil, and `∫ρ |ẋ|²` with the velocity one.
+    """
+
+    stencil: Floats  # (K, 3) of the timeline, scaled to the figure's time and length
+    inertia_root: Floats  # (B, 4, 4)
+    target: Floats | float = 0.0
+
+    def residual(self, state: State) -> Floats:
+        rate = differenced(self.stencil, state.to_world[..., :3, :])
+        return (rate - self.target) @ self.inertia_root
+
+    def jacobian(self, state: State) -> OfAllPoints:
+        return OfAllPoints(self.stencil, self.inertia_root)
+
+
+def inertia_root(inertia: Floats) -> Floats:
+    """`L` with `L Lᵀ = J`, also for thin rods and points."""
+    values, vectors = np.linalg.eigh(inertia)
+    return vectors * np.sqrt(np.maximum(values, 0))[..., None, :]

@@ -1,0 +1,88 @@
+"""Every Jacobian, penalty and the band solve, against finite differences and dense algebra."""
+
+import numpy as np
+import pytest
+from figures import SAMPLES, assert_matches_differences, dense_blocks, random_state
+from spacetime_motion.solver import rotations
+from spacetime_motion.solver.spacetime.normal_equations import NormalEquations
+from spacetime_motion.solver.spacetime.penalties import Equality, Inequality, Squared
+from spacetime_motion.solver.spacetime.terms import all_points, forces, joints, placements
+from spacetime_motion.solver.spacetime.timeline import End
+from spacetime_motion.solver.spacetime.unknowns import SampleUnknowns
+
+COST = Squared(1.0)
+
+
+def make_terms(state, rng):
+    skeleton, timeline = state.model.skeleton, state.model.timeline
+    bodies = len(skeleton.parents)
+    rows = np.array([0, 2, 2, 5]), np.array([2, 5, 5, 6])
+
+    def normal(*shape):
+        return rng.normal(size=shape)
+
+    def turned(*shape):
+        return rotations.exp(0.4 * normal(*shape, 3))
+
+    return [
+        forces.Torque(COST, normal(len(skeleton.coordinates))),
+        forces.SupportWrench(COST),
+        forces.FrictionCone(COST),
+        joints.JointPose(COST, turned(SAMPLES, bodies), normal(bodies, 3, 3)),
+        joints.JointRate(COST, timeline.acceleration_stencil, normal(bodies, 3, 3)),
+        joints.JointBend(COST, turned(bodies), normal(bodies, 3)),
+        placements.PointOffset(COST, *rows, normal(4, 3), normal(4, 3), normal(4, 2, 3)),
+        placements.Orientation(COST, *rows, turned(4)),
+        all_points.AllPoints(COST, timeline.acceleration_stencil, all_points.inertia_root(skeleton.inertia)),
+    ]
+
+
+RNG = np.random.default_rng(0)
+STATE = random_state(RNG)
+
+
+@pytest.mark.parametrize("term", make_terms(STATE, RNG), ids=lambda term: type(term).__name__)
+def test_jacobian_matches_finite_differences(term):
+    assert_matches_differences(term, STATE, np.random.default_rng(1))
+
+
+@pytest.mark.parametrize(
+    "penalty",
+    [
+        Squared(np.arange(3.0)),
+        Equality(np.array([1, 2, 0, 4, 5.0]), 0.1, spread=2),
+        Inequality(2.0),
+        Inequality(2.0, give=0.1),
+    ],
+    ids=repr,
+)
+def test_penalty_slope_matches_finite_differences(penalty):
+    residual = np.random.default_rng(2).uniform(-1 if getattr(penalty, "give", 1) else 0.1, 1, (5, 3))
+    changes = 1e-6 * np.eye(15).reshape(15, 5, 3)
+    numeric = [(penalty.value(residual + c, 0.01) - penalty.value(residual - c, 0.01)) / 2e-6 for c in changes]
+    np.testing.assert_allclose(penalty.quadratic(residual, 0.01, None).slope.ravel(), numeric, atol=1e-6)
+
+
+@pytest.mark.parametrize("end", list(End))
+def test_band_solve_matches_a_dense_one(end):
+    rng = np.random.default_rng(3)
+    state = random_state(rng, end)
+    system = NormalEquations(state)
+    for term in make_terms(state, rng):
+        residual = term.residual(state)
+        term.jacobian(state).accumulate(system, residual, np.ones_like(residual))
+    list(system.reduce())
+    fixed = rng.random((SAMPLES, system.slope.shape[1])) < 0.3
+    unknowns = SampleUnknowns(state.model.timeline, fixed)
+    work = unknowns.step(system, np.ones(system.slope.shape[1]))
+    with pytest.raises(StopIteration) as finished:
+        while True:
+            next(work)
+    step = finished.value.value
+
+    spread = (unknowns.index.reshape(-1, 1) == np.arange(unknowns.count)) * 1.0
+    hessian = spread.T @ (dense_blocks(system) + np.eye(len(spread))) @ spread
+    expected = -spread @ np.linalg.solve(hessian, spread.T @ system.slope.ravel())
+    np.testing.assert_allclose(step.ravel(), expected, atol=1e-6)
+    assert not step[1:-1][fixed].any()
+    assert np.array_equal(step[0], step[-3] if end is End.LOOP else step[2])
