@@ -1,0 +1,165 @@
+"""Follow-through: how a tree of bones bends when the motion that carries it changes.
+
+Each bone is a spring, driven by its own turning and by the acceleration of its chain's base. A
+lone bone is exactly a mass on a rod. In a chain, each bone takes a share of the bend by its
+length, and takes it later the further down it is.
+
+Springs in series would multiply each other's resonance, and a long chain would lash without
+bound. Here the look depends neither on the number of bones nor on their size.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import rotations
+from ..arrays import Floats, Ints, Mask
+from .keys import Keys
+from .spline import lesser, meet_keys, sample_slopes, solve, speed_changes
+from .spring import Spring
+
+# The tip of a bending beam turns further than a stiff rod would.
+_BEAM_GAIN = 0.6
+# Radians that a whole chain may bend for each unit of share, before it would curl into itself.
+_MAX_BEND = 1.5
+
+
+@dataclass(frozen=True)
+class Chain:
+    """Bones, parents first. `parent` is the nearest ancestor among them, or −1."""
+
+    parent: Ints
+    lever: Floats  # (bones, 3) from head to centre of swing, in the bone's own axes
+    to_world: Floats  # (samples, bones, 4, 4) with no follow-through
+    swings: Mask  # (bones, 3) axes that may turn
+    slides: Mask  # (bones, 3) axes that may move
+
+
+@dataclass(frozen=True)
+class Follow:
+    spring: Spring
+    lag: float  # cycles from base to tip
+    strength: Floats  # (3,) about the bone's axes
+    jiggle: float  # strength of the location offset
+    angle_limit: float  # radians, at each joint
+    influence: Floats  # (samples,)
+
+
+def follow_through(
+    times: Floats, chain: Chain, follow: Follow, pins: list[Keys], periodic: bool = False
+) -> tuple[Floats, Floats]:
+    """Rotation vectors, and shifts in world units: (samples, bones, 3), in each bone's axes.
+
+    Both are zero at the bone's `pins`, whose values are ignored.
+    """
+    steps = np.diff(times)
+    axes = _orthonormal(chain.to_world[..., :3, :3])
+    lever = chain.lever * np.median(np.linalg.norm(chain.to_world[..., :3, :3], axis=-2), axis=0)
+    length = np.maximum(np.linalg.norm(lever, axis=-1), 1e-12)
+    base, before, total = _measure(chain.parent, length)
+
+    heads = chain.to_world[:, base, :3, 3]
+    velocity = np.diff(heads, axis=0) / steps[:, None, None]
+    leaving, arriving = (np.einsum("tbji,tbj->tbi", a, velocity) for a in (axes[:-1], axes[1:]))
+    shoves = _kicks(leaving, arriving, periodic)
+    spin = rotations.log(rotations.transposed(axes[:-1]) @ axes[1:]) / steps[:, None, None]
+    twists = _kicks(spin, spin, periodic) + np.cross(lever / (length * total)[:, None], shoves)
+
+    mean_frequency = max(float(np.mean(follow.spring.frequency)), 0.5)
+    delay = follow.lag / mean_frequency * before / total
+    part = length / total
+
+    def respond(kicks: Floats, gain: Floats, limit: Floats) -> Floats:
+        motion = solve(times, follow.spring, kicks=kicks, periodic=periodic)
+        motion = _delayed(times, motion, delay, periodic) * gain
+        _pin(times, follow.spring, motion, pins, periodic)
+        motion = _compressed(motion, steps, 2 * np.pi * mean_frequency, limit, periodic)
+        return motion * follow.influence[:, None, None]
+
+    share = part * (1 + _BEAM_GAIN * (1 - part))
+    limit = np.minimum(follow.angle_limit, _MAX_BEND * share * max(follow.strength.max(), 1.0))
+    turns = respond(twists, share[:, None] * follow.strength * chain.swings, limit)
+    if not follow.jiggle or not chain.slides.any():
+        return turns, np.zeros_like(turns)
+    gain = part[:, None] * follow.jiggle * chain.slides
+    return turns, respond(shoves, gain, length * max(follow.jiggle, 1.0))
+
+
+def _orthonormal(matrix: Floats) -> Floats:
+    """Scale and shear taken out, keeping the Y axis, and keeping a mirror."""
+
+    def unit(vector: Floats) -> Floats:
+        return vector / (np.sqrt(dot(vector, vector)) + 1e-300)
+
+    def dot(a: Floats, b: Floats) -> Floats:
+        return np.einsum("...i,...i", a, b)[..., None]
+
+    x, y, z = matrix[..., 0], unit(matrix[..., 1]), matrix[..., 2]
+    x = unit(x - y * dot(x, y))
+    return np.stack([x, y, unit(z - y * dot(z, y) - x * dot(z, x))], axis=-1)
+
+
+def _measure(parent: Ints, length: Floats) -> tuple[Ints, Floats, Floats]:
+    """Per bone: its chain's first bone, the length before it, and that of its longest path."""
+    base, before, after = np.arange(len(parent)), np.zeros(len(parent)), length.copy()
+    for bone, above in enumerate(parent):
+        if above >= 0:
+            base[bone], before[bone] = base[above], before[above] + length[above]
+    for bone, above in reversed(list(enumerate(parent))):
+        if above >= 0:
+            after[above] = max(after[above], length[above] + after[bone])
+    return base, before, before + after
+
+
+def _kicks(leaving: Floats, arriving: Floats, periodic: bool) -> Floats:
+    """A shot that opens in mid-run starts with no jolt: only acceleration counts there."""
+    kicks = speed_changes(leaving, arriving, periodic)
+    if not periodic and len(kicks) > 3:
+        kicks[0] = lesser(kicks[1], kicks[2]) / 2
+    return kicks
+
+
+def _delayed(times: Floats, motion: Floats, delay: Floats, periodic: bool) -> Floats:
+    """Cubic interpolation, because linear would shrink the swing at low frame rates."""
+    if not delay.any():
+        return motion
+    steps = np.diff(times)
+    slopes = sample_slopes(motion, steps, periodic)
+    wanted = times[:, None] - delay
+    if periodic:
+        wanted = times[0] + (wanted - times[0]) % (times[-1] - times[0])
+    left = np.clip(np.searchsorted(times, wanted, side="right") - 1, 0, len(steps) - 1)
+    step = steps[left][..., None]
+    u = np.maximum(wanted - times[left], 0)[..., None] / step
+    bone = np.arange(len(delay))
+    start, rise = motion[left, bone], motion[left + 1, bone] - motion[left, bone]
+    bulge = (1 - u) * (slopes[left, bone] * step - rise) - u * (
+        slopes[left + 1, bone] * step - rise
+    )
+    return start + u * rise + u * (1 - u) * bulge
+
+
+def _pin(times: Floats, spring: Spring, motion: Floats, pins: list[Keys], periodic: bool) -> None:
+    """Bones keyed alike, as most are, share a solve."""
+    alike: dict[tuple[bytes, ...], list[int]] = {}
+    for bone, keys in enumerate(pins):
+        if len(keys.index):
+            parts = (keys.index, keys.weight, keys.held)
+            name = tuple(b"" if part is None else np.asarray(part).tobytes() for part in parts)
+            alike.setdefault(name, []).append(bone)
+    for bones in alike.values():
+        keys = pins[bones[0]]
+        zero = Keys(
+            keys.index, np.zeros((len(keys.index), 3 * len(bones))), keys.weight, held=keys.held
+        )
+        motion[:, bones] = meet_keys(times, spring, zero, motion[:, bones], periodic=periodic)
+
+
+def _compressed(
+    motion: Floats, steps: Floats, omega: float, limit: Floats, periodic: bool
+) -> Floats:
+    """Within `limit`. The whole swing is turned down, since clipping would stick and then snap."""
+    speed = sample_slopes(motion, steps, periodic) / omega
+    size = np.einsum("tbi,tbi->tb", motion, motion) + np.einsum("tbi,tbi->tb", speed, speed)
+    excess = size / np.maximum(limit, 1e-12) ** 2
+    return motion / np.sqrt(np.sqrt(1 + excess * excess))[..., None]
