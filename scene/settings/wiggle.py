@@ -1,0 +1,267 @@
+"""Wiggle modifiers as they are stored, on any data-block that has an action."""
+
+from math import pi, radians
+from typing import Any
+
+import bpy
+from bpy.props import (
+    BoolProperty,
+    BoolVectorProperty,
+    CollectionProperty,
+    EnumProperty,
+    FloatProperty,
+    FloatVectorProperty,
+    IntProperty,
+    PointerProperty,
+    StringProperty,
+)
+
+from ..wiggle import choosing, live
+from ..wiggle.owners import FORMAT_VERSION, STACK
+
+MAX_FREQUENCY = 30.0
+MAX_DAMPING = 10.0
+PRESETS = {  # label, frequency, damping
+    "SPLINE": ("Plain Spline", 0.0, 0.25),
+    "HEAVY": ("Heavy", 1.0, 0.45),
+    "FLOPPY": ("Floppy", 1.4, 0.2),
+    "SETTLE": ("Quick Settle", 2.5, 0.6),
+    "BOUNCY": ("Bouncy", 2.5, 0.12),
+    "JELLY": ("Jelly", 4.0, 0.08),
+    "TWANG": ("Twang", 7.0, 0.04),
+    "SMOOTH": ("No Overshoot", 2.0, 1.0),
+}
+
+
+def _touch(self: Any, _context: Any) -> None:
+    self.id_data.update_tag()
+
+
+def _setting(kind: Any, identifier: str, animatable: bool = False, **options: Any) -> Any:
+    """A setting that the Graph Editor can change on all selected curves at once."""
+
+    def changed(self: Any, context: Any) -> None:
+        self.id_data.update_tag()
+        if live.state.busy or not choosing.edits_together(context):
+            return
+        others = choosing.modifiers_on(choosing.selected_curves(context))
+        with live.quiet():
+            for other in others if self in others else ():
+                if other != self and other.kind == self.kind:
+                    setattr(other, identifier, getattr(self, identifier))
+
+    return kind(update=changed, options={"ANIMATABLE"} if animatable else set(), **options)
+
+
+def _own(kind: Any, **options: Any) -> Any:
+    return kind(update=_touch, options=set(), **options)
+
+
+class WiggleChannel(bpy.types.PropertyGroup):
+    """A float channel, or with index −1 a rotation or a bone."""
+
+    data_path: StringProperty(name="Data Path", update=_touch)
+    index: _own(IntProperty, name="Index", default=-1, min=-1)
+    axis: _own(EnumProperty, name="Axis", items=[(a, a, f"Turn about local {a}") for a in "XYZ"])
+    amplitude: _own(
+        FloatProperty, name="Amplitude", default=1.0,
+        description="Movement when the spline is 1, in the channel's units. Rotations use radians",
+    )  # fmt: skip
+    lag: _own(
+        FloatProperty, name="Lag", subtype="ANGLE", soft_min=-2 * pi, soft_max=2 * pi, step=100,
+        description="How much later this channel swings. 360° is one cycle",
+    )  # fmt: skip
+    mode: IntProperty(default=-1, options=set())
+
+
+class WiggleMark(bpy.types.PropertyGroup):
+    """One key that differs from the modifier's rule. A negative weight means the modifier's."""
+
+    data_path: StringProperty()
+    index: IntProperty(options=set())
+    frame: FloatProperty(options=set())
+    pinned: BoolProperty(default=True, options=set())
+    weight: FloatProperty(default=-1.0, max=1.0, options=set())
+
+
+class WiggleMode(bpy.types.PropertyGroup):
+    frequency: FloatProperty(options=set())
+    damping: FloatProperty(options=set())
+    share: FloatProperty(options=set())
+    amplitude: _own(
+        FloatProperty, name="Amplitude", default=1.0, soft_min=0, soft_max=2,
+        description="1 is as large as it was in the learned motion",
+    )  # fmt: skip
+    lag: _own(
+        FloatProperty, name="Phase", subtype="ANGLE", soft_min=-pi, soft_max=pi, step=100,
+        description="How much later this mode swings. 360° is one cycle",
+    )  # fmt: skip
+
+
+class WiggleCreated(bpy.types.PropertyGroup):
+    """Something that learning added to a mesh or switched off, by name."""
+
+    kind: StringProperty()
+
+
+def _key_state(modifier: Any) -> tuple[bool, float]:
+    keys = choosing.chosen_keys(modifier)
+    return choosing.key_state(modifier, *keys[0]) if keys else (True, 0.0)
+
+
+def _mark_selected(modifier: Any, pinned: bool, weight: float | None = None) -> None:
+    together = choosing.edits_together(bpy.context)
+    others = choosing.modifiers_on(choosing.selected_curves(bpy.context)) if together else []
+    for each in others if modifier in others else [modifier]:
+        choosing.mark_keys(each, choosing.chosen_keys(each), pinned, weight)
+
+
+class WiggleModifier(bpy.types.PropertyGroup):
+    kind: EnumProperty(
+        items=[
+            ("CURVE", "Wiggle", "", "FORCE_HARMONIC", 0),
+            ("FOLLOW", "Follow-Through", "", "BONE_DATA", 1),
+            ("OVERLAP", "Overlap", "", "MOD_WAVE", 2),
+            ("MODES", "Learned Oscillation", "", "MOD_SOFT", 3),
+        ],
+        options=set(),
+    )
+    channels: CollectionProperty(type=WiggleChannel)
+    active_channel: IntProperty(name="Channel", options=set())
+    marks: CollectionProperty(type=WiggleMark)
+    modes: CollectionProperty(type=WiggleMode)
+    created: CollectionProperty(type=WiggleCreated)
+    problem: StringProperty()
+
+    # fmt: off
+    mute: _setting(BoolProperty, "mute", name="Mute", description="Play without this modifier")
+    frequency: _setting(
+        FloatProperty, "frequency", True, name="Frequency", default=2.0, min=0, max=MAX_FREQUENCY,
+        soft_max=10, description="Undamped swings a second, in Hz. 0 gives a plain cubic spline",
+    )
+    damping: _setting(
+        FloatProperty, "damping", True, name="Damping", default=0.25, min=0, max=MAX_DAMPING,
+        soft_max=2, step=1, description="Damping ratio. 0 rings for ever, 1 settles with no ringing",
+    )
+    influence: _setting(
+        FloatProperty, "influence", True, name="Influence", default=1.0, min=0, max=4, soft_max=1,
+        subtype="FACTOR", description="0 is the source animation. Above 1 exaggerates",
+    )
+    loop: _setting(EnumProperty, "loop", name="Loop", items=[
+        ("AUTO", "Auto", "Loop if the animation is a cycle"),
+        ("ON", "On", "Join the last key to the first with no seam"),
+        ("OFF", "Off", "Start from rest"),
+    ])
+    pins: _setting(EnumProperty, "pins", name="Pin", items=[
+        ("ALL", "All Keys", "Meet every key but generated in-betweens"),
+        ("POSES", "Poses", "Meet keys, except where they are baked on every frame"),
+        ("NONE", "None", "A plain spring, but for keys pinned one by one"),
+    ])
+    tangent_weight: _setting(
+        FloatProperty, "tangent_weight", name="Tangent Weight", min=0, max=1, subtype="FACTOR",
+        description="For keys with no weight of their own: 0 is smoothest, 1 follows the handles",
+    )
+    spline: _setting(EnumProperty, "spline", name="Spline", items=[
+        ("REAL", "Real", "Rings at exactly the set frequency"),
+        ("COMPLEX", "Complex", "Stretches its oscillation when keys move"),
+    ])
+    bandwidth: _setting(
+        FloatProperty, "bandwidth", name="Bandwidth", default=0.15, min=0, max=0.5,
+        subtype="FACTOR", description="How far the frequency may stretch to suit the keys",
+    )
+    equilibrium: _setting(EnumProperty, "equilibrium", name="Equilibrium", items=[
+        ("SOURCE", "Source Curve", "Swing around the curve's own interpolation"),
+        ("CONSTANT", "Constant", "Swing around one value"),
+        ("CURVE", "Another Curve", "Swing around another F-curve"),
+    ])
+    rest_value: _setting(FloatProperty, "rest_value", name="Value")
+    rest_rotation: _setting(FloatVectorProperty, "rest_rotation", name="Rotation", subtype="EULER")
+    rest_object: PointerProperty(
+        type=bpy.types.Object, name="Object", update=_touch,
+        description="Whose curve it is. Empty for the modifier's own data-block",
+    )
+    rest_path: StringProperty(
+        name="Curve", update=_touch, description="Data path of the equilibrium's F-curve",
+        search=lambda self, _context, _text: choosing.equilibrium_paths(self),
+    )
+    rest_index: _own(IntProperty, name="Index", min=0, soft_max=3)
+    value: FloatProperty(
+        name="Swing", soft_min=-2, soft_max=2, description="Key this. It drives every channel",
+    )
+    lag: _setting(
+        FloatProperty, "lag", name="Lag", default=0.3, min=0, max=2, soft_max=1, subtype="FACTOR",
+        description="How much later the tip swings than the base, in cycles",
+    )
+    strength: _setting(
+        FloatVectorProperty, "strength", name="Strength", default=(1, 1, 1), min=0, max=10,
+        soft_max=2, subtype="XYZ", description="Swing about each of the bone's axes. Y is twist",
+    )
+    lock_axes: _setting(
+        BoolVectorProperty, "lock_axes", name="Lock", subtype="XYZ",
+        description="Do not swing about this axis of the bone",
+    )
+    jiggle: _setting(
+        FloatProperty, "jiggle", name="Location Jiggle", min=0, max=10, soft_max=1,
+        subtype="FACTOR", description="Let bones that are not connected move as well as turn",
+    )
+    angle_limit: _setting(
+        FloatProperty, "angle_limit", name="Angle Limit", default=radians(60), min=0, max=pi,
+        subtype="ANGLE", description="No joint swings further than this from its animation",
+    )
+    key_pinned: BoolProperty(
+        name="Pinned", description="The curve passes through the selected keys", options=set(),
+        get=lambda self: _key_state(self)[0], set=lambda self, value: _mark_selected(self, value),
+    )
+    key_weight: FloatProperty(
+        name="Tangent Weight", min=0, max=1, subtype="FACTOR", options=set(),
+        description="At the selected keys: 0 is smoothest, 1 follows their handles",
+        get=lambda self: _key_state(self)[1],
+        set=lambda self, value: _mark_selected(self, True, value),
+    )
+    # fmt: on
+
+
+class WiggleSaved(bpy.types.PropertyGroup):
+    """The animator's NLA settings, while the offset strip needs others."""
+
+    in_use: BoolProperty(options=set())
+    created: BoolProperty(options=set())
+    blend_type: StringProperty()
+    extrapolation: StringProperty()
+    influence: FloatProperty(options=set())
+    use_nla: BoolProperty(options=set())
+
+
+class WiggleStack(bpy.types.PropertyGroup):
+    version: IntProperty(default=FORMAT_VERSION, options=set())
+    modifiers: CollectionProperty(type=WiggleModifier)
+    active_index: IntProperty(name="Modifier", options=set())
+    saved: PointerProperty(type=WiggleSaved)
+    made_action: BoolProperty(options=set())
+    problem: StringProperty()
+
+
+CLASSES = (
+    WiggleChannel, WiggleMark, WiggleMode, WiggleCreated, WiggleModifier, WiggleSaved, WiggleStack,
+)  # fmt: skip
+
+
+def register() -> None:
+    setattr(bpy.types.ID, STACK, PointerProperty(type=WiggleStack))
+    manager: Any = bpy.types.WindowManager
+    manager.spacetime_wiggle_together = BoolProperty(
+        name="Edit All Selected",
+        description="Change the modifiers of all selected curves together",
+        default=True,
+    )
+    manager.spacetime_wiggle_overlay = BoolProperty(
+        name="Show Result", description="Draw the wiggled curve over its source", default=True
+    )
+    live.start()
+
+
+def unregister() -> None:
+    live.stop()
+    manager: Any = bpy.types.WindowManager
+    del manager.spacetime_wiggle_together, manager.spacetime_wiggle_overlay
+    delattr(bpy.types.ID, STACK)

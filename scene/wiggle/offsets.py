@@ -1,0 +1,112 @@
+"""What modifiers add to the source, as values for a Combine strip."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...solver import rotations
+from ...solver.arrays import Floats
+from .properties import Channel
+from .source import Source
+from .timeline import Timeline, merged
+
+_NEGLIGIBLE = 1e-8
+
+
+@dataclass(frozen=True)
+class Offset:
+    """Linear between `frames`. Beyond them it repeats, or else holds."""
+
+    frames: Floats
+    values: Floats  # (frames, 1) to add, or (frames, 4) quaternions to multiply by on the left
+    repeats: bool
+
+    @property
+    def period(self) -> float:
+        return float(self.frames[-1] - self.frames[0]) if self.repeats else 0.0
+
+    def at(self, frames: Floats) -> Floats:
+        if frames is self.frames:
+            return self.values
+        if self.repeats:
+            frames = self.frames[0] + (frames - self.frames[0]) % self.period
+        return np.column_stack([np.interp(frames, self.frames, v) for v in self.values.T])
+
+    def unrolled(self, first: float, last: float) -> Floats:
+        """Its frames, with as many repeats as lie from `first` to `last`."""
+        if not self.repeats:
+            return self.frames
+        early, late = np.floor((np.array([first, last]) - self.frames[0]) / self.period)
+        frames = (np.arange(early, late + 1)[:, None] * self.period + self.frames[:-1]).ravel()
+        return merged(frames[(frames > first) & (frames < last)], np.array([first, last]))
+
+
+class Offsets:
+    """The sum of a data-block's modifiers."""
+
+    def __init__(self, source: Source) -> None:
+        self.source = source
+        self.items: dict[Channel, Offset] = {}
+
+    def add(self, channel: Channel, timeline: Timeline, values: Floats) -> None:
+        new = Offset(timeline.frames, values, timeline.repeats)
+        old = self.items.get(channel)
+        if old is not None:
+            scene = self.source.scene
+            repeats = old.repeats and abs(old.period - new.period) < 1e-3
+            span = old.frames[[0, -1]] if repeats else (scene.frame_start, scene.frame_end)
+            frames = merged(old.unrolled(*span), new.unrolled(*span))
+            a, b = old.at(frames), new.at(frames)
+            total = rotations.quaternion_product(a, b) if channel[1] < 0 else a + b
+            new = Offset(frames, total, repeats)
+        self.items[channel] = new
+
+    def add_change(self, path: str, timeline: Timeline, change: Floats) -> None:
+        """(frames, components) to add. A component that does not move is left alone."""
+        for index in np.flatnonzero(np.abs(change).max(axis=0) > _NEGLIGIBLE):
+            self.add((path, int(index)), timeline, change[:, index, None])
+
+    def add_turn(self, path: str, timeline: Timeline, turn: Floats, shown: Floats) -> None:
+        """Turn a rotation whose values are `shown` by rotation vectors in its own axes."""
+        prop = self.source.prop(path)
+        if not turn.any():
+            return
+        if not prop.is_quaternion:
+            local = rotations.vector_to_quaternion(turn)
+            result = rotations.quaternion_product(prop.to_quaternions(shown), local)
+            self.add_change(path, timeline, prop.change_to(result, shown))
+            return
+        if path in self.source.fcurves:  # the offset lies under the action, so on its left
+            above = prop.to_quaternions(self.source.values(path, timeline.frames))
+            turn = np.einsum("tij,tj->ti", rotations.quaternion_to_matrix(above), turn)
+        self.add((path, -1), timeline, rotations.vector_to_quaternion(turn))
+
+    def shown(self, path: str, frames: Floats) -> Floats:
+        """The source with the offsets so far."""
+        values, prop = self.source.values(path, frames), self.source.prop(path)
+        if (path, -1) in self.items:
+            turn = self.items[path, -1].at(frames)
+            keyed = path in self.source.fcurves
+            return prop.combine(turn, values) if keyed else prop.combine(values, turn)
+        for index in range(prop.size):
+            if (path, index) in self.items:
+                values[:, index] += self.items[path, index].at(frames)[:, 0]
+        return values
+
+    def strip_curves(self) -> dict[Channel, Any]:
+        """Frames, values and whether they repeat, for each F-curve of the strip."""
+        curves = {}
+        for (path, index), offset in self.items.items():
+            prop = self.source.prop(path)
+            if index < 0:
+                for i in range(4):
+                    curves[path, i] = (offset.frames, offset.values[:, i], offset.repeats)
+                continue
+            values = offset.values[:, 0]
+            if prop.multiplies:  # nothing multiplied by zero can move it
+                base = self.source.values(path, offset.frames)[:, index]
+                values = np.divide(values, base, out=np.zeros_like(base), where=abs(base) > 1e-9)
+                values = values * prop.default[index]
+            curves[path, index] = (offset.frames, prop.default[index] + values, offset.repeats)
+        return curves
