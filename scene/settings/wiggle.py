@@ -141,7 +141,7 @@ class WiggleModifier(bpy.types.PropertyGroup):
     )
     damping: _setting(
         FloatProperty, "damping", True, name="Damping", default=0.25, min=0, max=MAX_DAMPING,
-        soft_max=2, step=1, description="Damping ratio. 0 rings for ever, 1 settles with no ringing",
+        soft_max=2, step=1, description="Damping ratio. 0 rings for ever, 1 never rings",
     )
     influence: _setting(
         FloatProperty, "influence", True, name="Influence", default=1.0, min=0, max=4, soft_max=1,

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...solver.arrays import Floats
 from .. import actions
-from . import edits
+from . import playback
 from .carrier import go_to, playhead_kept
 from .curves import BEZIER, CONSTANT, GENERATED, LINEAR, SAME_FRAME, Curve, nearest
 from .offsets import Offset
@@ -87,7 +87,7 @@ class Baked:
 
 def read(source: Source) -> list[Baked]:
     """The live result, while the layer is still there."""
-    strips, found = edits.strips_by_path(source.owner), []
+    strips, found = playback.strips_by_path(source.owner), []
     from_scene = []
     for path, fcurves in strips.items():
         plans = [_plan(source, Curve(fcurve)) for fcurve in fcurves]
@@ -99,7 +99,7 @@ def read(source: Source) -> list[Baked]:
         for plan in plans:
             probes = plan.probes()
             if probes.tobytes() not in results:
-                results[probes.tobytes()] = edits.shown(source, path, probes, strips)
+                results[probes.tobytes()] = playback.shown(source, path, probes, strips)
             plan.fit(results[probes.tobytes()][:, plan.index])
     if from_scene:
         _sample(source, from_scene)
@@ -109,9 +109,9 @@ def read(source: Source) -> list[Baked]:
 def write(owner: Any, baked: list[Baked]) -> None:
     if not baked:
         return
-    if owner.animation_data and owner.animation_data.action:
-        if owner.animation_data.action.library or is_shared(owner):
-            make_single_user(owner)
+    action = owner.animation_data and owner.animation_data.action
+    if action and (action.library or is_shared(owner)):
+        make_single_user(owner)
     action, slot = writable_action(owner)
     for curve in baked:
         bone = bone_part(curve.path)

@@ -73,7 +73,7 @@ def active_modifier(owner: Any) -> Any:
 
 
 def chosen_modifiers(context: Any) -> list[Any]:
-    """That of the panel whose button was pressed; else the selected curves'; else the active one."""
+    """The pressed button's; else those of the selected curves; else the active one."""
     pressed = getattr(context, "spacetime_modifier", None)
     if in_curve_editor(context):
         found = modifiers_on(selected_curves(context))

@@ -5,6 +5,7 @@ handler runs, so after an undo the same catching up has to be possible again.
 """
 
 import json
+from base64 import b64decode, b64encode
 from contextlib import suppress
 from typing import Any
 
@@ -15,11 +16,11 @@ from ...solver.errors import InputError
 from . import layer, pins, targets
 from .curves import SAME_FRAME, Curve
 from .owners import modifiers_of
+from .playback import differs, shown, strips_by_path
 from .properties import Channel, bone_part
 from .source import Source
 
 _MEMORY = "memory"
-_MEMORY_KEYS = "memory_keys"
 
 
 def watched(source: Source) -> dict[Channel, Curve]:
@@ -35,9 +36,10 @@ def remember(source: Source) -> None:
         "paths": [fcurve.data_path for fcurve in layer.fcurves(source.owner)],
         "curves": [(*channel, len(curve.frames)) for channel, curve in curves.items()],
     }
+    points = np.concatenate([np.zeros((0, 2)), *(curve.points for curve in curves.values())])
+    # Text, because Blender corrupts an array or bytes property that is given a new length.
+    memory["keys"] = b64encode(points.astype("<f4").tobytes()).decode()
     action[_MEMORY] = json.dumps(memory)
-    points = np.concatenate([np.zeros((1, 2)), *(curve.points for curve in curves.values())])
-    action[_MEMORY_KEYS] = points.astype(np.float32).ravel()
 
 
 def catch_up(source: Source) -> bool:
@@ -52,8 +54,8 @@ def catch_up(source: Source) -> bool:
         rename(owner, names)
     if memory["action"] not in ("", _action_name(owner)):
         return False
-    points = np.array(action[_MEMORY_KEYS], dtype=float).reshape(-1, 2)
-    before, start = {}, 1
+    points = np.frombuffer(b64decode(memory["keys"]), "<f4").astype(float).reshape(-1, 2)
+    before, start = {}, 0
     for path, index, count in memory["curves"]:
         before[names.get(path, path), index] = points[start : start + count]
         start += count
@@ -75,57 +77,6 @@ def rename(owner: Any, names: dict[str, str]) -> None:
                 entry.data_path = names[entry.data_path]
         if modifier.rest_object in (None, owner) and modifier.rest_path in names:
             modifier.rest_path = names[modifier.rest_path]
-
-
-def under(source: Source, path: str, frames: Floats, strips: dict[str, Any]) -> Floats:
-    """What the layer holds below the action, as (frames, components)."""
-    prop = source.prop(path)
-    base, offset = np.tile(prop.default, (2, len(frames), 1))
-    for index in range(prop.size):
-        base[:, index] = source.kept_pose.get((path, index), prop.default[index])
-    for fcurve in strips.get(path, ()):
-        offset[:, fcurve.array_index] = Curve(fcurve).sample(frames)
-    return prop.combine(base, offset)
-
-
-def shown(source: Source, path: str, frames: Floats, strips: dict[str, Any]) -> Floats:
-    """The property as it plays, from the source and the layer's F-curves."""
-    prop = source.prop(path)
-    keyed = np.tile(prop.default, (len(frames), 1))
-    for index, curve in source.curves(path).items():
-        keyed[:, index] = curve.sample(frames)
-    return prop.combine(under(source, path, frames, strips), keyed)
-
-
-def strips_by_path(owner: Any) -> dict[str, list[Any]]:
-    found: dict[str, list[Any]] = {}
-    for fcurve in layer.fcurves(owner):
-        if not fcurve.is_empty:
-            found.setdefault(fcurve.data_path, []).append(fcurve)
-    return found
-
-
-def differs(source: Source, path: str, values: Floats) -> Floats:
-    """Which components of the property, as it is on screen, are not `values`."""
-    prop = source.prop(path)
-    screen = prop.get()
-    if prop.is_quaternion:
-        screen, values = prop.to_quaternions(screen), prop.to_quaternions(values)
-        return np.full(4, min(np.abs(screen - values).max(), np.abs(screen + values).max()) > 1e-5)
-    return np.abs(screen - values) > 1e-5 * np.maximum(np.abs(values), 1.0)
-
-
-def unkeyed_pose(source: Source) -> dict[Channel, float]:
-    """Values that the animator has set but not yet keyed. Any new result would wipe them."""
-    now, strips = np.array([source.scene.frame_current_final]), strips_by_path(source.owner)
-    pose = {}
-    for path in () if source.is_layered else source.fcurves.keys() | strips.keys():
-        with suppress(InputError, IndexError):
-            prop = source.prop(path)
-            if prop.is_float and not source.needs_scene(path):
-                moved = differs(source, path, shown(source, path, now, strips)[0])
-                pose |= {(path, int(i)): prop.get()[i] for i in np.flatnonzero(moved)}
-    return pose
 
 
 def _action_name(owner: Any) -> str:

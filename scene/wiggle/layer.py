@@ -1,7 +1,7 @@
 """The two NLA tracks that carry a live result, under the animator's action.
 
 action    the animator's, switched to Combine; still the one that takes keys
-offset    Combine: what the modifiers add
+offset    what the modifiers add
 base      Replace: the pose of unkeyed channels, which the NLA would reset; and defaults that
           hide the animator's strips wherever the action used to replace them
 ...       the animator's own tracks
@@ -9,7 +9,7 @@ base      Replace: the pose of unkeyed channels, which the NLA would reset; and 
 
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 import bpy
 import numpy as np
@@ -23,6 +23,11 @@ from .properties import Channel, Property
 ROLE = "spacetime_wiggle_role"
 _POSE, _RESET = "Pose", "Reset"
 _REPEAT_UNTIL = 10_000
+
+
+class Strip(NamedTuple):
+    curves: dict[Channel, Any]  # frames, values, and whether they repeat
+    replaces: bool  # the values include the base, instead of combining with it
 
 
 def plays(fcurve: Any) -> bool:
@@ -100,12 +105,12 @@ def check(owner: Any) -> None:
         )
 
 
-def write(source: Any, curves: dict[Channel, Any], anchors: set[Channel]) -> None:
-    """Make the layer hold exactly `curves`: frames, values and whether they repeat.
+def write(source: Any, content: Strip, anchors: set[Channel]) -> None:
+    """Make the layer hold exactly `content`.
 
     `anchors` get empty F-curves, whose paths Blender keeps up to date through renames.
     """
-    owner = source.owner
+    owner, curves = source.owner, content.curves
     _take_over(owner)
     _write_base(source, set(curves))
     strip = _ensure(owner, "OFFSET")
@@ -120,8 +125,12 @@ def write(source: Any, curves: dict[Channel, Any], anchors: set[Channel]) -> Non
         _set_keys(fcurve, frames, values, repeats)
         if len(frames):
             first, last = min(first, frames[0]), max(last, frames[-1], repeats * _REPEAT_UNTIL)
+    blend = "REPLACE" if content.replaces else "COMBINE"
+    if strip.blend_type != blend:
+        strip.blend_type = blend
     _span(strip, np.floor(first), np.ceil(last))
     action.update_tag()
+    _replay(owner)
 
 
 def remove(owner: Any) -> None:
@@ -137,9 +146,12 @@ def remove(owner: Any) -> None:
         animation.action_influence, animation.use_nla = saved.influence, saved.use_nla
         if saved.created and not (animation.action or animation.nla_tracks or animation.drivers):
             owner.animation_data_clear()
-        elif animation.action:
-            animation.action.update_tag()
     saved.in_use = False
+
+
+def _replay(owner: Any) -> None:
+    """Tagging an action only copies it. Setting this has the animation evaluated again."""
+    owner.animation_data.action_influence = owner.animation_data.action_influence
 
 
 def _take_over(owner: Any) -> None:
@@ -232,7 +244,7 @@ def _ensure(owner: Any, role: str) -> Any:
     track.name = f"Wiggle {role.title()}"
     strip = track.strips.new(track.name, 0, action)
     actions.assign(strip, action, slot)
-    strip.blend_type = "COMBINE" if role == "OFFSET" else "REPLACE"
+    strip.blend_type = "REPLACE"
     strip.extrapolation, strip.use_sync_length = "HOLD", False
     strip.select = track.select = False
     track.lock = True

@@ -14,7 +14,7 @@ import numpy as np
 from bpy.app.handlers import persistent
 
 from ...solver.errors import InputError
-from . import edits, layer
+from . import edits, layer, playback
 from .curves import SAME_FRAME, cache
 from .owners import FORMAT_VERSION, STACK, modifiers_of, registry
 from .properties import Channel, Property
@@ -133,26 +133,13 @@ def _update(thorough: bool, keep_pose: bool) -> None:
                 continue
             slow = job.samples_scene or state.seconds.get(name, 0) > _SLOW
             if slow and not bpy.app.background and not job.pose_keyed:
-                edits.remember(job.source) if layer.action_of(owner) else None
+                if layer.action_of(owner):
+                    edits.remember(job.source)
                 _later()
                 continue
             if keep_pose and _just_keyed(job):
-                state.poses.append((owner, _unkeyed_pose(job)))
+                state.poses.append((owner, playback.unkeyed_pose(job.source)))
             _run(job)
-
-
-def _unkeyed_pose(job: Job) -> dict[Channel, float]:
-    pose = edits.unkeyed_pose(job.source)
-    now = job.source.scene.frame_current_final
-    # A channel keyed just now already holds its pose, though the old offset says otherwise.
-    for path, index in list(pose) if job.pose_keyed else ():
-        curve = job.source.curves(path).get(index)
-        if curve is not None and (np.abs(curve.frames - now) < SAME_FRAME).any():
-            if not edits.differs(job.source, path, job.source.values(path, np.array([now]))[0])[
-                index
-            ]:
-                del pose[path, index]
-    return pose
 
 
 def _note_edits(owner: Any) -> None:
@@ -163,7 +150,7 @@ def _note_edits(owner: Any) -> None:
     layer.unshare(owner)
     source = Source(owner, scene_of(owner))
     if edits.catch_up(source):
-        pose = edits.unkeyed_pose(source)
+        pose = playback.unkeyed_pose(source)
         state.poses.append((owner, pose))
     edits.remember(source)
 
@@ -186,7 +173,7 @@ def _catch_up_later() -> float | None:
         with quiet():
             job = _job(owner)
             if job and not job.is_current(thorough=not dragging):
-                pose = edits.unkeyed_pose(job.source)
+                pose = playback.unkeyed_pose(job.source)
                 _run(job)
                 bpy.context.view_layer.update()
                 _put_back(owner, pose)

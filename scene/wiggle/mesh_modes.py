@@ -105,5 +105,6 @@ def undo(shape_keys: Any, created: Created) -> None:
             for modifier in (obj.modifiers[name] for obj in users if name in obj.modifiers):
                 setattr(modifier, f"show_{kind.lower()}", True)
         elif users and mesh.shape_keys and name in mesh.shape_keys.key_blocks:
-            if kind == "SHAPE" or len(mesh.shape_keys.key_blocks) == 1:
-                users[0].shape_key_remove(mesh.shape_keys.key_blocks[name])
+            blocks = mesh.shape_keys.key_blocks
+            if kind == "SHAPE" or len(blocks) == 1:  # the animator's own shapes need the basis
+                users[0].shape_key_remove(blocks[name])

@@ -1,12 +1,12 @@
-"""What modifiers add to the source, as values for a Combine strip."""
+"""What modifiers add to the source."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from ...solver import rotations
 from ...solver.arrays import Floats
+from . import layer
 from .properties import Channel
 from .source import Source
 from .timeline import Timeline, merged
@@ -94,19 +94,25 @@ class Offsets:
                 values[:, index] += self.items[path, index].at(frames)[:, 0]
         return values
 
-    def strip_curves(self) -> dict[Channel, Any]:
-        """Frames, values and whether they repeat, for each F-curve of the strip."""
+    def strip(self) -> layer.Strip:
+        # Combine rounds small rotations to 0.04°, so it is used only over the animator's strips.
+        replaces = not any(self.source.needs_scene(path) for path, _ in self.items)
         curves = {}
         for (path, index), offset in self.items.items():
-            prop = self.source.prop(path)
+            prop, keyed = self.source.prop(path), self.source.fcurves.get(path, ())
+            values = offset.values
             if index < 0:
+                if replaces and not keyed:
+                    values = prop.combine(self.source.unkeyed(path), values)
                 for i in range(4):
-                    curves[path, i] = (offset.frames, offset.values[:, i], offset.repeats)
+                    curves[path, i] = (offset.frames, values[:, i], offset.repeats)
                 continue
-            values = offset.values[:, 0]
-            if prop.multiplies:  # nothing multiplied by zero can move it
+            start, values = prop.default[index], values[:, 0]
+            if replaces and index not in keyed:
+                start = self.source.unkeyed(path)[index]
+            elif prop.multiplies:  # nothing multiplied by zero can move it
                 base = self.source.values(path, offset.frames)[:, index]
                 values = np.divide(values, base, out=np.zeros_like(base), where=abs(base) > 1e-9)
-                values = values * prop.default[index]
-            curves[path, index] = (offset.frames, prop.default[index] + values, offset.repeats)
-        return curves
+                values = values * start
+            curves[path, index] = (offset.frames, start + values, offset.repeats)
+        return layer.Strip(curves, replaces)

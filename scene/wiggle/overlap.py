@@ -1,4 +1,4 @@
-"""One complex spline driving many channels, each with an amplitude and a lag (sections 7.1, 7.2)."""
+"""One complex spline driving many channels, each with an amplitude and a lag (section 7)."""
 
 from dataclasses import replace
 from typing import Any

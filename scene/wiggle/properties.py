@@ -51,6 +51,7 @@ class Property:
         self.default = np.resize(np.array(settings.get("default", 0), float), value.size)
         turns = settings.get("subtype") == "QUATERNION" and value.size == 4
         self.rotation_mode = "QUATERNION" if turns else ""
+        self.is_angle = settings.get("subtype") in ("ANGLE", "EULER")
 
     def _describe_builtin(self, rna: Any) -> None:
         self.is_float, self._is_array = rna.type == "FLOAT", getattr(rna, "is_array", False)
@@ -59,11 +60,11 @@ class Property:
             self.default = np.array([item.value if item else 0], float)
         else:
             self.default = np.array(rna.default_array if self._is_array else [rna.default], float)
-        self.rotation_mode = ""
+        self.rotation_mode, self.is_angle = "", rna.unit == "ROTATION"
         if rna.subtype == "QUATERNION" and len(self.default) == 4:
             self.rotation_mode = "QUATERNION"
         elif self.name == "rotation_axis_angle":
-            self.rotation_mode = "AXIS_ANGLE"
+            self.rotation_mode, self.default = "AXIS_ANGLE", np.zeros(4)  # as the NLA has it
         elif self.name in ("rotation_euler", "delta_rotation_euler"):
             mode = getattr(self.holder, "rotation_mode", "")
             self.rotation_mode = mode if len(mode) == 3 else "XYZ"

@@ -109,7 +109,7 @@ class Job:
         for modifier, carrier in self.chains:
             sample = lambda c, frames: self._sample(c, frames, offsets)  # noqa: E731
             _attempt(modifier, follow.solve, offsets, modifier, carrier, sample)
-        layer.write(self.source, offsets.strip_curves(), self._anchors())
+        layer.write(self.source, offsets.strip(), self._anchors())
         edits.remember(self.source)
         action = layer.action_of(self.owner)
         for name, value in signature.items():
@@ -117,7 +117,8 @@ class Job:
 
     def _sample(self, carrier: Carrier, frames: Floats, offsets: Offsets) -> Any:
         """Kept, so that moving a slider does not play the scene again."""
-        curves = offsets.strip_curves()
+        strip = offsets.strip()
+        curves = strip.curves
         inputs = [[curve.digest for curve in carrier.curves()], carrier.other_motion()]
         inputs += [
             list(carrier.paths.values()),
@@ -128,8 +129,8 @@ class Job:
         name = (self.owner.session_uid, digest(frames, *inputs, *carrier.set_up(), *arrays))
         samples = cache.get(name)
         if samples is None:
-            layer.write(self.source, curves, self._anchors())
-            self.source.__dict__.pop("kept_pose", None)
+            layer.write(self.source, strip, self._anchors())
+            self.source.reread_layer()
             samples = carrier.sample(frames)
             cache.put(name, samples, 2 * samples[0].size)
         return samples

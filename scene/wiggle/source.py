@@ -46,6 +46,15 @@ class Source:
         return layer.kept_pose(self.owner)
 
     @cached_property
+    def offset_replaces(self) -> bool:
+        strip = layer.find(self.owner, "OFFSET")[1]
+        return strip is not None and strip.blend_type == "REPLACE"
+
+    def reread_layer(self) -> None:
+        for name in ("kept_pose", "offset_replaces"):
+            vars(self).pop(name, None)
+
+    @cached_property
     def strip_channels(self) -> set[Channel]:
         """What the animator's own NLA strips animate."""
         strips = layer.own_strips(self.owner)

@@ -15,7 +15,7 @@ import numpy as np
 from .. import rotations
 from ..arrays import Floats, Ints, Mask
 from .keys import Keys
-from .spline import lesser, meet_keys, sample_slopes, solve, speed_changes
+from .spline import meet_keys, sample_slopes, solve, speed_changes
 from .spring import Spring
 
 # The tip of a bending beam turns further than a stiff rod would.
@@ -58,7 +58,7 @@ def follow_through(
     length = np.maximum(np.linalg.norm(lever, axis=-1), 1e-12)
     base, before, total = _measure(chain.parent, length)
 
-    heads = chain.to_world[:, base, :3, 3]
+    heads = chain.to_world[..., :3, 3][:, base]
     velocity = np.diff(heads, axis=0) / steps[:, None, None]
     leaving, arriving = (np.einsum("tbji,tbj->tbi", a, velocity) for a in (axes[:-1], axes[1:]))
     shoves = _kicks(leaving, arriving, periodic)
@@ -114,8 +114,13 @@ def _measure(parent: Ints, length: Floats) -> tuple[Ints, Floats, Floats]:
 def _kicks(leaving: Floats, arriving: Floats, periodic: bool) -> Floats:
     """A shot that opens in mid-run starts with no jolt: only acceleration counts there."""
     kicks = speed_changes(leaving, arriving, periodic)
-    if not periodic and len(kicks) > 3:
-        kicks[0] = lesser(kicks[1], kicks[2]) / 2
+    if not periodic and len(kicks) > 4:
+        # Extrapolated from the next three, unless they are rough: a later jolt must not leak back.
+        rough, size = (
+            (v**2).sum(-1, keepdims=True) for v in (kicks[1] - 2 * kicks[2] + kicks[3], kicks[1])
+        )
+        smooth = size**2 / (size**2 + 100 * rough**2 + 1e-300)
+        kicks[0] = smooth * (kicks[1] / 2 + (kicks[1] - kicks[2]) / 3)
     return kicks
 
 

@@ -111,7 +111,7 @@ def _swing(
 
 
 def _crest_likeness(value: Floats) -> Floats:
-    """1 for a key as far out as its neighbours, 0 for one where the wave crosses its equilibrium."""
+    """1 for a key as far out as its neighbours, 0 for one on the equilibrium."""
     size = np.pad((value**2).sum(axis=1), 1)
     return size[1:-1] / (np.maximum.reduce([size[:-2], size[1:-1], size[2:]]) + 1e-300)
 

@@ -37,8 +37,8 @@ def check_size(samples: int, coordinates: int) -> None:
         )
     if samples * coordinates > MAX_VALUES:
         raise InputError(
-            f"{samples:,} frames of {coordinates:,} coordinates is more than {MAX_VALUES:,} values. "
-            "Choose fewer frames or a lighter mesh"
+            f"{samples:,} frames of {coordinates:,} coordinates is more than "
+            f"{MAX_VALUES:,} values. Choose fewer frames or a lighter mesh"
         )
 
 

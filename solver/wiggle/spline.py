@@ -119,24 +119,29 @@ def sample_slopes(values: Floats, steps: Floats, periodic: bool) -> Floats:
     return (np.concatenate([before, chords]) + np.concatenate([chords, after])) / 2
 
 
-def lesser(first: Floats, second: Floats) -> Floats:
-    """Van Albada's mean of vectors on the last axis: near the smaller where they differ much."""
-    a = np.einsum("...i,...i", first, first)[..., None]
-    b = np.einsum("...i,...i", second, second)[..., None]
-    return (first * b + second * a) / (a + b + 1e-300)
-
-
 def _steady_acceleration(jumps: Floats, steps: Floats, periodic: bool) -> Floats:
-    """On each interval. A lone jump in speed, as at a linear key, stays an impulse."""
-    acceleration = np.empty_like(jumps)
-    acceleration[1:-1] = jumps[1:-1] * (2 / (steps[1:] + steps[:-1]))[:, None]
-    if periodic:
-        acceleration[0] = acceleration[-1] = jumps[0] * 2 / (steps[0] + steps[-1])
-    elif len(steps) > 2:
-        acceleration[0], acceleration[-1] = acceleration[2], acceleration[-3]
-    else:
+    """On each interval, from whichever neighbours are smoothest (a WENO estimate).
+
+    So a lone jump in speed, as at a linear key, stays an impulse, and an ease starts on its key.
+    """
+    if len(steps) < 5:
         return np.zeros_like(jumps[1:])
-    return lesser(acceleration[:-1], acceleration[1:])
+    known = np.empty((len(jumps) + 2, jumps.shape[1]))  # one sample more at each end
+    known[2:-2] = jumps[1:-1] * (2 / (steps[1:] + steps[:-1]))[:, None]
+    if periodic:
+        known[1] = known[-2] = jumps[0] * 2 / (steps[0] + steps[-1])
+        known[0], known[-1] = known[-3], known[2]
+    else:
+        known[:2], known[-2:] = known[2], known[-3]
+    change = known[1:] - known[:-1]
+    roughness = np.einsum("ij,ij->i", change, change)[:, None]
+    trust = 1 / (roughness / (roughness.max() + 1e-300) + 1e-12)
+    if not periodic:
+        trust[:2] = trust[-2:] = 0
+    change *= trust / 2
+    early, middle, late = trust[:-2], trust[1:-1], trust[2:]
+    total = (early + middle) * known[1:-2] + change[:-2] + change[1:-1] + late * known[2:-1]
+    return (total - change[2:]) / (early + middle + late)
 
 
 def _minimise(

@@ -1,0 +1,43 @@
+"""A creature that hops and turns with a stiff tail, selected for Follow-Through."""
+
+from math import radians
+from typing import Any
+
+from .. import selection
+from . import building
+
+LABEL = "Tail"
+
+_BONES = 8
+_LENGTH = 0.13
+_HEIGHT = 0.3
+_KEYS = {  # location, then pitch and heading in degrees
+    1: (0.0, 0.0, 0.0, 0, 0),
+    8: (0.0, 0.0, -0.06, 6, 0),
+    15: (0.0, -0.45, 0.4, -8, 0),
+    22: (0.0, -0.9, -0.06, 8, 0),
+    28: (0.0, -0.9, 0.0, 0, 0),
+    48: (0.0, -0.9, 0.0, 0, 0),
+    57: (0.0, -0.9, 0.0, 0, 70),
+}
+
+
+def build(context: Any) -> Any:
+    building.set_timing(context.scene, 1, 100, fps=24)
+    building.add_floor(context, (-1.6, -1.8), (1.0, 1.6))
+    bones = [building.Bone("Body", (0, 0, _HEIGHT), (0, 0.22, _HEIGHT))]
+    parts = [("Body", building.ball((0, 0, _HEIGHT), 0.24))]
+    parts += [("Body", building.ball((0, -0.25, _HEIGHT + 0.16), 0.13))]
+    for number in range(1, _BONES + 1):
+        head = bones[-1].tail
+        tail = (0, head[1] + _LENGTH, _HEIGHT)
+        bones.append(building.Bone(f"Tail {number}", head, tail, bones[-1].name, "QUATERNION"))
+        parts.append((bones[-1].name, building.capsule(head, tail, 0.065 - 0.005 * number)))
+    rig = building.add_armature(context, "Creature", bones)
+    building.add_skin(context, rig, parts)
+    body = rig.pose.bones["Body"]
+    for frame, (*location, pitch, heading) in _KEYS.items():
+        body.location, body.rotation_euler = location, (radians(pitch), 0, radians(heading))
+        building.key_pose(rig, frame, ["Body"])
+    selection.select_bones(rig, [bone.name for bone in bones[1:]])
+    return rig
