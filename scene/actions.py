@@ -1,11 +1,14 @@
 """Actions and F-curves, the same on every supported Blender (slots arrived in 4.4)."""
 
+import re
 from typing import Any
 
 import bpy
 import numpy as np
 
 from ..solver.arrays import Floats
+
+BONE_PATH = re.compile(r'pose\.bones\["((?:[^"\\]|\\.)*)"\]')
 
 
 def bone_path(bone: str, channel: str) -> str:

@@ -14,7 +14,9 @@ def cross_mass(state: State, inertia: Floats, guarded: slice, lag: int) -> Float
     """
     skeleton = state.model.skeleton
     later = slice(guarded.start + lag, guarded.stop + lag)
-    shared = skeleton.sum_below(state.to_world[guarded] @ inertia @ transposed(state.to_world[later]))
+    shared = skeleton.sum_below(
+        state.to_world[guarded] @ inertia @ transposed(state.to_world[later])
+    )
     by_row = as_wrench(state.twist_matrices[guarded] @ shared) @ transposed(state.twists[later])
     if lag == 0:
         by_column = transposed(by_row)
@@ -53,7 +55,9 @@ def torques_by_wrench(state: State, samples: slice) -> Floats:
     frame = supports.frame[samples]
     jacobian = np.zeros((*twists.shape[:2], frame.shape[1], 6))
     for bodies, local, sign in supports.sides:
-        points = state.points(np.arange(len(bodies))[samples, None], bodies[samples], local[samples])
+        points = state.points(
+            np.arange(len(bodies))[samples, None], bodies[samples], local[samples]
+        )
         to_wrench = np.zeros((*frame.shape[:2], 6, 6))
         to_wrench[..., :3, :3] = skew(points) @ frame
         to_wrench[..., :3, 3:] = frame * supports.arms[samples, :, None]

@@ -51,15 +51,17 @@ class OfJoints:
     """Residual (K, B, m), each row depending on its own body's turn `δ` in `R exp(δ)`."""
 
     values: dict[int, Floats]  # by sample offset, -1 to 1: (K, B, m, 3)
+    first_body: int = 0  # where the rows cover only some of the bodies
 
     def accumulate(self, system: NormalEquations, slope: Floats, curvature: Floats) -> None:
+        bodies = slice(self.first_body, self.first_body + slope.shape[1])
         for offset, values in self.values.items():
             at = slice(1 + offset, 1 + offset + len(slope))
-            system.joint_slope[at] += np.einsum("kbm,kbmi->kbi", slope, values)
+            system.joint_slope[at, bodies] += np.einsum("kbm,kbmi->kbi", slope, values)
             weighted = transposed(values * curvature[..., None])
             for later, later_values in self.values.items():
                 if later >= offset:
-                    system.joint_curvature[at, later - offset] += weighted @ later_values
+                    system.joint_curvature[at, later - offset, bodies] += weighted @ later_values
 
 
 @dataclass(frozen=True)
@@ -105,7 +107,9 @@ class OfAllPoints:
             wrench = as_wrench(pull @ transposed(system.state.to_world[at]))
             system.body_slope[at] += self.stencil[:, first, None, None] * wrench
             for later in range(first, 3):
-                factors[at, later - first] += weight * self.stencil[:, first] * self.stencil[:, later]
+                factors[at, later - first] += (
+                    weight * self.stencil[:, first] * self.stencil[:, later]
+                )
         system.mass_terms.append((self.inertia_root @ transposed(self.inertia_root), factors))
 
 
@@ -124,7 +128,9 @@ class OfCoordinates:
             system.slope[self.samples + first] += np.einsum("rm,rmi->ri", slope, values)
             weighted = transposed(values * curvature[..., None])
             for later in used[used.index(first) :]:
-                system.blocks[self.samples + first, later - first] += weighted @ self.values[:, :, later]
+                system.blocks[self.samples + first, later - first] += (
+                    weighted @ self.values[:, :, later]
+                )
         if self.by_wrench is not None:
             weighted = transposed(self.by_wrench * curvature[..., None])
             system.wrench_slope[self.samples] += np.einsum("rm,rmi->ri", slope, self.by_wrench)

@@ -16,7 +16,9 @@ class Motion:
 
     @classmethod
     def from_world(cls, body_to_world: Floats, parents: Ints) -> "Motion":
-        parent_to_world = np.where((parents < 0)[:, None, None], np.eye(4), body_to_world[:, parents])
+        parent_to_world = np.where(
+            (parents < 0)[:, None, None], np.eye(4), body_to_world[:, parents]
+        )
         body_to_parent = rigid_inverse(parent_to_world) @ body_to_world
         return cls(body_to_parent[..., :3, :3].copy(), body_to_parent[..., :3, 3].copy())
 

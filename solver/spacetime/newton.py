@@ -114,7 +114,9 @@ def _merit(problem: Problem, residuals: list[Floats], barrier: float) -> float:
     return sum(term.penalty.value(residual, barrier) for term, residual in pairs)
 
 
-def _relayed(work: Generator[None, None, Floats], latest: Iterate) -> Generator[Iterate, None, Floats]:
+def _relayed(
+    work: Generator[None, None, Floats], latest: Iterate
+) -> Generator[Iterate, None, Floats]:
     while True:
         try:
             next(work)

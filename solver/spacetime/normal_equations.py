@@ -65,9 +65,13 @@ class NormalEquations:
         rows, columns = np.nonzero(skeleton.above & skeleton.above.T & turning & turning[:, None])
         self.slope[run] += (axes[run] * self.joint_slope[run, skeleton.body]).sum(-1) * turning
         for lag, at in self._lagged(run):
-            left = np.einsum("kni,knij->knj", axes[at], self.joint_curvature[at, lag][:, skeleton.body])
+            left = np.einsum(
+                "kni,knij->knj", axes[at], self.joint_curvature[at, lag][:, skeleton.body]
+            )
             right = axes[at.start + lag : at.stop + lag]
-            self.blocks[at, lag, rows, columns] += np.einsum("kpi,kpi->kp", left[:, rows], right[:, columns])
+            self.blocks[at, lag, rows, columns] += np.einsum(
+                "kpi,kpi->kp", left[:, rows], right[:, columns]
+            )
 
     def _fold_bodies(self, run: slice) -> None:
         skeleton, twists = self.state.model.skeleton, self.state.twists[run]

@@ -99,5 +99,7 @@ class Inequality:
         dual = central = barrier / slack
         if earlier is not None and not self.give:
             predicted = -earlier.slope - earlier.curvature * (residual - earlier.residual)
-            dual = np.clip(predicted / np.maximum(self.weight, 1e-300), central / 100, central * 100)
+            dual = np.clip(
+                predicted / np.maximum(self.weight, 1e-300), central / 100, central * 100
+            )
         return Quadratic(residual, -self.weight * central, self.weight / (slack / dual + self.give))

@@ -43,7 +43,7 @@ class Model:
     skeleton: Skeleton
     timeline: Timeline
     supports: Supports
-    gravity: Floats
+    gravity: Floats  # (3,), or (K, 3)
     units: Units
 
     @property

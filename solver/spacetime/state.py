@@ -71,7 +71,9 @@ class State:
     @cached_property
     def twist_matrices(self) -> Floats:
         """(K + 2, n, 3, 4) `S`, such that a body's transform changes by `S T`."""
-        return np.concatenate([rotations.skew(self.twists[..., :3]), self.twists[..., 3:, None]], -1)
+        return np.concatenate(
+            [rotations.skew(self.twists[..., :3]), self.twists[..., 3:, None]], -1
+        )
 
     @cached_property
     def turns(self) -> Floats:
@@ -102,7 +104,7 @@ class State:
         """What each coordinate bears: (K, n, 3, 4) `Σ M`, and (K, n, 3) the supports' couples."""
         skeleton, supports = self.model.skeleton, self.model.supports
         felt = self.acceleration.copy()
-        felt[..., 3] -= self.model.gravity
+        felt[..., 3] -= self.model.gravity[..., None, :]
         needed = felt @ skeleton.inertia @ rotations.transposed(self.to_world[1:-1])
         couples = np.zeros(needed.shape[:3])
         moments = rotated(supports.frame, self.wrenches[..., 3:] * supports.arms)

@@ -84,4 +84,6 @@ class Timeline:
 def differenced(stencil: Floats, guarded: Floats) -> Floats:
     """A (K, 3) stencil applied to (K + 2, ...) values."""
     weights = stencil.reshape(len(stencil), 3, *(1,) * (guarded.ndim - 1))
-    return weights[:, 0] * guarded[:-2] + weights[:, 1] * guarded[1:-1] + weights[:, 2] * guarded[2:]
+    return (
+        weights[:, 0] * guarded[:-2] + weights[:, 1] * guarded[1:-1] + weights[:, 2] * guarded[2:]
+    )

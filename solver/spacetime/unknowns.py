@@ -23,7 +23,12 @@ class SampleUnknowns:
         free = self.index >= 0
         lowest = np.where(free, self.index, self.count).min(1, initial=self.count)
         highest = self.index.max(1, initial=-1)
-        reach = [np.maximum(highest[lag:] - lowest[: len(free) - lag], highest[: len(free) - lag] - lowest[lag:]) for lag in range(3)]
+        reach = [
+            np.maximum(
+                highest[lag:] - lowest[: len(free) - lag], highest[: len(free) - lag] - lowest[lag:]
+            )
+            for lag in range(3)
+        ]
         self.width = max(int(np.concatenate(reach).max()), 0) + 1
         self._placements: dict[int, tuple[Ints, Ints, int]] = {}
 

@@ -5,7 +5,13 @@ from spacetime_motion.solver import rotations
 from spacetime_motion.solver.spacetime.motion import Motion
 from spacetime_motion.solver.spacetime.normal_equations import NormalEquations
 from spacetime_motion.solver.spacetime.problem import Model, Units
-from spacetime_motion.solver.spacetime.skeleton import Coordinate, Kind, Skeleton, ball_joint, free_joint
+from spacetime_motion.solver.spacetime.skeleton import (
+    Coordinate,
+    Kind,
+    Skeleton,
+    ball_joint,
+    free_joint,
+)
 from spacetime_motion.solver.spacetime.state import State
 from spacetime_motion.solver.spacetime.supports import Support, Supports
 from spacetime_motion.solver.spacetime.timeline import End, Timeline
@@ -40,7 +46,9 @@ def random_state(rng, end=End.REST):
     supports = [support(k, 2) for k in range(4)] + [
         support(k, 5, pulls=True, other=6, other_point=rng.normal(size=3)) for k in (2, 3, 4)
     ]
-    model = Model(skeleton, timeline, Supports(supports, SAMPLES), np.array([0, 1, -9.0]), Units(1.5, 30, 9))
+    model = Model(
+        skeleton, timeline, Supports(supports, SAMPLES), np.array([0, 1, -9.0]), Units(1.5, 30, 9)
+    )
     turns = rng.normal(size=(7, 3)) * 0.5 + rng.normal(size=(SAMPLES, 7, 3)) * 0.15
     offsets = rng.normal(size=(7, 3)) * 0.4 + rng.normal(size=(SAMPLES, 7, 3)) * 0.02
     state = State.of(model, Motion(rotations.exp(turns), offsets))
@@ -53,7 +61,9 @@ def dense_jacobian(term, state, step=1e-6):
     split = poses[0] * poses[1]
 
     def residual(change):
-        moved = state.stepped(change[:split].reshape(poses), change[split:].reshape(state.wrenches.shape))
+        moved = state.stepped(
+            change[:split].reshape(poses), change[split:].reshape(state.wrenches.shape)
+        )
         return term.residual(moved).ravel()
 
     changes = step * np.eye(split + state.wrenches.size)

@@ -6,7 +6,14 @@ from figures import SAMPLES, assert_matches_differences, dense_blocks, random_st
 from spacetime_motion.solver import rotations
 from spacetime_motion.solver.spacetime.normal_equations import NormalEquations
 from spacetime_motion.solver.spacetime.penalties import Equality, Inequality, Squared
-from spacetime_motion.solver.spacetime.terms import all_points, forces, joints, placements
+from spacetime_motion.solver.spacetime.terms import (
+    all_points,
+    clearance,
+    forces,
+    joints,
+    placements,
+    velocities,
+)
 from spacetime_motion.solver.spacetime.timeline import End
 from spacetime_motion.solver.spacetime.unknowns import SampleUnknowns
 
@@ -30,10 +37,21 @@ def make_terms(state, rng):
         forces.FrictionCone(COST),
         joints.JointPose(COST, turned(SAMPLES, bodies), normal(bodies, 3, 3)),
         joints.JointRate(COST, timeline.acceleration_stencil, normal(bodies, 3, 3)),
-        joints.JointBend(COST, turned(bodies), normal(bodies, 3)),
+        joints.JointBend(COST, turned(bodies), normal(bodies, 3), normal(bodies)),
+        joints.JointAngles(COST, 1, turned(SAMPLES), "ZXY", *normal(2, SAMPLES, 3) / 9),
+        velocities.BodyVelocity(COST, np.array([0, 3]), 5, True, normal(3)),
+        velocities.BodyVelocity(COST, np.array([0, 3]), 5, False, normal(3)),
+        *(
+            clearance.Clearance(
+                COST, *rows, normal(4, 3) / 3, shape, state.to_world[:4, 3], np.ones(3)
+            )
+            for shape in ("PLANE", "SPHERE", "BOX")
+        ),
         placements.PointOffset(COST, *rows, normal(4, 3), normal(4, 3), normal(4, 2, 3)),
         placements.Orientation(COST, *rows, turned(4)),
-        all_points.AllPoints(COST, timeline.acceleration_stencil, all_points.inertia_root(skeleton.inertia)),
+        all_points.AllPoints(
+            COST, timeline.acceleration_stencil, all_points.inertia_root(skeleton.inertia)
+        ),
     ]
 
 
@@ -57,10 +75,17 @@ def test_jacobian_matches_finite_differences(term):
     ids=repr,
 )
 def test_penalty_slope_matches_finite_differences(penalty):
-    residual = np.random.default_rng(2).uniform(-1 if getattr(penalty, "give", 1) else 0.1, 1, (5, 3))
+    residual = np.random.default_rng(2).uniform(
+        -1 if getattr(penalty, "give", 1) else 0.1, 1, (5, 3)
+    )
     changes = 1e-6 * np.eye(15).reshape(15, 5, 3)
-    numeric = [(penalty.value(residual + c, 0.01) - penalty.value(residual - c, 0.01)) / 2e-6 for c in changes]
-    np.testing.assert_allclose(penalty.quadratic(residual, 0.01, None).slope.ravel(), numeric, atol=1e-6)
+    numeric = [
+        (penalty.value(residual + c, 0.01) - penalty.value(residual - c, 0.01)) / 2e-6
+        for c in changes
+    ]
+    np.testing.assert_allclose(
+        penalty.quadratic(residual, 0.01, None).slope.ravel(), numeric, atol=1e-6
+    )
 
 
 @pytest.mark.parametrize("end", list(End))

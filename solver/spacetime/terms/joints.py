@@ -54,16 +54,53 @@ def joint_rate(state: State, stencil: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class JointBend(Term):
-    """`axis · log(limitᵀ R)`, (K, B, 1): how far a hinge is on the good side of its limit."""
+    """`half_range ∓ axis · log(middleᵀ R)`, (K, B, 2): how far a hinge is inside its range."""
 
-    limit: Floats  # (B, 3, 3)
+    middle: Floats  # (B, 3, 3)
     axis: Floats  # (B, 3)
+    half_range: Floats  # (B,)
 
     def _away(self, state: State) -> Floats:
-        return rotations.log(rotations.transposed(self.limit) @ state.motion.rotation)
+        return rotations.log(rotations.transposed(self.middle) @ state.motion.rotation)
 
     def residual(self, state: State) -> Floats:
-        return np.sum(self.axis * self._away(state), axis=-1, keepdims=True)
+        bend = np.sum(self.axis * self._away(state), axis=-1, keepdims=True)
+        return self.half_range[:, None] + bend * [1, -1]
 
     def jacobian(self, state: State) -> OfJoints:
-        return OfJoints({0: self.axis[:, None] @ rotations.log_derivative(self._away(state))})
+        by_turn = self.axis[:, None] @ rotations.log_derivative(self._away(state))
+        return OfJoints({0: by_turn * [[1], [-1]]})
+
+
+@dataclass(frozen=True)
+class JointAngles(Term):
+    """One joint's Euler angles above `lower`, then below `upper`, (K, 1, 6)."""
+
+    body: int
+    rest: Floats  # (K, 3, 3)
+    order: str
+    lower: Floats  # (K, 3)
+    upper: Floats
+
+    def _angles(self, state: State) -> Floats:
+        turned = rotations.transposed(self.rest) @ state.motion.rotation[:, self.body]
+        return rotations.matrix_to_euler(turned, self.order, (self.lower + self.upper) / 2)
+
+    def residual(self, state: State) -> Floats:
+        angles = self._angles(state)
+        return np.concatenate([angles - self.lower, self.upper - angles], axis=-1)[:, None]
+
+    def jacobian(self, state: State) -> OfJoints:
+        axes = euler_axes(self._angles(state), self.order)
+        # The ridge keeps the rates finite in gimbal lock.
+        rates = np.linalg.solve(axes @ rotations.transposed(axes) + 1e-8 * np.eye(3), axes)
+        return OfJoints({0: np.concatenate([rates, -rates], axis=1)[:, None]}, self.body)
+
+
+def euler_axes(angles: Floats, order: str) -> Floats:
+    """(..., 3, 3) rows: the axis of the x, y and z angle, in the turned body."""
+    axes, inner = np.empty((*angles.shape, 3)), np.broadcast_to(np.eye(3), (*angles.shape, 3))
+    for axis in map("XYZ".index, order):
+        axes[..., axis, :] = inner[..., axis, :]
+        inner = rotations.exp(angles[..., axis, None] * np.eye(3)[axis]) @ inner
+    return axes

@@ -1,0 +1,28 @@
+"""Revert."""
+
+from typing import Any
+
+from ..scene import wiggle
+from ..scene.optimize import results
+from ..scene.optimize.requirements import animated_object, require_editable
+from .base import SpacetimeOperator, active_object
+
+
+class SPACETIME_OT_revert(SpacetimeOperator):
+    """Take off the optimized result and the live modifiers, and go back to your own animation"""
+
+    bl_idname = "spacetime.revert"
+    bl_label = "Revert"
+
+    def run(self, context: Any) -> None:
+        obj = active_object(context)
+        if not wiggle.has_modifiers(obj):
+            obj = animated_object(obj)
+        require_editable(obj)
+        wiggle.remove_all(obj)
+        if kept := results.revert(obj):
+            self.report({"INFO"}, f'Your edits of the result are kept in the action "{kept}"')
+        context.view_layer.update()
+
+
+CLASSES = (SPACETIME_OT_revert,)

@@ -1,0 +1,1 @@
+"""Optimize Motion and Check Physics, from the scene to the solver and back."""

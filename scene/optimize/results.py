@@ -1,0 +1,93 @@
+"""An object's optimized results: which is whose, comparing with the source, and reverting."""
+
+import json
+from typing import Any
+
+import bpy
+
+from ...solver.errors import InputError
+from . import edits
+from .playback import Playback, playback_of
+
+FORMAT_VERSION = 1
+
+
+def stamp(settings: Any) -> None:
+    """Record the format of stored data, and refuse data from a later release."""
+    require_known_format(settings)
+    settings.format_version = FORMAT_VERSION
+
+
+def require_known_format(settings: Any) -> None:
+    if settings.format_version > FORMAT_VERSION:
+        name = settings.id_data.name
+        raise InputError(f'"{name}" was saved by a newer Spacetime Motion. Update the add-on')
+
+
+def source_and_result(obj: Any) -> tuple[Any, Any]:
+    """Of the animation that the object plays now. Either may be None."""
+    playback = playback_of(obj)
+    if playback is None:
+        return None, None
+    action = playback.action
+    if action.spacetime.source:
+        return action.spacetime.source, action
+    kept = (link.action for link in obj.spacetime.results if link.action)
+    return action, next((result for result in kept if result.spacetime.source == action), None)
+
+
+def shows_source(obj: Any) -> bool:
+    source, result = source_and_result(obj)
+    playback = playback_of(obj)
+    return playback is not None and result is not None and playback.action == source
+
+
+def show(obj: Any, source: bool) -> None:
+    original, result = source_and_result(obj)
+    playback = playback_of(obj)
+    if playback is not None and result is not None:
+        keep(obj, result)
+        swap(playback, original if source else result)
+
+
+def swap(playback: Playback, action: Any) -> None:
+    """Play another version of the animation, leaving no trace of the last in the pose."""
+    leaving = playback.action
+    if leaving == action:
+        return
+    edits.follow_renames(playback, action)
+    playback.play(action)
+    for path, index, value in json.loads(leaving.spacetime.added or "[]"):
+        try:
+            playback.obj.path_resolve(path)[index] = value
+        except ValueError:  # the bone is gone
+            continue
+
+
+def keep(obj: Any, result: Any) -> None:
+    if all(link.action != result for link in obj.spacetime.results):
+        obj.spacetime.results.add().action = result
+
+
+def discard(obj: Any, result: Any) -> None:
+    links = obj.spacetime.results
+    for index in reversed(range(len(links))):
+        if links[index].action in (result, None):
+            links.remove(index)
+    if not result.users:
+        bpy.data.actions.remove(result)
+
+
+def revert(obj: Any) -> str | None:
+    """Go back to the source. Returns the name of a result that was kept for its edits."""
+    source, result = source_and_result(obj)
+    playback = playback_of(obj)
+    if playback is None or result is None:
+        return None
+    swap(playback, source)
+    edited = bool(edits.edits_of(playback, result))
+    result.use_fake_user |= edited
+    name = result.name
+    discard(obj, result)
+    obj.spacetime.report = ""
+    return name if edited else None

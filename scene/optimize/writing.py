@@ -1,0 +1,166 @@
+"""Writes a solved motion to the controls' curves, and measures what Blender then shows."""
+
+import json
+from collections.abc import Generator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...solver import rotations
+from ...solver.arrays import Floats, Mask
+from ...solver.planning import keys
+from ...solver.planning.plan import Plan
+from ...solver.spacetime.motion import transformed
+from .. import actions
+from ..rig import channels, retarget
+from ..rig.keying import Channel, key_samples
+from ..rig.nodes import Sampled, sample
+from .draft import CurveWriter
+from .playback import Playback
+from .reading import Reading
+
+MOST_PASSES = 6
+CLOSE_ENOUGH = 5e-4  # of the figure's height
+ROUNDING = 2e-6  # a change below this is noise from single precision
+
+
+@dataclass(frozen=True)
+class Mismatch:
+    """The furthest that Blender shows any body from the solution."""
+
+    share: float  # of the figure's height
+    bone: str
+    frame: float
+
+
+class Writer:
+    """Writes into the action that is playing."""
+
+    def __init__(self, playback: Playback, reading: Reading, plan: Plan) -> None:
+        self._playback, self._reading, self._plan = playback, reading, plan
+        self._links = retarget.links_of(
+            reading.figure, reading.keying, reading.sampled, plan.clip.travels
+        )
+        self._exact = keys.exact_bodies(plan.clip, plan.timeline)
+        self._curves: dict[tuple[int, str, int], CurveWriter] = {}
+        self._added: list[tuple[str, int, float]] = []
+
+    def preview(self, to_world: Floats) -> dict[int, retarget.Change]:
+        changes = retarget.corrections(
+            self._reading.figure, self._links, self._reading.sampled, self._in_scene_units(to_world)
+        )
+        self._write(changes)
+        return changes
+
+    def write(self, scene: Any, to_world: Floats) -> Generator[None, None, Mismatch]:
+        figure, frames = self._reading.figure, self._plan.clip.frames
+        wanted, changes = self._in_scene_units(to_world), self.preview(to_world)
+        best, least = changes, np.inf
+        for _ in range(MOST_PASSES):
+            shown = yield from sample(scene, figure.nodes, frames)
+            misses = self._misses(shown, wanted)
+            typical = float(np.sqrt(np.mean(misses**2)))
+            if typical >= least:
+                break
+            best, kept, stalled, least = changes, misses, typical > 0.9 * least, typical
+            if stalled or misses.max() < CLOSE_ENOUGH:
+                break
+            more = retarget.corrections(figure, self._links, shown, wanted)
+            changes = {
+                node: retarget.Change(old.turn @ more[node].turn, old.shift + more[node].shift)
+                for node, old in changes.items()
+            }
+            self._write(changes)
+        if changes is not best:
+            self._write(best)
+        at, body = np.unravel_index(kept.argmax(), kept.shape)
+        return Mismatch(float(kept.max()), self._plan.clip.names[body], float(frames[at]))
+
+    @property
+    def curves(self) -> list[Any]:
+        return [writer.curve for writer in self._curves.values()]
+
+    def _in_scene_units(self, to_world: Floats) -> Floats:
+        scaled = to_world.copy()
+        scaled[..., :3, 3] /= self._reading.metres
+        return scaled
+
+    def _misses(self, shown: Sampled, wanted: Floats) -> Floats:
+        """(K, B) the worse of each body's joint and its centre of mass, over the figure's height."""
+        figure, inertia = self._reading.figure, self._plan.clip.skeleton.inertia
+        centres = inertia[:, :3, 3] / inertia[:, 3, 3:] / self._reading.metres
+        apart = shown.rigid[:, figure.body_nodes] - wanted
+        misses = np.linalg.norm([apart[..., :3, 3], transformed(apart, centres)], axis=-1)
+        return misses.max(0) / figure.anatomy.height
+
+    def _write(self, changes: dict[int, retarget.Change]) -> None:
+        reading = self._reading
+        nodes = reading.figure.nodes
+        for node, link in self._links.items():
+            change = changes[node]
+            if link.moves.any():
+                shift = self._zero_at_keys(
+                    change.shift, node, reading.keying.location(node), moves=True
+                )
+                self._write_channel(node, "location", shift, link.moves)
+            if link.turns.any():
+                name = nodes.rotation_channel(node)
+                turn = self._zero_at_keys(
+                    rotations.log(change.turn), node, reading.keying.rotation(node), moves=False
+                )
+                source = reading.sampled.channels[name][:, node]
+                difference = channels.turned(nodes, node, source, rotations.exp(turn)) - source
+                axes = link.turns if name == "rotation_euler" else np.ones(4, dtype=bool)
+                self._write_channel(
+                    node, name, np.where(np.abs(difference) < ROUNDING, 0, difference), axes
+                )
+        self._playback.action.spacetime.added = json.dumps(self._added)
+        self._playback.obj.update_tag(refresh={"TIME"})
+
+    def _zero_at_keys(
+        self, change: Floats, node: int, channel: Channel | None, moves: bool
+    ) -> Floats:
+        """Keys are met to the last digit, also those of a pole, which the solver does not know."""
+        plan, body = self._plan, self._links[node].body
+        frames = plan.clip.frames
+        keyed = key_samples(frames, channel) & (
+            self._exact[:, body] | ~plan.clip.keyed_bodies[:, body]
+        )
+        keyed &= self._exact[:, body] | (channel is not None and not channel.baked)
+        # In mid-air the root moves, and with it every control that it does not carry.
+        local = body > 0 and not moves and not self._links[node].moves.any()
+        met = plan.clip.frozen | keyed & (
+            ~plan.flights.freed | (local and node in self._reading.figure.body_nodes)
+        )
+        if not met.any():
+            return change
+        anchors = met | plan.flights.freed & keyed
+        error = (change * met[:, None])[anchors]
+        return change - np.stack(
+            [np.interp(frames, frames[anchors], axis) for axis in error.T], axis=1
+        )
+
+    def _write_channel(self, node: int, name: str, change: Floats, axes: Mask) -> None:
+        for index in np.flatnonzero(axes).tolist():
+            if (node, name, index) not in self._curves:
+                self._curves[node, name, index] = self._open(node, name, index)
+            self._curves[node, name, index].write(change[:, index])
+
+    def _open(self, node: int, name: str, index: int) -> CurveWriter:
+        playback, clip = self._playback, self._plan.clip
+        bone = self._reading.figure.nodes.names[node]
+        path, values = (
+            actions.bone_path(bone, name),
+            self._reading.sampled.channels[name][:, node, index],
+        )
+        curve = actions.ensure_fcurve(
+            playback.action, playback.slot_in(playback.action), path, index, bone
+        )
+        if curve.mute or not curve.keyframe_points:
+            curve.keyframe_points.clear()
+            curve.mute = False
+            self._added.append((path, index, float(values[0])))
+        frames = playback.to_action(clip.frames)
+        solved = frames[np.convolve(~clip.frozen, np.ones(3), "full")[1:-1] > 0]
+        return CurveWriter(curve, frames, (solved.min(), solved.max()), values)

@@ -1,0 +1,243 @@
+"""Which nodes carry the body, how they hang together, and what they weigh. Names are not used."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ...solver.arrays import Floats, Ints, Mask
+from ...solver.planning.masses import bare_bone_moments, hull_moment
+from ...solver.rotations import transposed
+from ...solver.spacetime.motion import rigid_inverse, transformed
+from ...solver.spacetime.skeleton import subtree_mask
+from .nodes import Nodes, Sampled, rigid_part
+
+POINT_SIZE = 0.2  # metres across, of an object with no shape
+
+
+@dataclass(frozen=True)
+class Anatomy:
+    """The parts of the body: a tree over some of the nodes, with part 0 at its root."""
+
+    nodes: Ints  # (parts,)
+    parents: Ints  # (parts,) as parts
+    moments: Floats  # (parts, 4, 4) unit density, in each part's rigid frame
+    outlines: list[Floats]  # each part's outermost points, in the same frame
+    on_skin: bool
+    size: float
+    height: float
+
+    @cached_property
+    def subtree(self) -> Mask:
+        return subtree_mask(self.parents)
+
+    @cached_property
+    def part_of(self) -> dict[int, int]:
+        return {node: part for part, node in enumerate(self.nodes.tolist())}
+
+
+def steering(owner: Any) -> list[Any]:
+    """The constraints that move a node, as opposed to those that only limit it."""
+    return [
+        c
+        for c in owner.constraints
+        if c.enabled and c.influence > 0 and not c.type.startswith("LIMIT_")
+    ]
+
+
+def find_anatomy(
+    nodes: Nodes, sampled: Sampled, skin: dict[int, Floats], up: Floats, metres: float
+) -> Anatomy:
+    """`skin` is in the pose of the first sample, and `metres` is the length of a scene unit."""
+    if len(nodes) == 1:
+        corners = np.array(np.meshgrid(*[[-0.5, 0.5]] * 3)).reshape(3, -1).T * POINT_SIZE / metres
+        skin = {0: skin.get(0, sampled.world[0, 0, :3, 3] + 1e-3 * corners)}
+    to_local = rigid_inverse(sampled.rigid[0])
+    hulls = {
+        node: hull_moment(transformed(to_local[node], points)) for node, points in skin.items()
+    }
+    rest = sampled.world[0, 0] @ nodes.rest
+    heads = rest[:, :3, 3]
+    tails = heads + rest[:, :3, 1] * nodes.lengths[:, None]
+    extent = max(
+        float(np.ptp(np.r_[heads[1:], tails[1:]], axis=0).max()) if len(nodes) > 1 else 0.0, 1e-12
+    )
+
+    bare = _bare_flesh(nodes)
+    skinned = np.isin(
+        np.arange(len(nodes)), [node for node, (moment, _) in hulls.items() if moment[3, 3] > 0]
+    )
+    on_skin = len(nodes) == 1 or _covers(skinned, bare, heads, tails)
+    flesh = np.isin(np.arange(len(nodes)), list(hulls)) if on_skin else bare
+    volumes = np.array(
+        [hulls[node][0][3, 3] if on_skin and node in hulls else 0 for node in range(len(nodes))]
+    )
+    member = _without_carriers(
+        nodes, _with_links(nodes, flesh), flesh, volumes, heads, tails, extent, up
+    )
+
+    lengths = np.linalg.norm(sampled.world[0, :, :3, 1], axis=1) * nodes.lengths
+    outlines = {
+        node: hulls[node][1]
+        if on_skin and node in hulls
+        else np.outer([0, lengths[node]], [0, 1, 0])
+        for node in np.flatnonzero(member)
+    }
+    order, parents = _tree(nodes, member, sampled, outlines, volumes if on_skin else lengths)
+    if on_skin:
+        moments = np.array(
+            [hulls[node][0] if node in hulls else np.zeros((4, 4)) for node in order]
+        )
+        outline = [outlines[node] if node in hulls else np.zeros((0, 3)) for node in order]
+    else:
+        # A joint is its parent's outline as well as its own: a tail may point anywhere.
+        outline = [outlines[node][: 1 if part in parents else 2] for part, node in enumerate(order)]
+    size, height = _measure(order, outline, sampled, rigid_part(rest), up)
+    if not on_skin:
+        posed = sampled.rigid[0, order]
+        tips = transformed(posed, np.outer(lengths[order], [0, 1, 0]))
+        moments = (
+            to_local[order]
+            @ bare_bone_moments(parents, posed[:, :3, 3], tips, size)
+            @ transposed(to_local[order])
+        )
+    if len(nodes) == 1:
+        size = height = (
+            size if 0 in skin and size > 0.01 * POINT_SIZE / metres else POINT_SIZE / metres
+        )
+    return Anatomy(
+        order, parents, _solid(nodes, order, moments, size), outline, on_skin, size, height
+    )
+
+
+def _bare_flesh(nodes: Nodes) -> Mask:
+    """The bones that are body, where no skin tells."""
+    bones = nodes.owners[1:]
+    flesh = np.array([False, *(bone.bone.use_deform for bone in bones)])
+    flesh[1:] |= not flesh.any()
+    for constraint in (c for bone in bones for c in bone.constraints if c.type == "IK"):
+        if constraint.pole_target == nodes.obj:
+            flesh[nodes.index.get(constraint.pole_subtarget, 0)] = False
+    return flesh
+
+
+def _covers(skinned: Mask, bare: Mask, heads: Floats, tails: Floats) -> bool:
+    """Whether the meshes are the body, and not just a hat or a sword."""
+    if not skinned.any():
+        return False
+    spans = [
+        np.linalg.norm(np.ptp(np.r_[heads[some], tails[some]], axis=0))
+        for some in (skinned, bare | skinned)
+    ]
+    return bool(spans[0] >= 0.6 * spans[1] and skinned.sum() >= min(0.3 * bare.sum(), 6))
+
+
+def _with_links(nodes: Nodes, flesh: Mask) -> Mask:
+    """Flesh, and the weightless bones that simply hold it together."""
+    steered = np.array(
+        [False, *(any(c.type != "IK" for c in steering(bone)) for bone in nodes.owners[1:])]
+    )
+    plain = ~(steered @ nodes.subtree)
+    member = flesh | (nodes.subtree @ (flesh & plain))
+    member[0] = len(nodes) == 1
+    return member
+
+
+def _without_carriers(
+    nodes: Nodes,
+    member: Mask,
+    flesh: Mask,
+    volumes: Floats,
+    heads: Floats,
+    tails: Floats,
+    extent: float,
+    up: Floats,
+) -> Mask:
+    """Less the bones above the hips that only carry the figure about, and loose helpers."""
+    member = member.copy()
+
+    def reach(node: int) -> float:
+        own = nodes.subtree[node] & member
+        return float(np.linalg.norm(np.r_[heads[own], tails[own]] - heads[node], axis=1).max())
+
+    for node in np.flatnonzero(member)[1 if len(nodes) == 1 else 0 :]:
+        if member[nodes.parents[node]]:
+            continue
+        children = np.flatnonzero(member & (nodes.parents == node))
+        large = [child for child in children if reach(child) > 0.25 * extent]
+        if len(large) != 1:
+            continue
+        below = nodes.subtree[large[0]] & member
+        forks = (np.bincount(nodes.parents[below], minlength=len(nodes))[below] > 1).any()
+        gap = np.linalg.norm(heads[large[0]] - tails[node]) > 0.1 * extent
+        on_floor = (
+            abs(heads[node] @ up - np.min(np.r_[heads[below], tails[below]] @ up)) < 0.1 * extent
+        )
+        light = volumes[node] <= 0.03 * volumes.sum()
+        member[node] = flesh[node] and not (light and forks and (gap or on_floor))
+    return member
+
+
+def _tree(
+    nodes: Nodes, member: Mask, sampled: Sampled, outlines: dict[int, Floats], bulk: Floats
+) -> tuple[Ints, Ints]:
+    """The members, parents first. One outside the main hierarchy joins the part it stays with."""
+    above = np.where(member[nodes.parents] & (nodes.parents >= 0), nodes.parents, -1)
+    pieces = subtree_mask(above) & member
+    loose = np.flatnonzero(member & (above < 0)).tolist()
+    main = max(loose, key=lambda top: (pieces[top] @ bulk, pieces[top].sum()))
+    loose.remove(main)
+    order = np.flatnonzero(pieces[main]).tolist()
+    if loose:
+        members = np.flatnonzero(member)
+        rigid = sampled.rigid[:: max(1, len(sampled.world) // 12)]
+        seen = transformed(
+            rigid_inverse(rigid[:, members])[:, None], rigid[..., :3, 3][:, loose, None]
+        )
+        apart = np.stack(
+            [_distance(seen[0, :, column], outlines[node]) for column, node in enumerate(members)],
+            1,
+        )
+        costs = np.full((len(loose), len(nodes)), np.inf)
+        costs[:, members] = apart + 2 * np.linalg.norm(seen.std(0), axis=-1)
+        for _ in loose:
+            row, column = np.unravel_index(costs[:, order].argmin(), (len(loose), len(order)))
+            above[loose[row]], costs[row] = order[column], np.inf
+            order += np.flatnonzero(pieces[loose[row]]).tolist()
+    return np.array(order), np.array(
+        [order.index(above[node]) if above[node] >= 0 else -1 for node in order]
+    )
+
+
+def _distance(points: Floats, outline: Floats) -> Floats:
+    """From each point to the line through a part: from its head, past the middle of its outline."""
+    end = outline.min(0) + outline.max(0)
+    share = np.clip(points @ end / max(end @ end, 1e-300), 0, 1)
+    return np.linalg.norm(points - share[:, None] * end, axis=1)
+
+
+def _measure(
+    order: Ints, outlines: list[Floats], sampled: Sampled, rest: Floats, up: Floats
+) -> tuple[float, float]:
+    """Size and height. A long tail must not make every tolerance coarse."""
+    owners = np.repeat(order, [len(outline) for outline in outlines])
+    local = np.concatenate(outlines)
+    at_rest = transformed(rest[owners], local)
+    posed = transformed(sampled.rigid[:: max(1, len(sampled.world) // 24), owners], local)
+    longest = max(
+        np.ptp(at_rest @ rest[0, :3, :3], axis=0).max(), np.median(np.ptp(posed, axis=1).max(1))
+    )
+    height = min(
+        np.ptp(posed @ up, axis=1).max(),
+        max(np.ptp(at_rest @ up), np.median(np.ptp(posed @ up, axis=1))),
+    )
+    size = float(np.clip(1.5 * height, longest / 2, longest))
+    return size, float(max(height, size / 10))
+
+
+def _solid(nodes: Nodes, order: Ints, moments: Floats, size: float) -> Floats:
+    """With a speck of mass in every part, so that a flat or empty one has some; less those left out."""
+    left_out = np.array([bool(node) and nodes.owners[node].spacetime.left_out for node in order])
+    speck = 1e-6 * max(moments[:, 3, 3].sum(), 1e-3 * size**3)
+    return moments * ~left_out[:, None, None] + speck * np.diag([*[(0.1 * size) ** 2] * 3, 1])

@@ -1,0 +1,87 @@
+"""How a node's location and rotation channels relate to its place in the world."""
+
+import numpy as np
+
+from ...solver import rotations
+from ...solver.arrays import Floats, Mask
+from .keying import Keying
+from .nodes import Nodes, Sampled
+
+
+def free_location(nodes: Nodes, node: int) -> Mask:
+    owner = nodes.owners[node]
+    return ~np.array(owner.lock_location) & (not node or not owner.bone.use_connect)
+
+
+def free_rotation(nodes: Nodes, keying: Keying, node: int) -> Mask:
+    """The unlocked axes; of Euler angles, only those that are keyed."""
+    free, keyed = ~np.array(nodes.owners[node].lock_rotation), keying.rotation(node)
+    if keyed and nodes.rotation_channel(node) == "rotation_euler":
+        return free & keyed.keyed_axes()
+    return free
+
+
+def location_frame(nodes: Nodes, node: int, world: Floats, object_basis: Floats) -> Floats:
+    """(K, 3, 3) from the location channel to the world."""
+    if not node:
+        return world[:, 0, :3, :3] @ np.linalg.pinv(object_basis[:, :3, :3])
+    parent = nodes.parents[node]
+    if not nodes.owners[node].bone.use_local_location:
+        return world[:, parent, :3, :3]
+    return world[:, parent, :3, :3] @ nodes.rest[parent, :3, :3].T @ nodes.rest[node, :3, :3]
+
+
+def rotation_frame(node: int, sampled: Sampled) -> Floats:
+    """(K, 3, 3) from the axes that the node's own rotation ends in to the world. It may mirror."""
+    frame = sampled.rigid[:, node, :3, :3].copy()
+    frame[..., 2] *= np.where(np.linalg.det(sampled.world[:, node, :3, :3]) < 0, -1, 1)[:, None]
+    return frame * np.where(sampled.channels["scale"][:, node, None] < 0, -1, 1)
+
+
+def as_matrices(nodes: Nodes, node: int, values: Floats) -> Floats:
+    """(K, 3, 3) of the values of the node's rotation channel."""
+    name = nodes.rotation_channel(node)
+    if name == "rotation_euler":
+        return rotations.euler_to_matrix(values, nodes.euler_order(node))
+    quaternions = values if name == "rotation_quaternion" else _of_axis_angle(values)
+    return rotations.quaternion_to_matrix(_unit(quaternions, [1, 0, 0, 0]))
+
+
+def turned(nodes: Nodes, node: int, values: Floats, turn: Floats) -> Floats:
+    """Values of the rotation channel after a further (K, 3, 3) turn, near the old ones."""
+    name = nodes.rotation_channel(node)
+    if name == "rotation_euler":
+        return _continuous_euler(
+            as_matrices(nodes, node, values) @ turn, nodes.euler_order(node), values
+        )
+    step = rotations.continuous_quaternions(rotations.matrix_to_quaternion(turn))
+    if name == "rotation_quaternion":
+        return rotations.continuous_quaternions(rotations.quaternion_product(values, step))
+    return _axis_angles(rotations.quaternion_product(_of_axis_angle(values), step), values)
+
+
+def _unit(vectors: Floats, fallback: Floats | list[int]) -> Floats:
+    length = np.linalg.norm(vectors, axis=-1, keepdims=True)
+    return np.where(length > 1e-9, vectors / np.maximum(length, 1e-9), fallback)
+
+
+def _of_axis_angle(values: Floats) -> Floats:
+    return rotations.vector_to_quaternion(values[:, :1] * _unit(values[:, 1:], [0, 0, 0]))
+
+
+def _axis_angles(quaternions: Floats, near: Floats) -> Floats:
+    vectors = rotations.quaternion_to_vector(quaternions)
+    axes = _unit(vectors, near[:, 1:])
+    axes[0] *= -1 if axes[0] @ near[0, 1:] < 0 else 1
+    axes = rotations.continuous_quaternions(axes)
+    angles = np.unwrap(np.sum(vectors * axes, axis=1))
+    angles += 2 * np.pi * np.round((near[0, 0] - angles[0]) / (2 * np.pi))
+    return np.c_[angles, axes]
+
+
+def _continuous_euler(matrices: Floats, order: str, near: Floats) -> Floats:
+    angles = rotations.matrix_to_euler(matrices, order, near)
+    if np.abs(np.diff(angles, axis=0)).max(initial=0) > np.pi / 2:  # a wrap, or gimbal lock
+        for sample in range(1, len(angles)):
+            angles[sample] = rotations.matrix_to_euler(matrices[sample], order, angles[sample - 1])
+    return angles

@@ -1,0 +1,119 @@
+"""Turns the bodies' motion into changes of the controls' channels.
+
+Each control moves rigidly with the body that it controls. On a plain rig one pass is exact; on
+one with constraints, each further pass corrects what Blender shows after the last.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...solver import rotations
+from ...solver.arrays import Floats, Mask
+from ...solver.spacetime.motion import rigid, rigid_inverse, rotated, transformed
+from . import channels
+from .figure import Figure
+from .keying import Keying
+from .nodes import Sampled
+
+
+@dataclass(frozen=True)
+class Link:
+    """What of one node follows which body."""
+
+    body: int
+    turns: Mask  # (3,) the axes to write
+    moves: Mask
+
+
+@dataclass
+class Change:
+    """Of one node, from the source."""
+
+    turn: Floats  # (K, 3, 3) after its own rotation
+    shift: Floats  # (K, 3) of its location
+
+
+def links_of(figure: Figure, keying: Keying, sampled: Sampled, travels: bool) -> dict[int, Link]:
+    nodes, controls, none = figure.nodes, figure.controls, np.zeros(3, dtype=bool)
+    links: dict[int, Link] = {}
+
+    def link(node: int, part: int, turns: bool = False, moves: bool = False) -> None:
+        old = links.get(node, Link(int(figure.body_of[part]), none, none))
+        links[node] = Link(
+            old.body,
+            old.turns | turns & channels.free_rotation(nodes, keying, node),
+            old.moves | moves & channels.free_location(nodes, node),
+        )
+
+    solved = set(figure.parts[figure.jointed].tolist())
+    for part, node in controls.turning.items():
+        if part in solved:
+            link(node, part, turns=True)
+    if travels and controls.moving is not None:
+        link(controls.moving, 0, moves=True)
+    for limb in (limb for limb in controls.limbs if limb.chain[0] in solved):
+        link(limb.target, limb.end, moves=True, turns=controls.turning.get(limb.end) == limb.target)
+    for node, part in controls.poles.items():
+        if part in solved:
+            link(node, part, moves=True)
+    for node, part in controls.swivels.items():
+        if part in solved:
+            link(node, part, turns=True)
+    # A keyed part outside its limb's hierarchy has to be carried along by its own channels.
+    anatomy, placed = figure.anatomy, {limb.end for limb in controls.limbs}
+    for part, node in enumerate(anatomy.nodes.tolist()[1:], 1):
+        detached = nodes.parents[node] != anatomy.nodes[anatomy.parents[part]]
+        if detached and part not in placed and controls.turning.get(part) == node:
+            link(node, part, turns=True, moves=True)
+    return dict(sorted(links.items()))
+
+
+def corrections(
+    figure: Figure, links: dict[int, Link], shown: Sampled, wanted: Floats
+) -> dict[int, Change]:
+    """What takes the bodies from where they are `shown` to `wanted`, (K, B, 4, 4)."""
+    nodes = figure.nodes
+    at_bodies = shown.rigid[:, figure.body_nodes]
+    body_moves = wanted @ rigid_inverse(at_bodies)
+    still = np.tile(np.eye(4), (len(wanted), 1, 1))
+    moved: dict[int, Floats] = {}
+    changes = {}
+    for node, link in links.items():
+        above = [other for other in moved if nodes.subtree[other, node]]
+        carried = moved[above[-1]] if above else still
+        place, move = shown.rigid[:, node, :3, 3], body_moves[:, link.body]
+        spin = (
+            carried[:, :3, :3]
+            if _inherits_rotation(figure, above[-1] if above else 0, node)
+            else still[:, :3, :3]
+        )
+        turn = still[:, :3, :3]
+        if link.turns.any():
+            frame = channels.rotation_frame(node, shown)
+            turn = rotations.transposed(spin @ frame) @ move[:, :3, :3] @ frame
+            spin = move[:, :3, :3]
+        goal = position = transformed(carried, place)
+        if link.moves.any() and node == figure.controls.moving:
+            # The root may sit far from what moves it, and swing about that.
+            arm = at_bodies[:, 0, :3, 3] - place
+            goal = wanted[:, 0, :3, 3] - rotated(spin, arm)
+        elif link.moves.any():
+            goal = transformed(move, place)
+        frame = carried[:, :3, :3] @ channels.location_frame(
+            nodes, node, shown.world, shown.object_basis
+        )
+        shift = (
+            rotated(np.linalg.pinv(frame), goal - position) * link.moves
+            if link.moves.any()
+            else 0 * place
+        )
+        moved[node] = rigid(spin, position + rotated(frame, shift) - rotated(spin, place))
+        changes[node] = Change(turn, shift)
+    return changes
+
+
+def _inherits_rotation(figure: Figure, top: int, node: int) -> bool:
+    nodes = figure.nodes
+    between = np.flatnonzero(nodes.subtree[top] & nodes.subtree[:, node])[1:]
+    return not top or all(nodes.owners[link].bone.use_inherit_rotation for link in between)

@@ -1,0 +1,334 @@
+"""The controls, tags and results of Optimize Motion."""
+
+import math
+from typing import Any
+
+import bpy
+from bpy.props import (
+    BoolProperty,
+    CollectionProperty,
+    EnumProperty,
+    FloatProperty,
+    FloatVectorProperty,
+    IntProperty,
+    PointerProperty,
+    StringProperty,
+)
+
+from ..optimize import results
+from .fields import OVERRIDABLE, OVERRIDABLE_LIST, STILL, choices
+
+TAG_KINDS = choices(
+    (
+        "CONTACT",
+        "Contact",
+        "The bone is planted: on the floor, a slope, a stair or a moving object",
+    ),
+    ("AIRBORNE", "Airborne", "Nothing touches over these frames; with a bone, that limb does not"),
+    ("REACH", "Reach", "A point on the bone meets a target"),
+    ("OBSTACLE", "Obstacle", "A floor, ball or box that no bone passes through"),
+    ("EXACT", "Exact Key", "These keys keep their place in the world, even in mid-air"),
+    ("APPROXIMATE", "Approximate Key", "The motion passes near these keys, not through them"),
+    ("VELOCITY", "Key Velocity", "The bone has a set speed or spin at these frames"),
+)
+
+
+class SpacetimeTag(bpy.types.PropertyGroup):
+    kind: EnumProperty(name="Kind", items=TAG_KINDS, **STILL)
+    enabled: BoolProperty(name="Enabled", description="Use this tag", default=True, **STILL)
+    frame_start: FloatProperty(
+        name="Start", description="First frame, included", step=100, precision=0, **STILL
+    )
+    frame_end: FloatProperty(
+        name="End", description="Last frame, included", step=100, precision=0, **STILL
+    )
+    bone: StringProperty(name="Bone", description="Empty for the whole figure", **STILL)
+    action: PointerProperty(
+        name="Action",
+        description="The action that this tag is for. Empty for every action",
+        type=bpy.types.Action,
+        **OVERRIDABLE,
+    )
+    target: PointerProperty(
+        name="Target",
+        description="What is stood on, reached for or avoided",
+        type=bpy.types.Object,
+        update=lambda tag, _: tag.remember_target(),
+        **OVERRIDABLE,
+    )
+    target_name: StringProperty(**STILL)  # outlives a deleted target, so that a message can name it
+    location: FloatVectorProperty(
+        name="Location",
+        description="The place to reach: in the target, or in the world if there is none",
+        subtype="TRANSLATION",
+        **STILL,
+    )
+    along: FloatProperty(
+        name="Head/Tail",
+        description="Which point of the bone: 0 is the head, 1 the tail",
+        default=1,
+        soft_min=0,
+        soft_max=1,
+        subtype="FACTOR",
+        **STILL,
+    )
+    offset: FloatVectorProperty(
+        name="Offset",
+        description="From that point, in the bone's axes",
+        subtype="TRANSLATION",
+        **STILL,
+    )
+    normal: FloatVectorProperty(
+        name="Normal",
+        description="Which way the surface faces: in the target, or in the world if there is none",
+        default=(0, 0, 1),
+        subtype="XYZ",
+        **STILL,
+    )
+    friction: FloatProperty(
+        name="Friction",
+        description="Ice is about 0.1, rubber on concrete 1",
+        default=1,
+        min=0,
+        max=100,
+        soft_max=2,
+        **STILL,
+    )
+    grip: BoolProperty(
+        name="Grip", description="The bone holds on, so it can pull as well as push", **STILL
+    )
+    shape: EnumProperty(
+        name="Shape",
+        items=choices(
+            (
+                "PLANE",
+                "Plane",
+                "Everything below the target's XY plane; below Location if there is no target",
+            ),
+            ("SPHERE", "Sphere", "The ball that fits the target's bounds"),
+            ("BOX", "Box", "The target's bounding box"),
+        ),
+        **STILL,
+    )
+    use_velocity: BoolProperty(
+        name="Set Velocity", description="Set the speed of the bone's head", default=True, **STILL
+    )
+    velocity: FloatVectorProperty(
+        name="Velocity", description="Per second, in the world", subtype="VELOCITY", **STILL
+    )
+    use_spin: BoolProperty(name="Set Spin", description="Set how fast the bone turns", **STILL)
+    spin: FloatVectorProperty(
+        name="Spin", description="Turn per second about each world axis", subtype="EULER", **STILL
+    )
+
+    def remember_target(self) -> None:
+        self.target_name = self.target.name if self.target else ""
+
+
+class SpacetimeResultLink(bpy.types.PropertyGroup):
+    """Keeps a result in the file while its source is showing."""
+
+    action: PointerProperty(type=bpy.types.Action, **OVERRIDABLE)
+
+
+class SpacetimeObject(bpy.types.PropertyGroup):
+    format_version: IntProperty(**STILL)
+    physics: FloatProperty(
+        name="Physics",
+        description="How much weight and balance shape the in-betweens. At 0 they are only smoothed",
+        default=1,
+        min=0,
+        max=1,
+        subtype="FACTOR",
+        **STILL,
+    )
+    closeness: FloatProperty(
+        name="Stay Close",
+        description="How near the motion stays to your own curves",
+        default=0.5,
+        min=0,
+        max=1,
+        subtype="FACTOR",
+        **STILL,
+    )
+    smoothness: FloatProperty(
+        name="Smoothness",
+        description="Low is snappy, high is flowing",
+        default=0.5,
+        min=0,
+        max=1,
+        subtype="FACTOR",
+        **STILL,
+    )
+    range: EnumProperty(
+        name="Range",
+        items=choices(
+            ("KEYS", "All Keys", "From the first key to the last"),
+            (
+                "SCENE",
+                "Scene or Preview",
+                "The preview range if it is on, or else the scene's range",
+            ),
+            ("CUSTOM", "Custom", "Between two frames"),
+        ),
+        **STILL,
+    )
+    frame_start: IntProperty(name="Start", description="First frame to solve", default=1, **STILL)
+    frame_end: IntProperty(name="End", description="Last frame to solve", default=250, **STILL)
+    only_selected: BoolProperty(
+        name="Only Selected Bones",
+        description="Leave the curves of other bones as they are",
+        **STILL,
+    )
+    ends: EnumProperty(
+        name="Ends",
+        items=choices(
+            (
+                "AUTO",
+                "Automatic",
+                "A loop if the ends match, at rest where the figure stands, else moving",
+            ),
+            ("REST", "At Rest", "Start and end with no speed"),
+            ("OPEN", "Moving", "The motion carries on beyond both ends"),
+            ("LOOP", "Loop", "The end flows into the start, in place or with a stride"),
+        ),
+        **STILL,
+    )
+    root: EnumProperty(
+        name="Root",
+        items=choices(
+            ("AUTO", "Automatic", "Free if its location is animated, else fixed"),
+            ("FREE", "Free", "Moved only by gravity and contacts"),
+            ("FIXED", "Fixed", "Bolted to wherever it is keyed, like a crane"),
+            ("POWERED", "Powered", "Flies on the least thrust of its own, like a rocket"),
+        ),
+        **STILL,
+    )
+    guess_contacts: BoolProperty(
+        name="Guess Contacts",
+        description="Find contacts from the keyed poses, besides those tagged",
+        default=True,
+        **STILL,
+    )
+    natural_hinges: BoolProperty(
+        name="Natural Knees and Elbows",
+        description="Joints that the keys bend one way never bend the other",
+        default=True,
+        **STILL,
+    )
+    friction: FloatProperty(
+        name="Friction",
+        description="Of guessed contacts. Ice is about 0.1, rubber on concrete 1",
+        default=1,
+        min=0,
+        max=100,
+        soft_max=2,
+        **STILL,
+    )
+    size_mode: EnumProperty(
+        name="Size",
+        items=choices(
+            ("AUTO", "Automatic", "As modelled if that is lifelike, or else what the keys imply"),
+            ("SCENE", "As Modelled", "Trust the scene's units and gravity"),
+            ("CUSTOM", "Custom", "Move like a figure of a given height"),
+        ),
+        **STILL,
+    )
+    real_height: FloatProperty(
+        name="Height (m)",
+        description="How tall the figure is meant to be, in metres",
+        default=1.75,
+        min=1e-3,
+        max=1e3,
+        **STILL,
+    )
+    mass: FloatProperty(
+        name="Mass (kg)",
+        description="Of the whole figure. 0 takes it from the volume",
+        min=0,
+        max=1e9,
+        **STILL,
+    )
+    tags: CollectionProperty(type=SpacetimeTag, **OVERRIDABLE_LIST)
+    active_tag: IntProperty(name="Active Tag", **STILL)
+    results: CollectionProperty(type=SpacetimeResultLink, **OVERRIDABLE_LIST)
+    report: StringProperty(description="The last report, as JSON", **STILL)
+    show_source: BoolProperty(
+        name="Show Source",
+        description="Play your own animation in place of the optimized one",
+        get=lambda self: results.shows_source(self.id_data),
+        set=lambda self, value: results.show(self.id_data, source=value),
+        options=set(),
+    )
+
+
+class SpacetimeBone(bpy.types.PropertyGroup):
+    mass: FloatProperty(
+        name="Mass (kg)",
+        description="With the small bones that it carries. 0 takes it from the volume",
+        min=0,
+        max=1e9,
+        **STILL,
+    )
+    strength: FloatProperty(
+        name="Strength",
+        description="A weaker joint spares itself and hangs more",
+        default=1,
+        min=1e-3,
+        max=1e3,
+        soft_max=10,
+        **STILL,
+    )
+    torque_limit: FloatProperty(
+        name="Torque Limit (N·m)",
+        description="The most that the joint can exert about each axis. 0 is no limit",
+        min=0,
+        max=1e12,
+        **STILL,
+    )
+    passive: BoolProperty(
+        name="Passive", description="No muscle: the joint swings freely between its keys", **STILL
+    )
+    left_out: BoolProperty(
+        name="Leave Out",
+        description="Keep the bone's own curves, and count neither its mass nor its contacts",
+        **STILL,
+    )
+    use_limits: BoolProperty(
+        name="Limit Angles",
+        description="Keep the joint within these angles, besides any Limit Rotation and IK limits",
+        **STILL,
+    )
+    lower: FloatVectorProperty(
+        name="Least", subtype="EULER", default=(-math.pi,) * 3, min=-math.pi, max=math.pi, **STILL
+    )
+    upper: FloatVectorProperty(
+        name="Most", subtype="EULER", default=(math.pi,) * 3, min=-math.pi, max=math.pi, **STILL
+    )
+
+
+class SpacetimeAction(bpy.types.PropertyGroup):
+    """Set on a result only."""
+
+    format_version: IntProperty()
+    source: PointerProperty(type=bpy.types.Action)
+    added: StringProperty()  # JSON: channels that the source lacks, and the values that they had
+    written: StringProperty()  # JSON: the keys as written, to tell the animator's later edits
+
+
+CLASSES = (SpacetimeTag, SpacetimeResultLink, SpacetimeObject, SpacetimeBone, SpacetimeAction)
+_OWNERS: dict[Any, Any] = {
+    bpy.types.Object: SpacetimeObject,
+    bpy.types.PoseBone: SpacetimeBone,
+    bpy.types.Action: SpacetimeAction,
+}
+
+
+def register() -> None:
+    for owner, group in _OWNERS.items():
+        owner.spacetime = PointerProperty(type=group, **OVERRIDABLE)
+
+
+def unregister() -> None:
+    for owner in _OWNERS:
+        del owner.spacetime

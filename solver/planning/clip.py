@@ -1,0 +1,137 @@
+"""An animation as the solver sees it, free of Blender: metres, kilograms and seconds."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Literal, TypeVar
+
+import numpy as np
+
+from ..arrays import Floats, Ints, Mask
+from ..spacetime.motion import Motion, centre_of_mass, transformed
+from ..spacetime.skeleton import Skeleton
+from ..wavelets.detail import Detail
+from .tags import JointLimit, Muscle, Placement, Tag
+
+EARTH_GRAVITY = 9.81
+T = TypeVar("T", bound=Tag)
+
+
+@dataclass(frozen=True)
+class Probes:
+    """The points of a figure that may touch something."""
+
+    body: Ints  # (P,)
+    local: Floats  # (K, P, 3) in the body; they move where a small bone rides along
+    on_skin: bool  # False if they are joints, which stay a little above the floor
+
+
+@dataclass(frozen=True)
+class Options:
+    """The animator's controls."""
+
+    physics: float = 1.0
+    closeness: float = 0.5
+    smoothness: float = 0.5
+    ends: Literal["AUTO", "REST", "OPEN", "LOOP"] = "AUTO"
+    guess_contacts: bool = True
+    natural_hinges: bool = True
+    friction: float = 1.0
+    estimate_size: bool = True  # False takes `Clip.gravity` as it is
+    real_size: float = 0.0  # metres; if above zero, gravity is scaled to suit it
+    mass: float = 0.0  # kilograms; if zero, that of water filling the figure at its real size
+    powered_root: bool = False  # the root has an engine of its own
+    detail: Detail | None = None  # None for an unknown at every sample
+
+
+@dataclass(frozen=True)
+class Clip:
+    names: tuple[str, ...]  # of the bodies
+    skeleton: Skeleton  # at unit density; planning turns volumes into masses
+    probes: Probes
+    size: float  # the length that tolerances are shares of; for a human, the height
+    frames: Floats  # (K,) rising, not always whole
+    frame_rate: float
+    source: Motion
+    keyed: Mask  # (K, n) the coordinates that the animator keyed
+    gravity: Floats
+    baked: Mask  # (B,) joints with a key on every frame: a reference, not poses
+    frozen: Mask  # (K,) samples outside the window to solve
+    cyclic: bool = False  # the action is marked as a loop
+    tags: tuple[Tag, ...] = ()
+    limits: tuple[JointLimit, ...] = ()
+    placements: tuple[Placement, ...] = ()
+    muscles: dict[int, Muscle] = field(default_factory=dict)
+    masses: dict[int, float] = field(default_factory=dict)  # kilograms, where the animator set them
+
+    def tagged(self, kind: type[T]) -> list[T]:
+        return [tag for tag in self.tags if isinstance(tag, kind)]
+
+    @property
+    def times(self) -> Floats:
+        return (self.frames - self.frames[0]) / self.frame_rate
+
+    @property
+    def mass(self) -> float:
+        return float(self.skeleton.masses.sum())
+
+    @property
+    def is_baked(self) -> bool:
+        """Whether most of the figure has a key on every frame."""
+        solved = np.unique(self.skeleton.body)
+        return bool(len(solved)) and (self.baked[solved].mean() >= 0.5)
+
+    @property
+    def travels(self) -> bool:
+        return bool(self.skeleton.floating.any())
+
+    @cached_property
+    def up(self) -> Floats:
+        strength = np.linalg.norm(self.gravity)
+        return -self.gravity / strength if strength else np.array([0.0, 0.0, 1.0])
+
+    @cached_property
+    def to_world(self) -> Floats:
+        return self.source.to_world(self.skeleton.parents)
+
+    @cached_property
+    def points(self) -> Floats:
+        """(K, P, 3) the probes, in the world."""
+        return transformed(self.to_world[:, self.probes.body], self.probes.local)
+
+    @cached_property
+    def centre(self) -> Floats:
+        return centre_of_mass(self.skeleton.inertia, self.to_world)
+
+    @cached_property
+    def keyed_bodies(self) -> Mask:
+        """(K, B)."""
+        owner = self.skeleton.body[:, None] == np.arange(len(self.names))
+        keyed = self.keyed @ owner
+        for placement in self.placements:
+            keyed[np.ix_(placement.samples, [placement.body, *placement.chain])] = True
+        return keyed
+
+    @cached_property
+    def poses(self) -> Ints:
+        """The samples at which the source shows what the animator meant, not an in-between."""
+        if self.is_baked:
+            return np.arange(len(self.frames))
+        sparse = np.setdiff1d(self.skeleton.body, np.flatnonzero(self.baked))
+        share = self.keyed_bodies[:, sparse].sum(1) / max(len(sparse), 1)
+        whole, any_key = share >= 0.6, share > 0
+        for placement in self.placements:
+            whole[placement.samples] = True
+        if 3 * whole.sum() < any_key.sum():  # every channel has a timing of its own
+            whole = any_key
+        whole[[0, -1]] = True
+        # A key on a few bones is a pose only if it lifts the figure off the floor.
+        lowest = (self.points @ self.up).min(1)
+        floor = np.interp(self.times, self.times[whole], lowest[whole])
+        lifts = self.keyed[:, self.skeleton.slides].any(1) & (lowest > floor + 0.06 * self.size)
+        return np.flatnonzero(whole | lifts)
+
+
+def runs_of(mask: Mask) -> list[tuple[int, int]]:
+    """First and last index of each run of True."""
+    edges = np.flatnonzero(np.diff(np.r_[False, mask, False]))
+    return list(zip(edges[::2].tolist(), (edges[1::2] - 1).tolist(), strict=True))

@@ -1,0 +1,120 @@
+"""Loops, treadmills, and how a clip starts and ends."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .. import rotations
+from ..arrays import Floats, Ints, Mask
+from ..errors import InputError
+from ..spacetime.timeline import End, Timeline
+from .clip import Clip, Options
+from .plants import Track
+
+SAME_ANGLE = 0.03  # radians
+STANDING_SPEED = 0.2  # sizes in the figure's unit of time
+
+
+def ground_velocity(track: Track) -> Floats:
+    """The treadmill under a figure that walks on the spot; zero for one that does not."""
+    poses, still = track.poses, np.zeros(3)
+    seconds = np.diff(track.times[poses])
+    heights = track.heights[poses]
+    higher = np.maximum(heights[:-1], heights[1:])
+    stance = higher.argmin(1)
+    intervals = np.arange(len(seconds))
+    grounded = higher.min(1) < np.quantile(heights.min(1), 0.25) + 0.03 * track.size
+    travel = np.linalg.norm(np.cross(track.centre[-1] - track.centre[0], track.up))
+    if grounded.sum() < 2 or travel > 0.15 * track.size:
+        return still
+    velocity = np.diff(track.points[poses], axis=0)[intervals, stance] / seconds[:, None]
+    velocity = (velocity - np.outer(velocity @ track.up, track.up))[grounded]
+    weights = seconds[grounded] / seconds[grounded].sum()
+    typical = np.array([_weighted_median(column, weights) for column in velocity.T])
+    speed = np.linalg.norm(typical)
+    agrees = np.linalg.norm(velocity - typical, axis=1) < 0.8 * speed
+    if speed * track.time_unit < 0.05 * track.size or weights[agrees].sum() < 0.55:
+        return still
+    return np.average(velocity[agrees], axis=0, weights=weights[agrees])
+
+
+def _weighted_median(values: Floats, weights: Floats) -> float:
+    order = np.argsort(values)
+    return float(values[order][np.searchsorted(np.cumsum(weights[order]), 0.5)])
+
+
+def relative_to(track: Track, velocity: Floats) -> Track:
+    """The track as seen from a ground that moves."""
+    shift = -np.outer(track.times, velocity)
+    return replace(
+        track,
+        points=track.points + shift[:, None],
+        hips=track.hips + shift[:, None],
+        centre=track.centre + shift,
+        slip=0.6 * float(np.linalg.norm(velocity)),
+    )
+
+
+def timeline_of(clip: Clip, options: Options, track: Track) -> Timeline:
+    if options.ends in ("REST", "OPEN"):
+        return Timeline(clip.times, End[options.ends], End[options.ends])
+    stride = clip.source.translation[-1, 0] - clip.source.translation[0, 0]
+    mismatch = _seam_angles(clip)
+    closes = mismatch.max() < SAME_ANGLE and len(clip.frames) > 3 and not clip.frozen.any()
+    start, end = (_end_of(clip, track, poses) for poses in (track.poses, track.poses[::-1]))
+    if options.ends == "LOOP" and not closes:
+        if clip.frozen.any() or len(clip.frames) < 4:
+            raise InputError(
+                "A loop needs the whole action, four frames or more. Set Range to Keys, or Ends to Automatic"
+            )
+        if not clip.is_baked:
+            name = clip.names[int(mismatch.argmax())]
+            raise InputError(
+                f"The first and last poses differ, by {np.degrees(mismatch.max()):.0f}° at "
+                f'"{name}". Copy the first pose to the last key, or set Ends to Automatic'
+            )
+    gait = clip.travels and len(clip.names) > 1 and End.OPEN in (start, end)
+    level = abs(stride @ clip.up) < 0.02 * clip.size
+    if options.ends == "LOOP" or (closes and (clip.cyclic or (gait and level))):
+        return Timeline(
+            clip.times, End.LOOP, End.LOOP, stride - level * (stride @ clip.up) * clip.up
+        )
+    return Timeline(clip.times, start, end)
+
+
+def _seam_angles(clip: Clip) -> Floats:
+    first, last = clip.source.rotation[[0, -1]]
+    return np.linalg.norm(rotations.log(rotations.transposed(first) @ last), axis=-1)
+
+
+def _end_of(clip: Clip, track: Track, poses: Ints) -> End:
+    """A figure that stands at one end of the clip is at rest there."""
+    if not clip.travels:
+        return End.OPEN if clip.is_baked else End.REST
+    end, inner = poses[:2]
+    seconds = abs(track.times[inner] - track.times[end])
+    low = track.heights[end] <= track.heights[end].min() + track.low_band
+    moved = np.linalg.norm(track.points[inner, low] - track.points[end, low], axis=-1)
+    travel = np.linalg.norm(np.cross(track.centre[inner] - track.centre[end], track.up))
+    slow = travel / seconds < STANDING_SPEED * track.size / track.time_unit
+    standing = slow and np.median(moved) < 0.04 * track.size and not track.slip
+    return End.REST if standing and not clip.is_baked else End.OPEN
+
+
+def unrolled(track: Track, stride: Floats) -> tuple[Track, Ints]:
+    """Three turns of a loop, so that the middle one has a past and a future; and each sample's origin."""
+    count = len(track.times)
+    origin = np.r_[np.tile(np.arange(count - 1), 3), 0]
+    turn = np.arange(len(origin)) // (count - 1) - 1
+    shift = np.outer(turn, stride)
+    is_pose: Mask = np.isin(origin, track.poses)
+    longer = replace(
+        track,
+        times=track.times[origin] + turn * track.times[-1],
+        poses=np.flatnonzero(is_pose),
+        points=track.points[origin] + shift[:, None],
+        hips=track.hips[origin] + shift[:, None],
+        centre=track.centre[origin] + shift,
+        turns=track.turns[origin],
+    )
+    return longer, origin

@@ -1,0 +1,57 @@
+"""Merges each body's supporting points into one patch, so a flat foot costs six unknowns."""
+
+import numpy as np
+
+from ..arrays import Floats, Mask
+from ..spacetime.supports import Support
+from .clip import Clip
+from .footfalls import Footfalls
+
+# How far beyond its points a patch reaches, as a share of the figure's size. Bare bones lack a heel.
+SKIN_MARGIN, JOINT_MARGIN = 0.008, 0.03
+
+
+def supports_of(clip: Clip, footfalls: Footfalls, active: Mask) -> list[Support]:
+    """`active` (K,) marks the samples that have dynamics."""
+    margin = clip.size * (SKIN_MARGIN if clip.probes.on_skin else JOINT_MARGIN)
+    supports = []
+    for body in np.unique(clip.probes.body[footfalls.supporting.any(0)]):
+        own = np.flatnonzero(clip.probes.body == body)
+        samples = np.flatnonzero(footfalls.supporting[:, own].any(1) & active)
+        area = np.ix_(samples, own)
+        bearing = footfalls.supporting[area]
+        first = samples, own[bearing.argmax(1)]
+        share = bearing / bearing.sum(1, keepdims=True)
+        local = np.einsum("kp,kpi->ki", share, clip.probes.local[area])
+        spread = clip.points[area] - np.einsum("kp,kpi->ki", share, clip.points[area])[:, None]
+        spread *= bearing[..., None]
+        frames = _patch_frames(
+            footfalls.normal[first], spread, clip.to_world[samples, body, :3, :3]
+        )
+        across, along, _ = (np.abs(spread @ frames).max(1) + margin).T
+        arms = np.stack([along, across, footfalls.friction[first] * np.hypot(along, across) / 2], 1)
+        rows = zip(
+            samples,
+            local,
+            frames,
+            arms,
+            footfalls.friction[first],
+            footfalls.grips[first],
+            strict=True,
+        )
+        for sample, point, frame, arm, friction, grips in rows:
+            supports.append(
+                Support(sample, body, point, frame, arm + grips * margin * 4, friction, grips)
+            )
+    return supports
+
+
+def _patch_frames(normals: Floats, spread: Floats, turns: Floats) -> Floats:
+    """Columns: across the patch, along it, and the normal."""
+    flat = np.eye(3) - normals[:, :, None] * normals[:, None]
+    # The body's own axes settle the direction of a patch that is a single point.
+    scatter = np.swapaxes(spread, 1, 2) @ spread
+    scale = np.trace(scatter, axis1=1, axis2=2)[:, None, None]
+    scatter = scatter / (scale + 1e-300) + turns * [1e-3, 2e-3, 3e-3] @ np.swapaxes(turns, 1, 2)
+    along = np.linalg.eigh(flat @ scatter @ flat)[1][..., -1]
+    return np.stack([np.cross(along, normals), along, normals], axis=-1)

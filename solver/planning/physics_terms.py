@@ -1,0 +1,127 @@
+"""The terms that make a motion physical."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..arrays import Floats
+from ..spacetime.penalties import Equality, Inequality, Squared
+from ..spacetime.terms.forces import FrictionCone, SupportWrench, Torque
+from ..spacetime.terms.placements import PointOffset
+from ..spacetime.terms.term import Term
+from .habits import strengths
+from .plan import Plan
+
+PIN_TOLERANCE = 3e-4
+BALANCE_TOLERANCE = 1e-2
+LEFTOVER_SPREAD = 0.2  # in the figure's time
+FLOOR_GIVE = 1e-6
+
+
+def torque_units(plan: Plan) -> Floats:
+    """(n,) what makes a generalised force a share of the figure's weight."""
+    return np.where(plan.clip.skeleton.slides, plan.units.force, plan.units.torque)
+
+
+def support_terms(plan: Plan) -> Iterator[Term]:
+    model = plan.model
+    if model.supports.active.any():
+        span = model.dynamic_span[:, None, None]
+        yield SupportWrench(Squared(span * np.array([3, 3, 1, 3, 3, 3]) * 1e-3))
+        yield FrictionCone(Inequality(span * model.supports.pushes_only[..., None]))
+
+
+def balance(plan: Plan) -> Iterator[Term]:
+    """No force or torque acts on a floating root."""
+    skeleton, weights = plan.clip.skeleton, plan.weights
+    if not plan.clip.travels or not weights.balance or plan.options.powered_root:
+        return
+    price = weights.balance * plan.model.dynamic_span
+    price *= np.where(plan.flights.flying, ~plan.flights.carried, weights.balance_supported)
+    spread = round(LEFTOVER_SPREAD * plan.units.time / np.median(plan.timeline.steps))
+    penalty = Equality(price, BALANCE_TOLERANCE, spread)
+    scale = skeleton.floating / torque_units(plan)
+    yield Torque(penalty, scale * skeleton.slides)
+    yield Torque(penalty, scale * ~skeleton.slides * weights.balance_turn)
+
+
+def muscles(plan: Plan) -> Iterator[Term]:
+    """Effort, passive joints and torque limits."""
+    clip, span = plan.clip, plan.model.dynamic_span
+    skeleton = clip.skeleton
+    if not plan.options.physics:
+        return
+    bearing = np.unique(clip.probes.body[plan.footfalls.supporting.any(0)])
+    typical = np.where(
+        skeleton.slides, 1.0, strengths(clip, bearing)[skeleton.body]
+    ) * torque_units(plan)
+    strength, limit, passive = (
+        np.ones(len(typical)),
+        np.full(len(typical), np.inf),
+        np.zeros(len(typical)),
+    )
+    for body, muscle in clip.muscles.items():
+        own = skeleton.body == body
+        strength[own], limit[own], passive[own] = (
+            muscle.strength,
+            muscle.torque_limit,
+            muscle.passive,
+        )
+    driven = ~skeleton.floating | plan.options.powered_root
+    yield Torque(Squared(plan.weights.effort * span[:, None]), driven / (typical * strength))
+    if (passive * driven).any():
+        yield Torque(Equality(1e3 * span, 1e-3), passive * driven / typical)
+    limited = np.isfinite(limit) & driven
+    if limited.any():
+        for sign in (1, -1):
+            yield Torque(
+                Inequality(span[:, None] * limited, give=1e-4),
+                sign / (limit * plan.enlarged**2),
+                offset=1.0,
+            )
+
+
+def pins(plan: Plan) -> Iterator[Term]:
+    """Planted points stay planted."""
+    footfalls, probes = plan.footfalls, plan.clip.probes
+    samples, points = np.nonzero(footfalls.pinned)
+    if len(samples):
+        bodies = probes.body[points]
+        _, group, crowd = np.unique(
+            samples * len(plan.clip.names) + bodies, return_inverse=True, return_counts=True
+        )
+        penalty = Equality(
+            plan.weights.pin * plan.model.span[samples] / crowd[group], PIN_TOLERANCE
+        )
+        yield PointOffset(
+            penalty,
+            samples,
+            bodies,
+            probes.local[samples, points],
+            footfalls.target[samples, points],
+            np.eye(3),
+        )
+
+
+def floor(plan: Plan) -> Iterator[Term]:
+    """Nothing sinks through the floor."""
+    clip, footfalls = plan.clip, plan.footfalls
+    above = (
+        clip.points @ clip.up
+        + np.minimum(plan.flights.lift @ clip.up, 0)[:, None]
+        - footfalls.floor
+    )
+    samples, points = np.nonzero(
+        (above < 0.12 * clip.size) & ~footfalls.pinned & ~plan.fixed.all(1)[:, None]
+    )
+    if len(samples):
+        level = np.outer(footfalls.floor[samples, points] - 1e-3 * clip.size, clip.up)
+        penalty = Inequality(0.1 * plan.model.span[samples, None], FLOOR_GIVE)
+        yield PointOffset(
+            penalty,
+            samples,
+            clip.probes.body[points],
+            clip.probes.local[samples, points],
+            level,
+            clip.up[None],
+        )

@@ -1,0 +1,100 @@
+"""Everything that is decided about a clip before the solve."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Floats, Mask
+from ..spacetime.motion import Motion
+from ..spacetime.problem import Model, Units
+from ..spacetime.state import State
+from ..spacetime.supports import Supports
+from ..spacetime.timeline import Timeline
+from . import cycles, gravity, keys, masses
+from .clip import EARTH_GRAVITY, Clip, Options
+from .flights import Flights, plan_flights
+from .footfalls import Footfalls, airborne_samples, find_footfalls, track_of
+from .patches import supports_of
+from .plants import CLEARANCE
+from .weights import Weights
+
+
+@dataclass(frozen=True)
+class Plan:
+    clip: Clip  # with the gravity that suits `real_size`
+    options: Options
+    weights: Weights
+    units: Units
+    real_size: float
+    implied_size: float | None
+    belt: Floats  # the ground's velocity
+    timeline: Timeline
+    footfalls: Footfalls
+    flights: Flights
+
+    @property
+    def enlarged(self) -> float:
+        """Forces in the model are this many times the real ones, and torques its square."""
+        return self.clip.size / self.real_size
+
+    @cached_property
+    def model(self) -> Model:
+        supports = supports_of(self.clip, self.footfalls, self.timeline.dynamic_span > 0)
+        packed = Supports(supports, len(self.timeline))
+        return Model(self.clip.skeleton, self.timeline, packed, self.flights.gravity, self.units)
+
+    @cached_property
+    def source(self) -> State:
+        return State.of(self.model, self.clip.source)
+
+    @cached_property
+    def fixed(self) -> Mask:
+        return keys.fixed_coordinates(self.clip, self.timeline, self.flights)
+
+    @cached_property
+    def start(self) -> Motion:
+        skeleton = self.clip.skeleton
+        step = (self.flights.lift @ skeleton.axes.T) * skeleton.slides * ~self.fixed
+        start = self.clip.source.stepped(skeleton, step)
+        if self.timeline.loops:  # the two ends share their unknowns, so they must start equal
+            start.rotation[-1], start.translation[-1] = start.rotation[0], start.translation[0]
+            start.translation[-1, skeleton.parents < 0] += self.timeline.stride
+        return start
+
+    def as_played(self) -> "Plan":
+        """For judging the source as it stands: whatever is on the floor in it may bear load."""
+        clip = self.clip
+        grounded = clip.points @ clip.up < self.footfalls.floor + CLEARANCE * clip.size
+        grounded &= ~airborne_samples(clip)[:, None] & self.options.guess_contacts
+        footfalls = replace(self.footfalls, supporting=self.footfalls.supporting | grounded)
+        gravity = np.tile(clip.gravity, (len(grounded), 1))
+        flying = self.flights.flying & footfalls.flying
+        return replace(
+            self, footfalls=footfalls, flights=replace(self.flights, flying=flying, gravity=gravity)
+        )
+
+
+def make_plan(clip: Clip, options: Options, weights: Weights | None = None) -> Plan:
+    implied = gravity.implied_size(clip)
+    real_size = gravity.real_size(clip, options, implied)
+    enlarged = clip.size / real_size
+    inertia = masses.weighed(
+        clip.skeleton.inertia, masses.DENSITY / enlarged**3, clip.masses, options.mass
+    )
+    clip = replace(
+        clip, gravity=clip.gravity * enlarged, skeleton=replace(clip.skeleton, inertia=inertia)
+    )
+    strength = float(np.linalg.norm(clip.gravity)) or EARTH_GRAVITY * enlarged
+    units = Units(clip.size, clip.mass, strength)
+
+    track = track_of(clip, units.time)
+    belt = cycles.ground_velocity(track) if clip.travels else np.zeros(3)
+    track = cycles.relative_to(track, belt)
+    timeline = cycles.timeline_of(clip, options, track)
+    footfalls = find_footfalls(clip, options, track, timeline, belt)
+    flights = plan_flights(clip, options, footfalls.flying)
+    weights = (weights or Weights()).under(options)
+    return Plan(
+        clip, options, weights, units, real_size, implied, belt, timeline, footfalls, flights
+    )

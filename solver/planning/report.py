@@ -1,0 +1,230 @@
+"""What a motion still gets wrong: where, by how much, and what would fix it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Floats, Mask
+from ..spacetime.motion import centre_of_mass, rigid_inverse, transformed
+from ..spacetime.state import State
+from ..spacetime.terms.clearance import signed_distance
+from .ballistics import fitted_acceleration
+from .clip import runs_of
+from .plan import Plan
+from .tags import Obstacle, Reach
+
+NOTICEABLE_LEFTOVER = 0.1  # body weights
+TORQUE_ARM = 0.5  # sizes; a leftover torque counts as the force that would give it at this arm
+NOTICEABLE_MISS = 0.005  # sizes
+NOTICEABLE_ANGLE = 0.01
+
+
+@dataclass(frozen=True)
+class Finding:
+    kind: str
+    first_frame: float
+    last_frame: float
+    size: float  # body weights for a force, metres for a distance, radians for an angle
+    problem: str
+    fix: str
+
+    def __str__(self) -> str:
+        first, last = (f"{round(frame, 2):g}" for frame in (self.first_frame, self.last_frame))
+        where = f"Frame {first}" if first == last else f"Frames {first} to {last}"
+        return f"{where}: {self.problem}. {self.fix}"
+
+
+@dataclass(frozen=True)
+class Report:
+    findings: list[Finding]
+    flying: Mask  # (K,)
+    leftover: Floats  # (K,) body weights that nothing in the scene supplies
+    slide: float  # metres that planted points move, in all
+    centre: Floats  # (K, 3)
+    support_points: Floats  # (K, A, 3)
+    support_forces: Floats  # (K, A, 3) body weights; zero in an empty slot
+
+
+def make_report(plan: Plan, state: State) -> Report:
+    clip, model = plan.clip, plan.model
+    force, torque = _leftover(plan, state)
+    leftover = np.hypot(np.linalg.norm(force, axis=1), np.linalg.norm(torque, axis=1))
+    to_world = state.to_world[1:-1]
+    centre = centre_of_mass(clip.skeleton.inertia, to_world)
+    points = transformed(to_world[:, clip.probes.body], clip.probes.local)
+    findings = [
+        *_unbalanced(plan, centre, force, leftover),
+        *_slides(plan, points),
+        *_misses(plan, to_world, points),
+        *_broken_limits(plan, state),
+        *_overloads(plan, state),
+        *(finding for tag in clip.tags for finding in tag.findings(plan, state)),
+    ]
+    pinned = plan.footfalls.pinned
+    steps = np.linalg.norm(np.diff(points - plan.footfalls.target, axis=0), axis=-1)
+    both = pinned[:-1] & pinned[1:]
+    return Report(
+        findings=sorted(findings, key=lambda finding: finding.first_frame),
+        flying=plan.flights.flying,
+        leftover=leftover,
+        slide=float(((steps * both).sum(1) / np.maximum(both.sum(1), 1)).sum()) / plan.enlarged,
+        centre=centre,
+        support_points=state.support_points(model.supports.body, model.supports.point),
+        support_forces=state.support_forces / plan.units.force,
+    )
+
+
+def _leftover(plan: Plan, state: State) -> tuple[Floats, Floats]:
+    """(K, 3) force and torque on the root, under the true gravity."""
+    skeleton = plan.clip.skeleton
+    true = State(replace(plan.model, gravity=plan.clip.gravity), state.guarded, state.wrenches)
+    counted = (plan.timeline.dynamic_span > 0) & ~plan.clip.frozen & (not plan.options.powered_root)
+    torques = true.torques * skeleton.floating * counted[:, None] / plan.units.force
+    twists = state.twists[1:-1]
+    force = np.einsum("kn,kni->ki", torques * skeleton.slides, twists[..., 3:])
+    return force, np.einsum("kn,kni->ki", torques, twists[..., :3]) / (
+        TORQUE_ARM * plan.units.length
+    )
+
+
+def _unbalanced(plan: Plan, centre: Floats, force: Floats, leftover: Floats) -> Iterator[Finding]:
+    clip, flying = plan.clip, plan.flights.flying
+    noticed = leftover > NOTICEABLE_LEFTOVER
+    # A dip of a frame or two does not end a fault.
+    for first, last in runs_of(~noticed):
+        noticed[first : last + 1] = last - first < 2 and first > 0 and last < len(noticed) - 1
+    flights = [(a, b) for a, b in runs_of(flying) if noticed[a : b + 1].any()]
+    for first, last in [*flights, *runs_of(noticed & ~flying)]:
+        span = slice(first, last + 1)
+        peak = first + int(leftover[span].argmax())
+        if flying[first]:
+            kind, problem, fix = _flight_fault(plan, centre, first, last)
+        else:
+            kind, problem, fix = _support_fault(force[peak], leftover[peak], clip.up)
+        problem += f" (leftover force up to {leftover[peak]:.0%} of body weight)"
+        yield Finding(kind, clip.frames[first], clip.frames[last], leftover[peak], problem, fix)
+
+
+def _flight_fault(plan: Plan, centre: Floats, first: int, last: int) -> tuple[str, str, str]:
+    clip = plan.clip
+    span = slice(max(first - 1, 0), last + 2)
+    gravity = float(np.linalg.norm(clip.gravity))
+    if plan.flights.carried[first] or len(clip.times[span]) < 3 or not gravity:
+        return (
+            "UNSUPPORTED",
+            "nothing holds the figure up",
+            "Add a Contact tag for what carries it, or an Airborne tag if it leaps",
+        )
+    fall = -fitted_acceleration(clip.times[span], centre[span]) @ clip.up / gravity
+    surplus = round(np.ptp(clip.frames[span]) * (1 - np.sqrt(max(fall, 0))))
+    frames = f"{abs(surplus)} frame{'s' * (abs(surplus) != 1)}"
+    unlock = "or let Optimize Motion place the mid-air keys"
+    if surplus > 0:
+        return (
+            "HANGS",
+            f"hangs {frames} too long for this height",
+            f"Shorten the flight, raise it, {unlock}",
+        )
+    if surplus < 0:
+        return (
+            "RUSHES",
+            f"is {frames} too quick for this height",
+            f"Lengthen the flight, lower it, {unlock}",
+        )
+    return "SWERVES", "changes its speed or spin in mid-air", f"Even out the mid-air keys, {unlock}"
+
+
+def _support_fault(force: Floats, leftover: float, up: Floats) -> tuple[str, str, str]:
+    if force @ up < -0.6 * leftover:
+        return (
+            "DROPS",
+            "drops faster than gravity can pull it",
+            "Give the move more frames, or add an Airborne tag",
+        )
+    if np.linalg.norm(force) > 0.7 * leftover:
+        return (
+            "SLIPS",
+            "changes speed faster than its footing allows",
+            "Give the move more frames, or raise Friction",
+        )
+    return (
+        "TIPS",
+        "is off balance",
+        "Bring the weight over the feet, give the move more frames, or add a Contact tag",
+    )
+
+
+def _spans(plan: Plan, sizes: Floats, least: float) -> Iterator[tuple[float, float, float]]:
+    """First frame, last frame and peak of each run above `least`."""
+    for first, last in runs_of((sizes > least) & ~plan.clip.frozen):
+        yield plan.clip.frames[first], plan.clip.frames[last], float(sizes[first : last + 1].max())
+
+
+def _distances(
+    plan: Plan, kind: str, distances: Floats, problem: str, fix: str
+) -> Iterator[Finding]:
+    for first, last, peak in _spans(
+        plan, distances / plan.enlarged, NOTICEABLE_MISS * plan.real_size
+    ):
+        yield Finding(kind, first, last, peak, f"{problem} by {100 * peak:.1f} cm", fix)
+
+
+def _slides(plan: Plan, points: Floats) -> Iterator[Finding]:
+    clip, footfalls = plan.clip, plan.footfalls
+    misses = np.linalg.norm(points - footfalls.target, axis=-1) * footfalls.pinned
+    for body in np.unique(clip.probes.body[footfalls.pinned.any(0)]):
+        worst = misses[:, clip.probes.body == body].max(1)
+        fix = "Keep the limb within reach of where it stands, or shorten its contact"
+        yield from _distances(plan, "SLIDES", worst, f'"{clip.names[body]}" slides', fix)
+
+
+def _misses(plan: Plan, to_world: Floats, points: Floats) -> Iterator[Finding]:
+    clip = plan.clip
+    samples = np.arange(len(points))
+    for reach in clip.tagged(Reach):
+        miss = np.linalg.norm(
+            transformed(to_world[:, reach.body], reach.point) - reach.target, axis=1
+        )
+        problem = f'"{clip.names[reach.body]}" misses its target'
+        fix = "Bring the target closer, or make the keys there approximate"
+        yield from _distances(plan, "MISSES", miss * np.isin(samples, reach.samples), problem, fix)
+    for tag in clip.tagged(Obstacle):
+        inside = -signed_distance(
+            tag.shape, tag.half_size, transformed(rigid_inverse(tag.to_world)[:, None], points)
+        )[0]
+        problem = f'"{clip.names[clip.probes.body[inside.max(0).argmax()]]}" is inside an obstacle'
+        fix = "Move the key or the obstacle"
+        yield from _distances(
+            plan, "COLLIDES", inside.max(1) * np.isin(samples, tag.samples), problem, fix
+        )
+
+
+def _broken_limits(plan: Plan, state: State) -> Iterator[Finding]:
+    for limit in plan.clip.limits:
+        angles = limit.angles(state.motion.rotation)
+        excess = np.maximum(limit.lower - angles, angles - limit.upper).max(1)
+        for first, last, peak in _spans(plan, excess, NOTICEABLE_ANGLE):
+            problem = f'"{plan.clip.names[limit.body]}" is {np.degrees(peak):.0f}° past its limit'
+            yield Finding("LIMIT", first, last, peak, problem, "Change the key, or widen the limit")
+
+
+def _overloads(plan: Plan, state: State) -> Iterator[Finding]:
+    skeleton = plan.clip.skeleton
+    for body, muscle in plan.clip.muscles.items():
+        torques = np.abs(state.torques[:, (skeleton.body == body) & ~skeleton.floating]).max(
+            1, initial=0
+        )
+        torques = torques * (plan.timeline.dynamic_span > 0) / plan.enlarged**2
+        typical = plan.units.torque / plan.enlarged**2
+        allowed = 0.01 * typical if muscle.passive else 1.05 * muscle.torque_limit
+        for first, last, peak in _spans(plan, torques, allowed):
+            problem = f'"{plan.clip.names[body]}" needs a torque of {peak:.3g} N·m'
+            yield Finding(
+                "OVERLOAD",
+                first,
+                last,
+                peak / typical,
+                problem,
+                "Give the move more frames, or the joint more muscle",
+            )

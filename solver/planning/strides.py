@@ -1,0 +1,110 @@
+"""When a limb leaves the ground or meets it, between two poses.
+
+A foot stays for as long as the leg can reach it, less the time that it needs to swing to its
+next place. What is then left without support is flight.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Floats, Ints, Mask
+from .ballistics import centre_path
+from .clip import runs_of
+from .plants import Plants, Track, whole_limbs
+
+SWING_SPEED = 2.0  # a swinging foot's speed, over that of the body
+REACH = 1.0  # of the longest that the limb is in the source
+TAGGED_REACH = 1.15  # where a tag says when the flight starts, believe it unless it is absurd
+
+
+@dataclass
+class Linger:
+    """A point that stays where it is at a pose, for some samples after it or before it."""
+
+    point: int
+    pose: int  # index into the track's poses
+    samples: Ints  # leading away from the pose
+    reach: float
+    most: Ints  # the samples that the swing alone would allow
+
+
+def lingering(
+    track: Track, plants: Plants, supported: Mask, airborne: Mask, gravity: Floats
+) -> list[Linger]:
+    """`supported` (K,) is where something is known to touch, `airborne` where nothing does."""
+    lingers = _candidates(track, plants, airborne)
+    trust = np.zeros(len(track.times))
+    trust[track.poses] = np.where(plants.down.any(1), 1e3, 1e-3)
+    for _ in range(4):
+        touching = supported.copy()
+        for linger in lingers:
+            touching[linger.samples] = True
+        lift = centre_path(track.times, track.centre, trust, ~touching, gravity) - track.centre
+        for linger in lingers:
+            place = track.points[track.poses[linger.pose], linger.point]
+            hips = track.hips[linger.most, linger.point] + lift[linger.most]
+            within = np.linalg.norm(hips - place, axis=1) <= linger.reach
+            linger.samples = linger.most[np.logical_and.accumulate(within)]
+    return lingers
+
+
+def _candidates(track: Track, plants: Plants, airborne: Mask) -> list[Linger]:
+    reaches = np.linalg.norm(track.points - track.hips, axis=-1).max(0)
+    staying = whole_limbs(plants.planted, track.limb)
+    lingers = []
+    for interval in np.flatnonzero(np.diff(track.poses) > 1):
+        between = np.arange(track.poses[interval] + 1, track.poses[interval + 1])
+        tagged = airborne[between[0] - 1 : between[-1] + 2].any()
+        for pose, other, samples in (
+            (interval, interval + 1, between),
+            (interval + 1, interval, between[::-1]),
+        ):
+            leaving = plants.down[pose] & ~staying[interval]
+            for limb in np.unique(track.limb[leaving]):
+                own = np.flatnonzero(leaving & (track.limb == limb))
+                # The point that is least lifted at the other pose is the last to leave.
+                rise = (
+                    track.heights[track.poses[other], own] - track.heights[track.poses[pose], own]
+                )
+                point = int(own[np.argmin(rise)])
+                most = samples[np.logical_and.accumulate(~airborne[samples])]
+                if not tagged:
+                    stay = _longest_stay(track, plants, point, pose, other)
+                    most = most[np.abs(track.times[most] - track.times[track.poses[pose]]) <= stay]
+                reach = reaches[point] * (TAGGED_REACH if tagged else REACH)
+                lingers.append(Linger(point, pose, most, reach, most))
+    return lingers
+
+
+def _longest_stay(track: Track, plants: Plants, point: int, pose: int, other: int) -> float:
+    """Seconds that are left once the point has time to swing to its place at the other pose."""
+    interval = min(pose, other)
+    here, there = track.poses[pose], track.poses[other]
+    seconds = abs(track.times[there] - track.times[here])
+    distance = track.moves[interval, point]
+    speed = SWING_SPEED * np.linalg.norm(track.centre[there] - track.centre[here]) / seconds
+    if not plants.down[other].any():  # a leap, whose speed is far above the average
+        speed = max(speed, 2 * track.size / track.time_unit)
+    lands = plants.down[other, track.limb == track.limb[point]].any()
+    onward = interval + other - pose
+    if not lands and 0 <= onward < len(track.moves):
+        speed = max(speed, track.moves[onward, point] / np.diff(track.times[track.poses])[onward])
+    return float(seconds - 2 * distance / max(speed, 1e-9)) / (2 if lands else 1)
+
+
+def glides(track: Track, plants: Plants, supported: Mask, airborne: Mask, gravity: Floats) -> Mask:
+    """(K,) gaps in support that are no flight: nothing shows one, and it would be absurdly high."""
+    gliding = np.zeros(len(track.times), dtype=bool)
+    evidence = airborne.copy()
+    evidence[track.poses[~plants.down.any(1)]] = True
+    rigid = len(np.unique(track.body)) == 1
+    for first, last in runs_of(~supported):
+        if evidence[first : last + 1].any():
+            continue
+        start, end = max(first - 1, 0), min(last + 1, len(gliding) - 1)
+        height = np.linalg.norm(gravity) * (track.times[end] - track.times[start]) ** 2 / 8
+        distance = np.linalg.norm(track.centre[end] - track.centre[start])
+        highest = max(track.size, distance / 2) if rigid else track.size / 2
+        gliding[first : last + 1] = not 0.01 * track.size < height < highest
+    return gliding
