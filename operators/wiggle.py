@@ -107,8 +107,8 @@ class SPACETIME_OT_follow_through(SpacetimeOperator):
     bl_idname = "spacetime.follow_through"
     bl_label = "Follow-Through"
 
-    frequency: _frequency()
-    damping: _damping(0.3)
+    frequency: _frequency(1.5)
+    damping: _damping(0.25)
 
     def run(self, context: Any) -> None:
         obj = active_object(context)

@@ -13,17 +13,17 @@ _LENGTH = 0.13
 _HEIGHT = 0.3
 _KEYS = {  # location, then pitch and heading in degrees
     1: (0.0, 0.0, 0.0, 0, 0),
-    8: (0.0, 0.0, -0.06, 6, 0),
-    15: (0.0, -0.45, 0.4, -8, 0),
-    22: (0.0, -0.9, -0.06, 8, 0),
-    28: (0.0, -0.9, 0.0, 0, 0),
-    48: (0.0, -0.9, 0.0, 0, 0),
-    57: (0.0, -0.9, 0.0, 0, 70),
+    8: (0.0, 0.0, -0.05, 0, 0),
+    15: (0.0, -0.45, 0.45, 4, 0),
+    22: (0.0, -0.9, 0.0, 10, 0),
+    30: (0.0, -0.9, 0.0, 6, 0),
+    52: (0.0, -0.9, 0.0, 6, 0),
+    61: (0.0, -0.9, 0.0, 6, 70),
 }
 
 
 def build(context: Any) -> Any:
-    building.set_timing(context.scene, 1, 100, fps=24)
+    building.set_timing(context.scene, 1, 110, fps=24)
     building.add_floor(context, (-1.6, -1.8), (1.0, 1.6))
     bones = [building.Bone("Body", (0, 0, _HEIGHT), (0, 0.22, _HEIGHT))]
     parts = [("Body", building.ball((0, 0, _HEIGHT), 0.24))]

@@ -93,13 +93,13 @@ def add_follow_through(obj: Any, bones: list[Any], settings: dict[str, Any]) -> 
     same = next((m for m in old if {e.data_path for e in m.channels} == set(paths)), None)
     with stack.adding(obj):
         modifier = same or stack.new(
-            obj, "FOLLOW", f"Follow {bones[0].name}", pins="POSES", damping=0.3
+            obj, "FOLLOW", f"Follow {bones[0].name}", pins="POSES", frequency=1.5
         )
         for name, value in settings.items():
             setattr(modifier, name, value)
         for path in () if same else paths:
             add_entry(modifier, (path, -1))
-    if not same:
+    if old and not same:
         _release(obj, paths)
     solved = moved_by_ik(obj)
     stuck = [

@@ -104,6 +104,11 @@ class Curve:
     def is_flat(self) -> bool:
         if not len(self.frames) or any(m.type != "CYCLES" for m in self.modifiers):
             return False
+        if (
+            abs(self.values[-1] - self.values[len(self.values) // 2])
+            > 1e-6 * abs(self.values[-1]) + 1e-9
+        ):
+            return False
         if len(self.frames) == 1 and self.fcurve.extrapolation == "CONSTANT":
             return True
         heights = np.concatenate([self.values, *(handle[:, 1] for handle in self.handles)])
@@ -125,6 +130,31 @@ class Curve:
         """Whether it is still after its last key."""
         return not self.modifiers and self.fcurve.extrapolation == "CONSTANT"
 
+    @cached_property
+    def _cubics(self) -> Floats | None:
+        """Start, width and coefficients of each segment, if all are polynomials in the frame.
+
+        Linear keys and automatic handles are, and numpy evaluates those several times faster.
+        """
+        kinds = set(self.interpolation[:-1].tolist())
+        if not self.stops or kinds not in ({LINEAR}, {BEZIER}):
+            return None
+        start, end = self.points[:-1], self.points[1:]
+        width, rise = (end - start).T
+        if not width.min() > 0:
+            return None
+        if kinds == {LINEAR}:
+            return np.array([start[:, 0], width, start[:, 1], rise, 0 * rise, 0 * rise])
+        (run_out, out), (run_in, into) = (
+            3 * (self.handles[1][:-1] - start).T,
+            3 * (end - self.handles[0][1:]).T,
+        )
+        if (np.maximum(np.abs(run_out - width), np.abs(run_in - width)) / width).max() > 1e-5:
+            return None
+        return np.array(
+            [start[:, 0], width, start[:, 1], out, 3 * rise - 2 * out - into, out + into - 2 * rise]
+        )
+
     def sample(self, frames: Floats) -> Floats:
         """The result is shared: do not write to it."""
         if self.is_flat:
@@ -132,10 +162,14 @@ class Curve:
         name = (self.digest, frames.tobytes())
         samples = cache.get(name)
         if samples is None:
-            if len(self.frames) and self.stops and (self.interpolation == LINEAR).all():
-                samples = np.interp(frames, self.frames, self.values)
-            else:
+            cubics = self._cubics if len(frames) > 40 else None
+            if cubics is None:
                 samples = actions.evaluate(self.fcurve, frames)
+            else:
+                segment = np.searchsorted(self.frames[1:-1], frames, side="right")
+                start, width, a, b, c, d = cubics[:, segment]
+                u = np.minimum(np.maximum((frames - start) / width, 0), 1)
+                samples = a + u * (b + u * (c + u * d))
             if not np.isfinite(samples).all():
                 raise InputError(
                     f"{self.fcurve.data_path} is not finite. Fix or delete the bad key"

@@ -16,7 +16,7 @@ from ...solver.errors import InputError
 from . import layer, pins, targets
 from .curves import SAME_FRAME, Curve
 from .owners import modifiers_of
-from .playback import differs, shown, strips_by_path
+from .playback import differs, read_strip, shown
 from .properties import Channel, bone_part
 from .source import Source
 
@@ -133,7 +133,7 @@ def _keep_pose(source: Source, path: str, before: dict[Channel, Floats]) -> bool
             fresh[index] = np.array(new)
     if not fresh:
         return False
-    strips, now = strips_by_path(source.owner), source.scene.frame_current_final
+    strips, now = read_strip(source), source.scene.frame_current_final
     frames = np.unique(np.concatenate(list(fresh.values())))
     poses = shown(source, path, frames, strips)
     added = any(len(source.curves(path)[i].frames) > len(before.get((path, i), ())) for i in fresh)

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ...solver import rotations
 from ...solver.arrays import Floats
 from ...solver.errors import InputError
 from ...solver.wiggle.chain import Chain, Follow, follow_through
+from ...solver.wiggle.rotation import turned
 from . import pins, targets, timeline
 from .carrier import Carrier
 from .curves import Curve
@@ -76,7 +76,7 @@ def solve(offsets: Offsets, modifier: Any, carrier: Carrier, sample: Sampler) ->
             basis = source.prop(rotation).to_quaternions(values[rotation])
             size = np.linalg.norm(to_world[:, b, :3, :3], axis=-2)
             local = shifts[:, b] * np.abs(values[scale]) / np.maximum(size, 1e-12)
-            change = np.einsum("tij,tj->ti", rotations.quaternion_to_matrix(basis), local)
+            change = turned(basis, local)
             offsets.add_change(location, line, change * slides[b])
 
 

@@ -58,13 +58,15 @@ def scene_of(owner: Any) -> Any:
     return scenes[0] if scenes and scene not in scenes else scene
 
 
-def refresh(owner: Any, force: bool = False) -> None:
-    """Solve now if anything has changed."""
-    if len(modifiers_of(owner)) and owner.session_uid not in state.paused:
-        with quiet():
-            job = _job(owner)
-            if job and (force or not job.is_current(thorough=True)):
-                _run(job)
+def refresh(owner: Any) -> Source | None:
+    """Solve now if anything has changed. Returns what was read, unless the owner cannot play."""
+    if not len(modifiers_of(owner)) or owner.session_uid in state.paused:
+        return None
+    with quiet():
+        job = _job(owner)
+        if job and not job.is_current(thorough=True):
+            _run(job)
+    return job.source if job else None
 
 
 def _job(owner: Any) -> Job | None:

@@ -6,7 +6,8 @@ import numpy as np
 
 from ...solver import rotations
 from ...solver.arrays import Floats
-from . import layer
+from ...solver.wiggle.rotation import turned
+from . import layer, rounding
 from .properties import Channel
 from .source import Source
 from .timeline import Timeline, merged
@@ -79,7 +80,7 @@ class Offsets:
             return
         if path in self.source.fcurves:  # the offset lies under the action, so on its left
             above = prop.to_quaternions(self.source.values(path, timeline.frames))
-            turn = np.einsum("tij,tj->ti", rotations.quaternion_to_matrix(above), turn)
+            turn = turned(above, turn)
         self.add((path, -1), timeline, rotations.vector_to_quaternion(turn))
 
     def shown(self, path: str, frames: Floats) -> Floats:
@@ -102,6 +103,9 @@ class Offsets:
             prop, keyed = self.source.prop(path), self.source.fcurves.get(path, ())
             values = offset.values
             if index < 0:
+                lost = rounding.lost(self.source, path, offset.frames) if keyed else None
+                if lost is not None:
+                    values = rotations.quaternion_product(values, lost)
                 if replaces and not keyed:
                     values = prop.combine(self.source.unkeyed(path), values)
                 for i in range(4):

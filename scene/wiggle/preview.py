@@ -36,7 +36,7 @@ def traces(visible: set[Any], first: float, last: float) -> list[Trace]:
 
 
 def _of_owner(source: Source, visible: set[Any], frames: Floats) -> list[Trace]:
-    found, strips = [], playback.strips_by_path(source.owner)
+    found, strips = [], playback.read_strip(source)
     modifiers = modifiers_of(source.owner)
     marks = [
         (m.data_path, m.index, m.frame) for each in modifiers for m in each.marks if not m.pinned
@@ -49,7 +49,7 @@ def _of_owner(source: Source, visible: set[Any], frames: Floats) -> list[Trace]:
 
     for path, offsets in strips.items():
         fcurves = source.fcurves.get(path, {})
-        shown = [f.array_index for f in offsets if fcurves.get(f.array_index) in visible]
+        shown = [index for index in offsets if fcurves.get(index) in visible]
         for index in shown:
             curve, prop = source.curves(path)[index], source.prop(path)
             at = np.union1d(

@@ -110,6 +110,7 @@ class Job:
             sample = lambda c, frames: self._sample(c, frames, offsets)  # noqa: E731
             _attempt(modifier, follow.solve, offsets, modifier, carrier, sample)
         layer.write(self.source, offsets.strip(), self._anchors())
+        self.source.reread_layer()
         edits.remember(self.source)
         action = layer.action_of(self.owner)
         for name, value in signature.items():

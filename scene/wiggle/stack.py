@@ -58,7 +58,8 @@ def remove(owner: Any, indices: list[int], keep_created: bool = False) -> None:
         return
     stack = getattr(owner, STACK)
     with live.quiet():
-        if layer.action_of(owner) and not owner.animation_data.use_tweak_mode:
+        some_stay = len(indices) < len(stack.modifiers)
+        if some_stay and layer.action_of(owner) and not owner.animation_data.use_tweak_mode:
             layer.unshare(owner)
             edits.catch_up(Source(owner, live.scene_of(owner)))
             edits.remember(Source(owner, live.scene_of(owner)))
@@ -84,10 +85,10 @@ def apply(owner: Any) -> None:
     """Muted modifiers add nothing, and go with the rest."""
     layer.check(owner)
     with live.quiet():
-        live.refresh(owner)
-        if getattr(owner, STACK).problem:
-            raise InputError(getattr(owner, STACK).problem)
-        baked = bake.read(Source(owner, live.scene_of(owner)))
+        source = live.refresh(owner)
+        if source is None:
+            raise InputError(getattr(owner, STACK).problem or f"{owner.name} is being solved. Wait")
+        baked = bake.read(source)
         remove(owner, list(range(len(modifiers_of(owner)))), keep_created=True)
         bake.write(owner, baked)
 

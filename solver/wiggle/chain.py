@@ -18,10 +18,10 @@ from .keys import Keys
 from .spline import meet_keys, sample_slopes, solve, speed_changes
 from .spring import Spring
 
-# The tip of a bending beam turns further than a stiff rod would.
-_BEAM_GAIN = 0.6
+# To move its tip as far as a stiff rod would, an evenly bending chain turns twice as much.
+_BEAM_GAIN = 1.0
 # Radians that a whole chain may bend for each unit of share, before it would curl into itself.
-_MAX_BEND = 1.5
+_MAX_BEND = 1.2
 
 
 @dataclass(frozen=True)
@@ -60,29 +60,34 @@ def follow_through(
 
     heads = chain.to_world[..., :3, 3][:, base]
     velocity = np.diff(heads, axis=0) / steps[:, None, None]
-    leaving, arriving = (np.einsum("tbji,tbj->tbi", a, velocity) for a in (axes[:-1], axes[1:]))
-    shoves = _kicks(leaving, arriving, periodic)
+    shoves = _felt(axes, velocity, periodic)
     spin = rotations.log(rotations.transposed(axes[:-1]) @ axes[1:]) / steps[:, None, None]
-    twists = _kicks(spin, spin, periodic) + np.cross(lever / (length * total)[:, None], shoves)
+    # What the chain's base does travels down it. A bone's own keyed turns act on it at once.
+    carried = np.einsum("tbij,tbj->tbi", axes[:-1], spin)[:, base]
+    carried = _felt(axes, carried, periodic)
+    own = _kicks(spin, spin, periodic) - carried
+    twists = carried + np.cross(lever / (length * total)[:, None], shoves)
 
     mean_frequency = max(float(np.mean(follow.spring.frequency)), 0.5)
     delay = follow.lag / mean_frequency * before / total
     part = length / total
 
-    def respond(kicks: Floats, gain: Floats, limit: Floats) -> Floats:
-        motion = solve(times, follow.spring, kicks=kicks, periodic=periodic)
-        motion = _delayed(times, motion, delay, periodic) * gain
+    def respond(late: Floats, at_once: Floats | None, gain: Floats, limit: Floats) -> Floats:
+        kicks = late if at_once is None else np.concatenate([late, at_once], axis=1)
+        both = solve(times, follow.spring, kicks=kicks, periodic=periodic)
+        motion = _delayed(times, both[:, : len(delay)], delay, periodic)
+        motion = (motion if at_once is None else motion + both[:, len(delay) :]) * gain
         _pin(times, follow.spring, motion, pins, periodic)
         motion = _compressed(motion, steps, 2 * np.pi * mean_frequency, limit, periodic)
         return motion * follow.influence[:, None, None]
 
     share = part * (1 + _BEAM_GAIN * (1 - part))
     limit = np.minimum(follow.angle_limit, _MAX_BEND * share * max(follow.strength.max(), 1.0))
-    turns = respond(twists, share[:, None] * follow.strength * chain.swings, limit)
+    turns = respond(twists, own, share[:, None] * follow.strength * chain.swings, limit)
     if not follow.jiggle or not chain.slides.any():
         return turns, np.zeros_like(turns)
     gain = part[:, None] * follow.jiggle * chain.slides
-    return turns, respond(shoves, gain, length * max(follow.jiggle, 1.0))
+    return turns, respond(shoves, None, gain, length * max(follow.jiggle, 1.0))
 
 
 def _orthonormal(matrix: Floats) -> Floats:
@@ -109,6 +114,12 @@ def _measure(parent: Ints, length: Floats) -> tuple[Ints, Floats, Floats]:
         if above >= 0:
             after[above] = max(after[above], length[above] + after[bone])
     return base, before, before + after
+
+
+def _felt(axes: Floats, velocity: Floats, periodic: bool) -> Floats:
+    """Changes of a world velocity, in each bone's axes."""
+    leaving, arriving = (np.einsum("tbji,tbj->tbi", a, velocity) for a in (axes[:-1], axes[1:]))
+    return _kicks(leaving, arriving, periodic)
 
 
 def _kicks(leaving: Floats, arriving: Floats, periodic: bool) -> Floats:

@@ -20,6 +20,16 @@ def turn_between(start: Floats, end: Floats) -> Floats:
     return rotations.quaternion_to_vector(np.where(turn[..., :1] < 0, -turn, turn))
 
 
+def turned(quaternions: Floats, vectors: Floats) -> Floats:
+    """(n, 3) vectors, each turned by its unit quaternion."""
+    w, x, y, z = quaternions.T
+    a, b, c = vectors.T
+    p, q, r = 2 * (y * c - z * b), 2 * (z * a - x * c), 2 * (x * b - y * a)
+    return np.array(
+        [a + w * p + y * r - z * q, b + w * q + z * p - x * r, c + w * r + x * q - y * p]
+    ).T
+
+
 def unwound(turns: Floats) -> Floats:
     """Rotation vectors of a series of quaternions, counting whole turns instead of flipping."""
     turns = rotations.continuous_quaternions(turns)
