@@ -80,10 +80,12 @@ class Interface:
         for across in (0.55, 0.25, 0.75, 0.12, 0.85):
             for y in range(region.y + region.height - 30, region.y, -14):
                 yield from self.move(region.x + across * region.width, y)
-                hovered = self._hovered(editor)
-                if name in hovered:
-                    return self._mouse
-                seen.add(hovered)
+                if name in self._hovered(editor):  # which can lag, so look again
+                    yield from self.move(self._mouse[0] + 1, y)
+                    yield from self.settle(2)
+                    if name in self._hovered(editor):
+                        return self._mouse
+                seen.add(self._hovered(editor))
         raise AssertionError(f"no enabled button for {name} in the sidebar, only {sorted(seen)}")
 
     def click(self, name, editor="VIEW_3D"):
@@ -128,7 +130,11 @@ def _steps(job):
     yield from ui.settle()
     yield from ui.move(*ui._mouse)
     script = runpy.run_path(job["file"])[job["function"]]
-    result = yield from script(ui, *job["arguments"])
+    try:
+        result = yield from script(ui, *job["arguments"])
+    except Exception:
+        yield from ui.screenshot("failed")
+        raise
     Path(job["result"]).write_text(json.dumps(result))
 
 

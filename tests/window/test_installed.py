@@ -64,7 +64,7 @@ def cancel_and_then_optimize(ui):
     yield from ui.screenshot("finished")
     finished = state()
 
-    yield from ui.click("show_source")
+    rig.spacetime.show_source = True
     return cancelled, finished, state(), sys.modules["scipy"].__file__
 
 
