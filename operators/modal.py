@@ -1,7 +1,13 @@
-"""Runs a job in slices, so that the window stays alive and Esc changes nothing."""
+"""Runs a job in slices, so that the window stays alive and Esc changes nothing.
+
+Between slices the scene holds the job's draft. So every window takes only navigation, and whatever
+a script does that would free or store the draft abandons the job first.
+"""
 
 import time
 from collections.abc import Generator
+from contextlib import suppress
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import bpy
@@ -15,35 +21,108 @@ if TYPE_CHECKING:
     from ..scene.optimize.job import Job
 
 SLICE_SECONDS = 0.03
-_NAVIGATION = (
-    "MOUSEMOVE",
-    "INBETWEEN_MOUSEMOVE",
-    "MIDDLEMOUSE",
-    "WHEEL",
-    "TRACKPAD",
-    "NDOF",
-    "NUMPAD_",
-    "TIMER",
-    "WINDOW",
-)
-# Each of these frees the data that a job holds, or would store its half-written state.
+_HARMLESS = ("MOUSEMOVE", "INBETWEEN_MOUSEMOVE", "MIDDLEMOUSE", "NDOF_MOTION", "TIMER", "WINDOW")
+_VIEW_KEYS = tuple(f"NUMPAD_{key}" for key in (*range(10), "PERIOD"))
+_SCROLLING = ("WHEEL", "TRACKPAD")  # with Ctrl, these edit the field under the mouse
 _INTERRUPTIONS = ("undo_pre", "redo_pre", "load_pre", "save_pre")
+_CHANGED = "The scene was changed during the solve, so it was cancelled"
+
+
+@dataclass
+class _Run:
+    job: "Job"
+    steps: Generator[None, None, None]
+    label: str
+    first_seen: tuple[Any, ...]
+    last_seen: tuple[Any, ...]
+    escaped: bool = False
 
 
 class _Running:
-    job: "Job | None" = None
-    steps: Generator[None, None, None] | None = None
+    run: _Run | None = None
+    timers: list[Any] = []  # noqa: RUF012
 
 
 def progress() -> float | None:
     """Of the job that is running, if one is."""
-    return _Running.job.progress if _Running.job else None
+    return _Running.run.job.progress if _Running.run else None
+
+
+def activity() -> str:
+    return _Running.run.label if _Running.run else ""
+
+
+def can_stop_early() -> bool:
+    """Whether the running job shows a draft, and so has something to keep."""
+    return _Running.run is not None and _Running.run.last_seen != _Running.run.first_seen
 
 
 def abandon(*_: object) -> None:
-    steps, _Running.job, _Running.steps = _Running.steps, None, None
-    if steps is not None:
-        steps.close()
+    run, _Running.run = _Running.run, None
+    if run is not None:
+        with suppress(ReferenceError):  # what was deleted needs no putting back
+            run.steps.close()
+        _show_status(None)
+
+
+def _seen(job: "Job") -> tuple[Any, ...]:
+    """If this changes between slices, the curves and bones that the job holds may be freed."""
+    obj = job.playback.obj
+    action = obj.animation_data and job.playback.action
+    return action and action.session_uid, obj.mode == "EDIT", obj.pose and len(obj.pose.bones)
+
+
+def _advance(run: _Run) -> bool:
+    """Works for one slice. Returns whether the job is done."""
+    deadline = time.perf_counter() + SLICE_SECONDS
+    try:
+        run.job.require_object()
+        if _seen(run.job) != run.last_seen:
+            raise InputError(_CHANGED)
+        for _ in run.steps:
+            if time.perf_counter() >= deadline:
+                run.last_seen = _seen(run.job)
+                return False
+    except ReferenceError as error:
+        raise InputError(_CHANGED) from error
+    return True
+
+
+def _heed(run: _Run, event: Any) -> set[Any]:
+    """Takes Esc and Enter, lets the view be moved, and holds back everything else."""
+    # Only a press counts: the key that started the job is released while it runs.
+    if event.value == "PRESS" and not event.is_repeat:
+        run.escaped |= event.type == "ESC"
+        run.job.stop_early |= event.type in ("RET", "NUMPAD_ENTER")
+    scrolls = event.type.startswith(_SCROLLING) and not event.ctrl
+    passes = scrolls or event.type.startswith(_HARMLESS) or event.type in _VIEW_KEYS
+    return {"PASS_THROUGH" if passes else "RUNNING_MODAL"}
+
+
+def _listen(operator: Any, context: Any, seconds: float) -> Any:
+    manager = context.window_manager
+    manager.modal_handler_add(operator)
+    _Running.timers.append(manager.event_timer_add(seconds, window=context.window))
+    return _Running.timers[-1]
+
+
+def _stop_timer(timer: Any) -> None:
+    if timer in _Running.timers:
+        _Running.timers.remove(timer)
+        manager: Any = bpy.context.window_manager
+        manager.event_timer_remove(timer)
+
+
+def _show_status(text: str | None) -> None:
+    context: Any = bpy.context
+    for window in context.window_manager.windows:
+        if window.workspace == getattr(context, "workspace", None):
+            window.workspace.status_text_set(text)
+        elif not window.screen.is_temporary and hasattr(context, "temp_override"):
+            with context.temp_override(window=window):
+                window.workspace.status_text_set(text)
+        for area in window.screen.areas:
+            area.tag_redraw()
 
 
 class JobOperator(SpacetimeOperator):
@@ -52,7 +131,7 @@ class JobOperator(SpacetimeOperator):
     @classmethod
     def poll(cls, context: Any) -> bool:
         cls.poll_message_set("A solve is running. Wait for it, or press Esc")
-        return _Running.job is None
+        return _Running.run is None
 
     def steps(self, job: "Job") -> Generator[None, None, None]:
         raise NotImplementedError
@@ -79,56 +158,75 @@ class JobOperator(SpacetimeOperator):
         if bpy.app.background or context.window is None:
             return self.execute(context)
         try:
-            _Running.job = self._job(context, live=True)
+            job = self._job(context, live=True)
+            self._run = _Run(job, self.steps(job), self.bl_label, _seen(job), _seen(job))
         except InputError as error:
             return self.refuse(error)
-        self._steps = _Running.steps = self.steps(_Running.job)
-        self._timer = context.window_manager.event_timer_add(0.001, window=context.window)
-        context.window_manager.modal_handler_add(self)
+        _Running.run = self._run
+        self._timer = _listen(self, context, 0.001)
+        operators: Any = bpy.ops
+        for window in context.window_manager.windows:
+            if window != context.window:
+                with context.temp_override(window=window):
+                    operators.spacetime.hold_window("INVOKE_DEFAULT")
         return {"RUNNING_MODAL"}
 
     def modal(self, context: Any, event: Any) -> set[Any]:
-        job = _Running.job
-        if job is None or _Running.steps is not self._steps or event.type == "ESC":
+        run = self._run
+        if _Running.run is not run:
+            self.cancel(context)
+            self.report({"WARNING"}, f"{run.label} was interrupted, and changed nothing")
+            return {"CANCELLED"}
+        answer = _heed(run, event)
+        if run.escaped:
             self.cancel(context)
             return {"CANCELLED"}
-        if event.type in ("RET", "NUMPAD_ENTER"):
-            job.stop_early = True
         if event.type != "TIMER":
-            return {"PASS_THROUGH" if event.type.startswith(_NAVIGATION) else "RUNNING_MODAL"}
-        deadline = time.perf_counter() + SLICE_SECONDS
+            return answer
         try:
-            while time.perf_counter() < deadline:
-                job.require_object()
-                next(self._steps)
-        except StopIteration:
-            self.cancel(context)
-            self.announce(job.playback.obj)
-            return {"FINISHED"}
+            done = _advance(run)
         except InputError as error:
             self.cancel(context)
             return self.refuse(error)
         except Exception:
             self.cancel(context)
             raise
-        context.workspace.status_text_set(
-            f"{self.bl_label}: {job.progress:.0%}.  Esc: cancel.  Enter: stop and keep"
-        )
-        _redraw(context)
+        if done:
+            self.cancel(context)
+            self.announce(run.job.playback.obj)
+            return {"FINISHED"}
+        keys = "Esc: cancel" + ".  Enter: stop and keep" * can_stop_early()
+        _show_status(f"{run.label}: {run.job.progress:.0%}.  {keys}")
         return {"RUNNING_MODAL"}
 
     def cancel(self, context: Any) -> None:
-        if _Running.steps is self._steps:
+        _stop_timer(self._timer)
+        if _Running.run is self._run:
             abandon()
-        context.window_manager.event_timer_remove(self._timer)
-        if context.workspace:
-            context.workspace.status_text_set(None)
-        _redraw(context)
 
 
-def _redraw(context: Any) -> None:
-    for area in context.screen.areas if context.screen else ():
-        area.tag_redraw()
+class SPACETIME_OT_hold_window(bpy.types.Operator):
+    """Keep edits out of another window while a solve runs"""
+
+    bl_idname = "spacetime.hold_window"
+    bl_label = "Wait for the Solve"
+    bl_options = {"INTERNAL"}  # noqa: RUF012
+
+    def invoke(self, context: Any, event: Any) -> set[Any]:
+        self._timer = _listen(self, context, 0.1)
+        return {"RUNNING_MODAL"}
+
+    def modal(self, context: Any, event: Any) -> set[Any]:
+        if _Running.run is not None:
+            return _heed(_Running.run, event)
+        self.cancel(context)
+        return {"CANCELLED", "PASS_THROUGH"}
+
+    def cancel(self, context: Any) -> None:
+        _stop_timer(self._timer)
+
+
+CLASSES = (SPACETIME_OT_hold_window,)
 
 
 def register() -> None:
@@ -138,5 +236,7 @@ def register() -> None:
 
 def unregister() -> None:
     abandon()
+    for timer in list(_Running.timers):  # Blender drops the operators without cancelling them
+        _stop_timer(timer)
     for name in _INTERRUPTIONS:
         getattr(bpy.app.handlers, name).remove(abandon)

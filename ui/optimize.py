@@ -1,17 +1,96 @@
-"""The Optimize Motion panel."""
+"""The Optimize Motion panel: the button, and the few controls that most shots need."""
 
 from typing import Any
 
+import bpy
+
+from ..operators import modal
+from ..scene.optimize import results
+from ..scene.optimize.requirements import editable_playback
+from ..solver.errors import InputError
+from . import text
 from .base import SidebarPanel
+from .optimize_base import subject
+
+_BUTTON_HEIGHT = 1.6
+
+
+class SPACETIME_MT_examples(bpy.types.Menu):
+    """Build an unsolved example to try the tools on"""
+
+    bl_label = "Add Example"
+
+    def draw(self, _context: Any) -> None:
+        layout: Any = self.layout
+        layout.operator_enum("spacetime.add_example", "name")
 
 
 class SPACETIME_PT_optimize(SidebarPanel):
     bl_label = "Optimize Motion"
 
+    def draw_header_preset(self, _context: Any) -> None:
+        layout: Any = self.layout
+        layout.emboss = "NONE"
+        layout.menu("SPACETIME_MT_examples", text="", icon="PRESET")
+
     def draw(self, context: Any) -> None:
-        row = self.layout.row()
-        row.scale_y = 1.6
-        row.operator("spacetime.optimize_motion", icon="PHYSICS")
+        layout: Any = self.layout
+        obj, progress = subject(context), modal.progress()
+        obstacle = _obstacle(context, obj) if progress is None else ""
+        row = layout.row()
+        row.scale_y, row.enabled = _BUTTON_HEIGHT, not obstacle
+        if progress is None:
+            row.operator("spacetime.optimize_motion", icon="PHYSICS")
+        else:
+            row.progress(factor=progress, text=f"{modal.activity()}  {progress:.0%}")
+        if obstacle:
+            text.paragraph(layout, context, text.sentence(obstacle), "INFO")
+        if obj is None or obj.animation_data is None:
+            layout.menu("SPACETIME_MT_examples", icon="OUTLINER_OB_ARMATURE")
+            return
+
+        column = layout.column(align=True)
+        column.enabled = progress is None
+        for name in ("physics", "closeness", "smoothness"):
+            column.prop(obj.spacetime, name, slider=True)
+        if progress is None:
+            _draw_review(layout, obj, can_check=not obstacle)
+        else:
+            _draw_keys(layout)
 
 
-CLASSES = (SPACETIME_PT_optimize,)
+def _obstacle(context: Any, obj: Any) -> str:
+    """Why the button cannot work now, or an empty string."""
+    if obj is None:
+        return "Select an armature or an object with keyed poses, or try an example"
+    if obj.animation_data is None:
+        return f'Key two or more poses of "{obj.name}", or try an example'
+    try:
+        editable_playback(context, obj)
+    except InputError as error:
+        return str(error)
+    return ""
+
+
+def _draw_review(layout: Any, obj: Any, can_check: bool) -> None:
+    column = layout.column()
+    row = column.row(align=True)
+    row.enabled = results.source_and_result(obj)[1] is not None
+    row.prop(obj.spacetime, "show_source", toggle=True)
+    row.operator("spacetime.revert", icon="LOOP_BACK")
+    row = column.row()
+    row.enabled = can_check
+    row.operator("spacetime.check_physics", icon="VIEWZOOM")
+
+
+def _draw_keys(layout: Any) -> None:
+    """In the place and height of the buttons that it stands in for, so that nothing jumps."""
+    column = layout.column()
+    column.label(text="Esc: cancel", icon="CANCEL")
+    if modal.can_stop_early():
+        column.label(text="Enter: stop and keep", icon="CHECKMARK")
+    else:
+        column.label()
+
+
+CLASSES = (SPACETIME_MT_examples, SPACETIME_PT_optimize)

@@ -1,0 +1,43 @@
+"""What the panels of Optimize Motion share."""
+
+from typing import Any
+
+from ..operators import modal
+from ..scene.optimize.requirements import animated_object
+from .base import SidebarPanel
+
+
+def subject(context: Any) -> Any:
+    """The object that the buttons act on, or None. A skinned mesh stands for its armature."""
+    obj = context.view_layer.objects.active
+    return obj and animated_object(obj)
+
+
+class SubPanel(SidebarPanel):
+    """Subclasses implement `fill`."""
+
+    bl_parent_id = "SPACETIME_PT_optimize"
+    bl_options = {"DEFAULT_CLOSED"}  # noqa: RUF012
+
+    @classmethod
+    def poll(cls, context: Any) -> bool:
+        obj = subject(context)
+        return obj is not None and obj.animation_data is not None
+
+    def fill(self, layout: Any, context: Any, obj: Any) -> None:
+        raise NotImplementedError
+
+    def draw(self, context: Any) -> None:
+        layout: Any = self.layout
+        layout.use_property_split, layout.use_property_decorate = True, False
+        layout.enabled = modal.progress() is None
+        self.fill(layout, context, subject(context))
+
+
+def switches(layout: Any, owner: Any, *names: str) -> Any:
+    """Checkboxes at full width, where a split layout would cut their labels short."""
+    column = layout.column(align=True)
+    column.use_property_split = False
+    for name in names:
+        column.prop(owner, name)
+    return column

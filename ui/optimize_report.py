@@ -1,0 +1,111 @@
+"""The report: what still breaks physics, and the mass and size that were assumed."""
+
+from typing import Any
+
+from . import text
+from .optimize_base import SubPanel, subject
+from .optimize_stored import Finding, Stored, stored_report
+
+FIRST_FINDINGS = 3  # the rest are folded away
+MOST_FINDINGS = 50
+NOTICEABLE_RATIO = 1.1  # between two heights
+REMEDIES = {
+    "MISMATCH": ("spacetime.bake_copy", "DUPLICATE"),
+    "HANGS": ("spacetime.fix_timing", "TIME"),
+    "RUSHES": ("spacetime.fix_timing", "TIME"),
+}
+
+
+class SPACETIME_PT_optimize_report(SubPanel):
+    bl_label = "Report"
+    bl_options = set()  # noqa: RUF012
+    bl_order = 0
+
+    @classmethod
+    def poll(cls, context: Any) -> bool:
+        return stored_report(subject(context)) is not None
+
+    def draw_header_preset(self, _context: Any) -> None:
+        layout: Any = self.layout
+        layout.operator("spacetime.clear_report", text="", icon="X", emboss=False)
+
+    def fill(self, layout: Any, context: Any, obj: Any) -> None:
+        stored = stored_report(obj)
+        if stored is None:
+            return
+        findings = stored.findings
+        text.paragraph(layout, context, _verdict(stored), "INFO" if findings else "CHECKMARK")
+        if stored.optimized and not stored.converged:
+            text.hint(layout, context, "Stopped before it had settled.")
+        for finding in findings[:FIRST_FINDINGS]:
+            _draw_finding(layout, context, finding)
+        if more := findings[FIRST_FINDINGS:]:
+            header, body = layout.panel("spacetime_more_findings", default_closed=True)
+            header.label(text=f"{len(more)} More")
+            for finding in findings[FIRST_FINDINGS:MOST_FINDINGS] if body else ():
+                _draw_finding(body, context, finding)
+            if body and len(findings) > MOST_FINDINGS:
+                text.hint(body, context, f"Only the first {MOST_FINDINGS} are listed.")
+        _draw_figures(layout.column(align=True), obj.spacetime, stored)
+
+
+def _verdict(stored: Stored) -> str:
+    count = len(stored.findings)
+    done = ("Optimized" if stored.optimized else "Checked") + " as a loop" * stored.loop
+    return f"{done}: {count or 'no'} problem{'s' * (count != 1)}"
+
+
+def _draw_finding(layout: Any, context: Any, finding: Finding) -> None:
+    box = layout.box().column()
+    first, last = finding.first_frame, finding.last_frame
+    label = f"Frame{'s' * (first != last)} {text.frame_span(first, last)}"
+    inside = first - 0.5 <= context.scene.frame_current <= last + 0.5
+    jump = box.operator("spacetime.go_to_frame", text=label, depress=inside)
+    jump.frame = (first + last) / 2
+    text.paragraph(box, context, text.sentence(finding.problem), inset=text.BOX)
+    text.hint(box, context, text.sentence(finding.fix), inset=text.BOX)
+    if finding.kind in REMEDIES:
+        operator, icon = REMEDIES[finding.kind]
+        box.operator(operator, icon=icon)
+
+
+def _draw_figures(layout: Any, settings: Any, stored: Stored) -> None:
+    if stored.mass:
+        _figure(layout, "Mass", f"{text.rounded(stored.mass)} kg")
+    if not stored.height:
+        return
+    _height(layout, "Height", stored.height, "GREASEPENCIL")
+    if _differs(stored.modelled_height, stored.height):
+        _figure(layout, "Modelled", f"{text.rounded(stored.modelled_height or 0)} m")
+        if stored.gravity:
+            _figure(layout, "Gravity", f"{text.rounded(stored.gravity)} units/s²")
+    if _differs(stored.implied_height, stored.height):
+        _height(layout, "Keys Imply", stored.implied_height or 0, "IMPORT")
+    if settings.size_mode == "CUSTOM":
+        layout.separator()
+        row = layout.row(align=True)
+        row.use_property_split = False
+        row.prop(settings, "real_height")
+        row.prop_enum(settings, "size_mode", "AUTO", text="", icon="X")
+
+
+def _differs(height: float | None, solved: float) -> bool:
+    return bool(height and not 1 / NOTICEABLE_RATIO < height / solved < NOTICEABLE_RATIO)
+
+
+def _figure(layout: Any, name: str, value: str) -> Any:
+    split = layout.split(factor=0.4)
+    left = split.row()
+    left.alignment, left.active = "RIGHT", False
+    left.label(text=name)
+    right = split.row(align=True)
+    right.label(text=value)
+    return right
+
+
+def _height(layout: Any, name: str, metres: float, icon: str) -> None:
+    row = _figure(layout, name, f"{text.rounded(metres)} m")
+    row.operator("spacetime.set_height", text="", icon=icon, emboss=False).height = metres
+
+
+CLASSES = (SPACETIME_PT_optimize_report,)

@@ -1,0 +1,76 @@
+"""The closed sub-panels: settings that most shots leave alone."""
+
+from typing import Any
+
+from . import text
+from .optimize_base import SubPanel, subject, switches
+
+
+class SPACETIME_PT_optimize_range(SubPanel):
+    bl_label = "Range"
+    bl_order = 4
+
+    def fill(self, layout: Any, context: Any, obj: Any) -> None:
+        settings = obj.spacetime
+        layout.prop(settings, "range", text="Frames")
+        if settings.range == "CUSTOM":
+            column = layout.column(align=True)
+            column.alert = settings.frame_end <= settings.frame_start
+            column.prop(settings, "frame_start")
+            column.prop(settings, "frame_end")
+        layout.prop(settings, "ends")
+        if obj.pose:
+            switches(layout, settings, "only_selected")
+
+
+class SPACETIME_PT_optimize_body(SubPanel):
+    bl_label = "Body and Contacts"
+    bl_order = 5
+
+    def fill(self, layout: Any, context: Any, obj: Any) -> None:
+        settings = obj.spacetime
+        layout.prop(settings, "root")
+        column = layout.column()
+        column.prop(settings, "size_mode")
+        if settings.size_mode == "CUSTOM":
+            column.prop(settings, "real_height")
+        column.prop(settings, "mass")
+        layout.prop(settings, "friction")
+        column = switches(layout, settings, "guess_contacts")
+        if obj.pose:
+            column.prop(settings, "natural_hinges")
+
+
+class SPACETIME_PT_optimize_bone(SubPanel):
+    bl_label = "Bone"
+    bl_order = 6
+
+    @classmethod
+    def poll(cls, context: Any) -> bool:
+        return super().poll(context) and subject(context).pose is not None
+
+    def fill(self, layout: Any, context: Any, obj: Any) -> None:
+        active = obj.data.bones.active
+        bone = obj.pose.bones.get(active.name) if active else None
+        if bone is None:
+            text.hint(layout, context, "Click a bone in Pose Mode to set its mass and muscle.")
+            return
+        settings = bone.spacetime
+        layout.label(text=bone.name, icon="BONE_DATA", translate=False)
+        switches(layout, settings, "left_out")
+        body = layout.column()
+        body.active = not settings.left_out
+        body.prop(settings, "mass")
+        muscle = body.column()
+        muscle.active = not settings.passive
+        muscle.prop(settings, "strength")
+        muscle.prop(settings, "torque_limit", text="Most N·m")
+        switches(body, settings, "passive", "use_limits")
+        if settings.use_limits:
+            row = body.row()
+            row.use_property_split = False
+            row.column().prop(settings, "lower")
+            row.column().prop(settings, "upper")
+
+
+CLASSES = (SPACETIME_PT_optimize_range, SPACETIME_PT_optimize_body, SPACETIME_PT_optimize_bone)

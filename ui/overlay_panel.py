@@ -1,0 +1,89 @@
+"""The overlays' switches, and the handlers that draw them.
+
+The handlers keep no Blender data between redraws, so undo and loading a file cannot upset them.
+"""
+
+from typing import Any
+
+import bpy
+
+from ..operators import modal
+from . import overlay_bands, overlay_view, text
+from .optimize_base import SubPanel, subject, switches
+from .optimize_stored import Stored, stored_report
+
+_handles: list[tuple[Any, Any]] = []
+
+
+class SPACETIME_PT_optimize_overlays(SubPanel):
+    bl_label = "Overlays"
+    bl_order = 1
+
+    def draw_header(self, context: Any) -> None:
+        layout: Any = self.layout
+        layout.prop(context.scene.spacetime_overlay, "show", text="")
+
+    def fill(self, layout: Any, context: Any, obj: Any) -> None:
+        wanted = context.scene.spacetime_overlay
+        column = switches(layout, wanted, "centre", "path", "forces", "ghost", "bands")
+        column.active = wanted.show
+        if stored_report(obj) is None:
+            text.hint(layout, context, "These appear after Optimize Motion or Check Physics.")
+        elif wanted.show and not context.space_data.overlay.show_overlays:
+            text.hint(layout, context, "This view's own overlays are turned off.")
+
+
+def _shown(context: Any) -> Stored | None:
+    if not context.scene.spacetime_overlay.show or modal.progress() is not None:
+        return None
+    return stored_report(subject(context))
+
+
+def _draw_in_view() -> None:
+    context: Any = bpy.context
+    stored = _shown(context) if context.space_data.overlay.show_overlays else None
+    if stored is None or stored.track is None:
+        return
+    track, wanted = stored.track, context.scene.spacetime_overlay
+    project = overlay_view.projection(context.region, context.region_data)
+    scale = context.preferences.system.ui_scale
+    if wanted.path:
+        overlay_view.draw_path(track, project, scale)
+    sample = track.sample_at(context.scene.frame_float)
+    # The marks of a result would float beside the source's pose.
+    if sample is None or (stored.optimized and subject(context).spacetime.show_source):
+        return
+    if wanted.ghost and stored.optimized:
+        overlay_view.draw_ghost(track, sample, project, scale)
+    if wanted.forces:
+        overlay_view.draw_forces(track, sample, project, scale)
+    if wanted.centre:
+        overlay_view.draw_centre(track, sample, project, scale)
+
+
+def _draw_in_editor() -> None:
+    context: Any = bpy.context
+    if not context.scene.spacetime_overlay.bands or context.space_data.mode == "DRIVERS":
+        return
+    stored = _shown(context)
+    if stored and stored.track:
+        overlay_bands.draw_bands(context, stored.track, context.preferences.system.ui_scale)
+
+
+CLASSES = (SPACETIME_PT_optimize_overlays,)
+
+
+def register() -> None:
+    editors: dict[Any, Any] = {
+        bpy.types.SpaceView3D: _draw_in_view,
+        bpy.types.SpaceDopeSheetEditor: _draw_in_editor,  # the Timeline too
+        bpy.types.SpaceGraphEditor: _draw_in_editor,
+    }
+    for editor, draw in editors.items():
+        _handles.append((editor, editor.draw_handler_add(draw, (), "WINDOW", "POST_PIXEL")))
+
+
+def unregister() -> None:
+    while _handles:
+        editor, handle = _handles.pop()
+        editor.draw_handler_remove(handle, "WINDOW")

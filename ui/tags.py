@@ -1,0 +1,155 @@
+"""The list of tags, and the fields of the active one."""
+
+from collections.abc import Callable
+from typing import Any
+
+import bpy
+
+from ..scene.optimize import results
+from ..scene.settings.optimize import TAG_KINDS
+from . import text
+from .optimize_base import SubPanel, switches
+
+
+def _contact(layout: Any, tag: Any) -> None:
+    layout.prop(tag, "target", text="Stands On")
+    layout.prop(tag, "friction")
+    layout.prop(tag, "normal")
+    layout.prop(tag, "grip")
+
+
+def _reach(layout: Any, tag: Any) -> None:
+    layout.prop(tag, "target")
+    layout.prop(tag, "location")
+    if tag.id_data.pose:
+        layout.prop(tag, "along")
+    layout.prop(tag, "offset")
+
+
+def _obstacle(layout: Any, tag: Any) -> None:
+    layout.prop(tag, "shape")
+    layout.prop(tag, "target")
+    if tag.shape == "PLANE" and tag.target is None:
+        layout.prop(tag, "location")
+
+
+def _velocity(layout: Any, tag: Any) -> None:
+    for name in ("velocity", "spin"):
+        switches(layout, tag, f"use_{name}")
+        if getattr(tag, f"use_{name}"):
+            layout.prop(tag, name)
+
+
+# For each kind, its icon and the fields that it has besides frames, bone and action.
+KINDS: dict[str, tuple[str, Callable[[Any, Any], None] | None]] = {
+    "CONTACT": ("SNAP_ON", _contact),
+    "AIRBORNE": ("SPHERECURVE", None),
+    "REACH": ("TRACKER", _reach),
+    "OBSTACLE": ("MESH_CUBE", _obstacle),
+    "EXACT": ("KEYFRAME_HLT", None),
+    "APPROXIMATE": ("KEYFRAME", None),
+    "VELOCITY": ("FORCE_FORCE", _velocity),
+}
+_PLAIN = ("DOT", None)
+_NAMES = {kind: name for kind, name, *_ in TAG_KINDS}
+
+
+def _applies(tag: Any) -> bool:
+    return tag.action in (None, results.source_and_result(tag.id_data)[0])
+
+
+def _fault(context: Any, tag: Any) -> str:
+    from ..scene.optimize.tags import fault  # too slow to load with the add-on
+
+    return fault(tag.id_data, tag, context.scene)
+
+
+def _title(tag: Any) -> str:
+    return tag.bone or tag.target_name or _NAMES.get(tag.kind, "")
+
+
+class SPACETIME_UL_tags(bpy.types.UIList):
+    def draw_item(
+        self, context: Any, layout: Any, _data: Any, tag: Any, _icon: Any, _owner: Any, _name: Any
+    ) -> None:  # type: ignore[override]
+        used = tag.enabled and _applies(tag)
+        broken = used and bool(_fault(context, tag))
+        row = layout.row(align=True)
+        row.active, row.alert = used, broken
+        icon = "ERROR" if broken else KINDS.get(tag.kind, _PLAIN)[0]
+        row.label(text=_title(tag), icon=icon, translate=False)
+        frames = row.row()
+        frames.alignment = "RIGHT"
+        frames.label(text=text.frame_span(tag.frame_start, tag.frame_end, "–"))
+        box = "CHECKBOX_HLT" if tag.enabled else "CHECKBOX_DEHLT"
+        row.prop(tag, "enabled", text="", icon=box, emboss=False)
+
+    def filter_items(self, _context: Any, data: Any, name: Any) -> tuple[list[int], list[int]]:
+        """Tags have no names, so search and sort by what a row shows."""
+        titles = [f"{_title(tag)} {_NAMES.get(tag.kind)}".lower() for tag in getattr(data, name)]
+        wanted = self.filter_name.lower()
+        shown = [self.bitflag_filter_item * (wanted in title) for title in titles]
+        if not self.use_filter_sort_alpha:
+            return shown, []
+        helpers: Any = bpy.types.UI_UL_list
+        return shown, helpers.sort_items_helper(list(enumerate(titles)), lambda pair: pair[1])
+
+
+class SPACETIME_MT_add_tag(bpy.types.Menu):
+    """Add a tag for the selected bones, at the current frame"""
+
+    bl_label = "Add Tag"
+
+    def draw(self, _context: Any) -> None:
+        layout: Any = self.layout
+        for kind, name in _NAMES.items():
+            add = layout.operator("spacetime.add_tag", text=name, icon=KINDS.get(kind, _PLAIN)[0])
+            add.kind, add.from_selection = kind, True
+
+
+class SPACETIME_PT_optimize_tags(SubPanel):
+    bl_label = "Tags"
+    bl_order = 2
+
+    def fill(self, layout: Any, context: Any, obj: Any) -> None:
+        settings = obj.spacetime
+        if settings.tags:
+            row = layout.row()
+            row.template_list(
+                "SPACETIME_UL_tags", "", settings, "tags", settings, "active_tag", rows=3
+            )
+            buttons = row.column(align=True)
+            buttons.menu("SPACETIME_MT_add_tag", text="", icon="ADD")
+            buttons.operator("spacetime.remove_tag", text="", icon="REMOVE")
+        else:
+            text.hint(layout, context, "Tags tell the solver what the keys do not show.")
+            layout.menu("SPACETIME_MT_add_tag", icon="ADD")
+        layout.operator("spacetime.detect_contacts", icon="SNAP_ON")
+        if not settings.guess_contacts:
+            switches(layout, settings, "guess_contacts")
+        if 0 <= settings.active_tag < len(settings.tags):
+            _draw_tag(layout.column(), context, obj, settings.tags[settings.active_tag])
+
+
+def _draw_tag(layout: Any, context: Any, obj: Any, tag: Any) -> None:
+    if not _applies(tag):
+        text.hint(layout, context, f'This tag is for the action "{tag.action.name}".')
+    elif fault := _fault(context, tag):
+        text.warning(layout, context, f"This tag {fault}.")
+    layout.separator()
+    layout.prop(tag, "kind")
+    frames = layout.column(align=True)
+    for end in ("START", "END"):
+        row = frames.row(align=True)
+        row.prop(tag, f"frame_{end.lower()}")
+        row.operator("spacetime.set_tag_frame", text="", icon="TIME").end = end
+    if obj.pose:
+        layout.prop_search(tag, "bone", obj.pose, "bones", icon="BONE_DATA")
+    elif tag.bone:  # left from an armature; it can only be cleared
+        layout.prop(tag, "bone")
+    if fields := KINDS.get(tag.kind, _PLAIN)[1]:
+        fields(layout, tag)
+    layout.prop(tag, "action")
+
+
+CLASSES = (SPACETIME_UL_tags, SPACETIME_MT_add_tag, SPACETIME_PT_optimize_tags)

@@ -1,0 +1,57 @@
+"""Sentences in a panel. Blender's labels do not wrap, so they are broken into lines here."""
+
+from functools import lru_cache
+from typing import Any
+
+import blf
+
+_MARGINS = 62  # of the sidebar's tabs, the panel and the label, in unscaled pixels
+_ICON = 20
+BOX = 10
+
+
+def paragraph(layout: Any, context: Any, text: str, icon: str = "NONE", inset: int = 0) -> Any:
+    """Returns the column of lines. `inset` is the width lost to whatever holds `layout`."""
+    scale = context.preferences.system.ui_scale
+    width = context.region.width - scale * (_MARGINS + inset + _ICON * (icon != "NONE"))
+    size = context.preferences.ui_styles[0].widget.points * scale
+    column = layout.column(align=True)
+    column.scale_y = 0.8
+    for line in wrapped(text, width, size):
+        column.label(text=line, icon=icon, translate=False)
+        icon = "NONE" if icon == "NONE" else "BLANK1"
+    return column
+
+
+def hint(layout: Any, context: Any, text: str, inset: int = 0) -> None:
+    paragraph(layout, context, text, inset=inset).active = False
+
+
+def warning(layout: Any, context: Any, text: str) -> None:
+    paragraph(layout, context, text, "ERROR").alert = True
+
+
+@lru_cache(maxsize=256)
+def wrapped(text: str, width: float, size: float) -> tuple[str, ...]:
+    """Lines of at most `width` pixels, but for a single word that is longer."""
+    blf.size(0, size)
+    lines: list[str] = []
+    for word in text.split():
+        if lines and blf.dimensions(0, f"{lines[-1]} {word}")[0] <= width:
+            lines[-1] += f" {word}"
+        else:
+            lines.append(word)
+    return tuple(lines)
+
+
+def sentence(text: str) -> str:
+    return f"{text[:1].upper()}{text[1:]}." if text else ""
+
+
+def frame_span(first: float, last: float, joint: str = " to ") -> str:
+    return joint.join(dict.fromkeys(f"{round(frame, 2):g}" for frame in (first, last)))
+
+
+def rounded(value: float) -> str:
+    """Three figures, and no exponent for a large number."""
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
