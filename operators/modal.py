@@ -20,7 +20,7 @@ from .base import SpacetimeOperator, active_object
 if TYPE_CHECKING:
     from ..scene.optimize.job import Job
 
-SLICE_SECONDS = 0.03
+SLICE_SECONDS = (0.03, 0.25)  # least and most
 _HARMLESS = ("MOUSEMOVE", "INBETWEEN_MOUSEMOVE", "MIDDLEMOUSE", "NDOF_MOTION", "TIMER", "WINDOW")
 _VIEW_KEYS = tuple(f"NUMPAD_{key}" for key in (*range(10), "PERIOD"))
 _SCROLLING = ("WHEEL", "TRACKPAD")  # with Ctrl, these edit the field under the mouse
@@ -35,6 +35,8 @@ class _Run:
     label: str
     first_seen: tuple[Any, ...]
     last_seen: tuple[Any, ...]
+    paused_at: float
+    status: str = ""
     escaped: bool = False
 
 
@@ -74,14 +76,16 @@ def _seen(job: "Job") -> tuple[Any, ...]:
 
 def _advance(run: _Run) -> bool:
     """Works for one slice. Returns whether the job is done."""
-    deadline = time.perf_counter() + SLICE_SECONDS
+    start, (least, most) = time.perf_counter(), SLICE_SECONDS
+    # A scene that is slow to draw gets longer slices, or drawing would take most of the time.
+    deadline = start + min(max(3 * (start - run.paused_at), least), most)
     try:
         run.job.require_object()
         if _seen(run.job) != run.last_seen:
             raise InputError(_CHANGED)
         for _ in run.steps:
             if time.perf_counter() >= deadline:
-                run.last_seen = _seen(run.job)
+                run.last_seen, run.paused_at = _seen(run.job), time.perf_counter()
                 return False
     except ReferenceError as error:
         raise InputError(_CHANGED) from error
@@ -159,7 +163,8 @@ class JobOperator(SpacetimeOperator):
             return self.execute(context)
         try:
             job = self._job(context, live=True)
-            self._run = _Run(job, self.steps(job), self.bl_label, _seen(job), _seen(job))
+            seen, now = _seen(job), time.perf_counter()
+            self._run = _Run(job, self.steps(job), self.bl_label, seen, seen, now)
         except InputError as error:
             return self.refuse(error)
         _Running.run = self._run
@@ -196,7 +201,10 @@ class JobOperator(SpacetimeOperator):
             self.announce(run.job.playback.obj)
             return {"FINISHED"}
         keys = "Esc: cancel" + ".  Enter: stop and keep" * can_stop_early()
-        _show_status(f"{run.label}: {run.job.progress:.0%}.  {keys}")
+        status = f"{run.label}: {run.job.progress:.0%}.  {keys}"
+        if status != run.status:
+            run.status = status
+            _show_status(status)
         return {"RUNNING_MODAL"}
 
     def cancel(self, context: Any) -> None:

@@ -30,8 +30,8 @@ class SPACETIME_PT_optimize(SidebarPanel):
 
     def draw_header_preset(self, _context: Any) -> None:
         layout: Any = self.layout
-        layout.emboss = "NONE"
-        layout.menu("SPACETIME_MT_examples", text="", icon="PRESET")
+        layout.emboss = "PULLDOWN_MENU"
+        layout.menu("SPACETIME_MT_examples", text="Examples")
 
     def draw(self, context: Any) -> None:
         layout: Any = self.layout

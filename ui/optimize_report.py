@@ -33,36 +33,45 @@ class SPACETIME_PT_optimize_report(SubPanel):
         stored = stored_report(obj)
         if stored is None:
             return
-        findings = stored.findings
-        text.paragraph(layout, context, _verdict(stored), "INFO" if findings else "CHECKMARK")
+        findings = grouped(stored.findings)
+        verdict = _verdict(stored, len(findings))
+        text.paragraph(layout, context, verdict, "INFO" if findings else "CHECKMARK")
         if stored.optimized and not stored.converged:
             text.hint(layout, context, "Stopped before it had settled.")
-        for finding in findings[:FIRST_FINDINGS]:
-            _draw_finding(layout, context, finding)
+        for group in findings[:FIRST_FINDINGS]:
+            _draw_finding(layout, context, group)
         if more := findings[FIRST_FINDINGS:]:
             header, body = layout.panel("spacetime_more_findings", default_closed=True)
             header.label(text=f"{len(more)} More")
-            for finding in findings[FIRST_FINDINGS:MOST_FINDINGS] if body else ():
-                _draw_finding(body, context, finding)
+            for group in findings[FIRST_FINDINGS:MOST_FINDINGS] if body else ():
+                _draw_finding(body, context, group)
             if body and len(findings) > MOST_FINDINGS:
                 text.hint(body, context, f"Only the first {MOST_FINDINGS} are listed.")
         _draw_figures(layout.column(align=True), obj.spacetime, stored)
 
 
-def _verdict(stored: Stored) -> str:
-    count = len(stored.findings)
+def grouped(findings: list[Finding]) -> list[list[Finding]]:
+    """One fault of several bones is listed once, and what a button can mend comes first."""
+    groups: dict[tuple[Any, ...], list[Finding]] = {}
+    for own in findings:
+        groups.setdefault((own.kind, own.first_frame, own.last_frame, own.fix), []).append(own)
+    return sorted(groups.values(), key=lambda group: group[0].kind not in REMEDIES)
+
+
+def _verdict(stored: Stored, count: int) -> str:
     done = ("Optimized" if stored.optimized else "Checked") + " as a loop" * stored.loop
     return f"{done}: {count or 'no'} problem{'s' * (count != 1)}"
 
 
-def _draw_finding(layout: Any, context: Any, finding: Finding) -> None:
-    box = layout.box().column()
+def _draw_finding(layout: Any, context: Any, group: list[Finding]) -> None:
+    box, finding = layout.box().column(), group[0]
     first, last = finding.first_frame, finding.last_frame
     label = f"Frame{'s' * (first != last)} {text.frame_span(first, last)}"
     inside = first - 0.5 <= context.scene.frame_current <= last + 0.5
     jump = box.operator("spacetime.go_to_frame", text=label, depress=inside)
     jump.frame = (first + last) / 2
-    text.paragraph(box, context, text.sentence(finding.problem), inset=text.BOX)
+    problems = " ".join(text.sentence(own.problem) for own in group)
+    text.paragraph(box, context, problems, inset=text.BOX)
     text.hint(box, context, text.sentence(finding.fix), inset=text.BOX)
     if finding.kind in REMEDIES:
         operator, icon = REMEDIES[finding.kind]

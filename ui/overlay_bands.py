@@ -31,7 +31,8 @@ def draw_bands(context: Any, track: Track, scale: float) -> None:
     canvas.rectangles(left, right, bottom, top, canvas.phase_colours(track.flying))
 
     over = track.leftover > NOTICEABLE_LEFTOVER
-    bars = np.interp(track.leftover[over], (NOTICEABLE_LEFTOVER, 1), (_LEAST_BAR, _TALLEST_BAR))
+    tallest = np.clip((region.height - top) / scale - _RULER, _LEAST_BAR, _TALLEST_BAR)
+    bars = np.interp(track.leftover[over], (NOTICEABLE_LEFTOVER, 1), (_LEAST_BAR, tallest))
     canvas.rectangles(left[over], right[over], top, top + scale * bars, canvas.LEFTOVER)
 
     entries = [

@@ -12,6 +12,12 @@ from . import overlay_bands, overlay_view, text
 from .optimize_base import SubPanel, subject, switches
 from .optimize_stored import Stored, stored_report
 
+_KEY = (
+    ("Support", "COLORSET_03_VEC"),
+    ("Flight", "COLORSET_04_VEC"),
+    ("Contact force", "COLORSET_09_VEC"),
+    ("Leftover force", "COLORSET_01_VEC"),
+)
 _handles: list[tuple[Any, Any]] = []
 
 
@@ -27,6 +33,9 @@ class SPACETIME_PT_optimize_overlays(SubPanel):
         wanted = context.scene.spacetime_overlay
         column = switches(layout, wanted, "centre", "path", "forces", "ghost", "bands")
         column.active = wanted.show
+        key = layout.grid_flow(columns=2, row_major=True, align=True)
+        for name, icon in _KEY:
+            key.label(text=name, icon=icon)
         if stored_report(obj) is None:
             text.hint(layout, context, "These appear after Optimize Motion or Check Physics.")
         elif wanted.show and not context.space_data.overlay.show_overlays:

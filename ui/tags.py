@@ -34,9 +34,9 @@ def _obstacle(layout: Any, tag: Any) -> None:
 
 
 def _velocity(layout: Any, tag: Any) -> None:
-    for name in ("velocity", "spin"):
-        switches(layout, tag, f"use_{name}")
-        if getattr(tag, f"use_{name}"):
+    for switch, name in (("use_velocity", "velocity"), ("use_spin", "spin")):
+        switches(layout, tag, switch)
+        if getattr(tag, switch):
             layout.prop(tag, name)
 
 
