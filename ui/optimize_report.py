@@ -1,5 +1,6 @@
 """The report: what still breaks physics, and the mass and size that were assumed."""
 
+import math
 from typing import Any
 
 from . import text
@@ -47,7 +48,7 @@ class SPACETIME_PT_optimize_report(SubPanel):
                 _draw_finding(body, context, group)
             if body and len(findings) > MOST_FINDINGS:
                 text.hint(body, context, f"Only the first {MOST_FINDINGS} are listed.")
-        _draw_figures(layout.column(align=True), obj.spacetime, stored)
+        _draw_figures(layout.column(align=True), context, obj.spacetime, stored)
 
 
 def grouped(findings: list[Finding]) -> list[list[Finding]]:
@@ -70,7 +71,7 @@ def _draw_finding(layout: Any, context: Any, group: list[Finding]) -> None:
     inside = first - 0.5 <= context.scene.frame_current <= last + 0.5
     jump = box.operator("spacetime.go_to_frame", text=label, depress=inside)
     jump.frame = (first + last) / 2
-    problems = " ".join(text.sentence(own.problem) for own in group)
+    problems = "\n".join(text.sentence(own.problem) for own in group)
     text.paragraph(box, context, problems, inset=text.BOX)
     text.hint(box, context, text.sentence(finding.fix), inset=text.BOX)
     if finding.kind in REMEDIES:
@@ -78,7 +79,7 @@ def _draw_finding(layout: Any, context: Any, group: list[Finding]) -> None:
         box.operator(operator, icon=icon)
 
 
-def _draw_figures(layout: Any, settings: Any, stored: Stored) -> None:
+def _draw_figures(layout: Any, context: Any, settings: Any, stored: Stored) -> None:
     if stored.mass:
         _figure(layout, "Mass", f"{text.rounded(stored.mass)} kg")
     if not stored.height:
@@ -96,6 +97,8 @@ def _draw_figures(layout: Any, settings: Any, stored: Stored) -> None:
         row.use_property_split = False
         row.prop(settings, "real_height")
         row.prop_enum(settings, "size_mode", "AUTO", text="", icon="X")
+        if not math.isclose(settings.real_height, stored.height, rel_tol=1e-3):
+            text.hint(layout, context, "The next run will use this height.")
 
 
 def _differs(height: float | None, solved: float) -> bool:

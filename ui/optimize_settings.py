@@ -64,7 +64,7 @@ class SPACETIME_PT_optimize_bone(SubPanel):
         muscle = body.column()
         muscle.active = not settings.passive
         muscle.prop(settings, "strength")
-        muscle.prop(settings, "torque_limit", text="Most N·m")
+        muscle.prop(settings, "torque_limit", text="Torque Limit")
         switches(body, settings, "passive", "use_limits")
         if settings.use_limits:
             row = body.row()

@@ -28,7 +28,9 @@ def hint(layout: Any, context: Any, text: str, inset: int = 0) -> None:
 
 
 def warning(layout: Any, context: Any, text: str) -> None:
-    paragraph(layout, context, text, "ERROR").alert = True
+    column = layout.column()
+    column.alert = True
+    paragraph(column, context, text, "ERROR")
 
 
 @lru_cache(maxsize=256)
@@ -36,11 +38,12 @@ def wrapped(text: str, width: float, size: float) -> tuple[str, ...]:
     """Lines of at most `width` pixels, but for a single word that is longer."""
     blf.size(0, size)
     lines: list[str] = []
-    for word in text.split():
-        if lines and blf.dimensions(0, f"{lines[-1]} {word}")[0] <= width:
-            lines[-1] += f" {word}"
-        else:
-            lines.append(word)
+    for given in text.splitlines():
+        for number, word in enumerate(given.split()):
+            if number and blf.dimensions(0, f"{lines[-1]} {word}")[0] <= width:
+                lines[-1] += f" {word}"
+            else:
+                lines.append(word)
     return tuple(lines)
 
 
