@@ -2,26 +2,22 @@
 
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 
 from ..arrays import Floats
-from .normal_equations import NormalEquations
 from .penalties import Quadratic
 from .problem import Problem
 from .state import State
-from .unknowns import SampleUnknowns
+from .unknowns import SampleUnknowns, Unknowns
+from .wide_rows import WideEquations
 
 FIRST_BARRIER = 1e-2
 BARRIER_SHRINK = 0.3
+NO_BARRIER = 1e-14
 LEAST_DAMPING = 1e-6
 LONGEST_TURN = 0.8  # radians in one step, beyond which the linear model says little
 INSIDE = 0.95  # share of the way to a cone's face that one step may go
-
-
-class Unknowns(Protocol):
-    def step(self, system: NormalEquations, damping: Floats) -> Generator[None, None, Floats]: ...
 
 
 @dataclass(frozen=True)
@@ -60,7 +56,7 @@ def iterate(
     barrier, damping = max(FIRST_BARRIER, stopping.barrier), LEAST_DAMPING
     latest = Iterate(state)
     for count in range(1, stopping.iterations + 1):
-        system = NormalEquations(state)
+        system = WideEquations(state)
         for number, term in enumerate(terms):
             local = term.penalty.quadratic(residuals[number], barrier, quadratics[number])
             term.jacobian(state).accumulate(system, local.slope, local.curvature)
@@ -70,7 +66,8 @@ def iterate(
         pose_step = None
         while pose_step is None and damping < 1e12:
             try:
-                pose_step = yield from _relayed(unknowns.step(system, damping * scale**2), latest)
+                work = system.pose_step(unknowns, damping * scale**2)
+                pose_step = yield from _relayed(work, latest)
             except np.linalg.LinAlgError:
                 damping *= 100
         if pose_step is None:
@@ -92,9 +89,10 @@ def iterate(
             yield latest
         damping = max(damping * (0.2 if length > 0.9 else 1 if length > 0.4 else 10), LEAST_DAMPING)
 
-        cost = total_cost(problem, residuals)
-        share = max(gain, 1e-300) / (cost + 1e-9)
-        converged = barrier <= stopping.barrier and share < stopping.gain
+        costs = _values(problem, residuals, NO_BARRIER)
+        cost = sum(costs)
+        share = max(gain, 1e-300) / (sum(map(abs, costs)) + 1e-9)  # a typed cost can be negative
+        converged = barrier <= stopping.barrier and share < stopping.gain and not unknowns.growing
         closeness = np.log(min(share, 1.0)) / np.log(stopping.gain)
         progress = max(latest.progress, count / stopping.iterations, 0.95 * min(closeness, 1.0))
         latest = Iterate(state, count, cost, progress, converged)
@@ -106,12 +104,16 @@ def iterate(
 
 def total_cost(problem: Problem, residuals: list[Floats]) -> float:
     """The objective, with next to no barrier."""
-    return _merit(problem, residuals, 1e-14)
+    return _merit(problem, residuals, NO_BARRIER)
 
 
 def _merit(problem: Problem, residuals: list[Floats], barrier: float) -> float:
+    return sum(_values(problem, residuals, barrier))
+
+
+def _values(problem: Problem, residuals: list[Floats], barrier: float) -> list[float]:
     pairs = zip(problem.terms, residuals, strict=True)
-    return sum(term.penalty.value(residual, barrier) for term, residual in pairs)
+    return [term.penalty.value(residual, barrier) for term, residual in pairs]
 
 
 def _relayed(

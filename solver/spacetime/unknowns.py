@@ -5,6 +5,7 @@ that they repeat.
 """
 
 from collections.abc import Generator
+from typing import Protocol
 
 import numpy as np
 from scipy.linalg import cho_solve_banded, cholesky_banded
@@ -14,8 +15,22 @@ from .normal_equations import NormalEquations, runs
 from .timeline import Timeline
 
 
+class Unknowns(Protocol):
+    growing: bool  # more unknowns are to come, so the solve must not stop yet
+
+    def step(
+        self, system: NormalEquations, damping: Floats, slopes: Floats | None = None
+    ) -> Generator[None, None, Floats]:
+        """The (K + 2, n) step that minimises the model plus `½ damping step²`.
+
+        Given (K + 2, n, R) `slopes`, the step for each of them in place of the system's own.
+        """
+
+
 class SampleUnknowns:
     """One unknown for each free coordinate of each sample."""
+
+    growing = False
 
     def __init__(self, timeline: Timeline, fixed: Mask) -> None:
         self.index = _numbered(timeline, fixed)
@@ -32,10 +47,13 @@ class SampleUnknowns:
         self.width = max(int(np.concatenate(reach).max()), 0) + 1
         self._placements: dict[int, tuple[Ints, Ints, int]] = {}
 
-    def step(self, system: NormalEquations, damping: Floats) -> Generator[None, None, Floats]:
-        """The (K + 2, n) step that minimises the model plus `½ damping step²`."""
+    def step(
+        self, system: NormalEquations, damping: Floats, slopes: Floats | None = None
+    ) -> Generator[None, None, Floats]:
+        slopes = system.slope if slopes is None else slopes
+        step = np.zeros(slopes.shape)
         if not self.count:
-            return np.zeros(self.index.shape)
+            return step
         band = np.zeros(self.count * self.width)
         for run in runs(len(self.index)):
             if run.start not in self._placements:
@@ -49,8 +67,11 @@ class SampleUnknowns:
         factor = cholesky_banded(
             band.reshape(-1, self.width).T, overwrite_ab=True, lower=True, check_finite=False
         )
-        slope = np.bincount(self.index[free], system.slope[free])
-        return -cho_solve_banded((factor, True), slope, check_finite=False)[self.index] * free
+        columns = slopes[free].reshape(free.sum(), -1).T
+        summed = np.stack([np.bincount(self.index[free], column) for column in columns], axis=1)
+        solved = cho_solve_banded((factor, True), summed, check_finite=False)
+        step[free] = -solved[self.index[free]].reshape(-1, *slopes.shape[2:])
+        return step
 
     def _placement(self, run: slice) -> tuple[Ints, Ints, int]:
         """Which entries of a run's blocks go to which cells of the band, counted from a first."""

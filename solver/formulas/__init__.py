@@ -1,0 +1,1 @@
+"""Costs and constraints that the animator types. Only `symbolic` and `program` load sympy."""

@@ -1,0 +1,130 @@
+"""A formula as a term of the solver, and the two penalties that only formulas need."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Floats
+from ..rotations import transposed
+from ..spacetime.jacobians import Jacobian, OfCoordinates
+from ..spacetime.normal_equations import NormalEquations
+from ..spacetime.penalties import Quadratic
+from ..spacetime.state import State
+from ..spacetime.terms.term import Term
+from ..spacetime.wide_rows import OfManySamples
+from .formula import Program
+from .measuring import Gauge
+
+NUDGE = 1e-4  # of a measure's unit
+BARRIER_SHARE = 1e-4  # of the price
+
+
+@dataclass(frozen=True)
+class Linear:
+    """A cost as it stands: `weight r`. The Jacobian supplies the curvature of `r` itself."""
+
+    weight: Floats
+
+    def value(self, residual: Floats, barrier: float) -> float:
+        return float(np.sum(self.weight * residual))
+
+    def quadratic(self, residual: Floats, barrier: float, earlier: Quadratic | None) -> Quadratic:
+        return Quadratic(residual, self.weight, self.weight)
+
+
+@dataclass(frozen=True)
+class PricedInequality:
+    """At least zero wherever that is worth its price, so an impossible one tears nothing apart.
+
+    The value is the least of `price (v − ε log v − ε log(r + v))` over a breach `v`.
+    """
+
+    price: float
+
+    def _split(self, residual: Floats, barrier: float) -> tuple[Floats, Floats, float]:
+        """The breach, the slack and ε."""
+        softness = BARRIER_SHARE * barrier
+        larger = np.hypot(softness, residual / 2) + np.abs(residual) / 2
+        smaller = softness**2 / larger
+        breach = softness + np.where(residual < 0, larger, smaller)
+        return breach, softness + np.where(residual < 0, smaller, larger), softness
+
+    def value(self, residual: Floats, barrier: float) -> float:
+        breach, slack, softness = self._split(residual, barrier)
+        return self.price * float(np.sum(breach - softness * np.log(breach * slack / softness)))
+
+    def quadratic(self, residual: Floats, barrier: float, earlier: Quadratic | None) -> Quadratic:
+        breach, slack, softness = self._split(residual, barrier)
+        pull = dual = self.price * softness / slack
+        if earlier is not None:
+            predicted = -earlier.slope - earlier.curvature * (residual - earlier.residual)
+            dual = np.clip(predicted, pull, self.price)
+        # On the wrong side the penalty is straight; this curvature aims the step at the boundary.
+        return Quadratic(residual, -pull, dual / np.hypot(breach, slack))
+
+
+@dataclass(frozen=True)
+class Constraint(Term):
+    """The formula's value over `scale`, (rows, 1). A step that makes it NaN is shortened."""
+
+    program: Program
+    gauge: Gauge
+    scale: Floats  # (rows, 1)
+
+    def residual(self, state: State) -> Floats:
+        return self.program.value(self.gauge.values(state))[:, None] / self.scale
+
+    def jacobian(self, state: State) -> Jacobian:
+        gradient = self.program.gradient(self.gauge.values(state)) / self.scale
+        return _combined(self.gauge.jacobians(state), gradient[:, None])
+
+
+@dataclass(frozen=True)
+class Cost(Term):
+    """The formula's value, (rows, 1), under a `Linear` penalty.
+
+    Its curvature is the formula's own by the measures, where positive. For a sum of squares that
+    is Gauss-Newton.
+    """
+
+    program: Program
+    gauge: Gauge
+    units: Floats  # (measures,)
+
+    def residual(self, state: State) -> Floats:
+        return self.program.value(self.gauge.values(state))[:, None]
+
+    def jacobian(self, state: State) -> Jacobian:
+        measured, nudges = self.gauge.values(state), NUDGE * np.diag(self.units)
+        ahead, behind = (self.program.gradient(measured[:, None] + s * nudges) for s in (1, -1))
+        hessian = (ahead - behind) * self.units / (2 * NUDGE)
+        curvatures, axes = np.linalg.eigh((hessian + transposed(hessian)) / 2)
+        slopes = np.einsum("rm,rma->ra", self.program.gradient(measured) * self.units, axes)
+        per_unit = (self.units > 0) / np.where(self.units > 0, self.units, 1)
+        along_axes = _combined(self.gauge.jacobians(state), transposed(axes) * per_unit)
+        return _Curved(along_axes, slopes, np.maximum(curvatures, 0))
+
+
+@dataclass(frozen=True)
+class _Curved:
+    """Of a value with these slopes and curvatures along the rows of another Jacobian."""
+
+    rows: Jacobian
+    slopes: Floats
+    curvatures: Floats
+
+    def accumulate(self, system: NormalEquations, slope: Floats, curvature: Floats) -> None:
+        self.rows.accumulate(system, slope * self.slopes, curvature * self.curvatures)
+
+
+def _combined(parts: list[OfCoordinates], weights: Floats) -> Jacobian:
+    """The Jacobian of (rows, m, measures) combinations of the measures."""
+    combined = [
+        OfCoordinates(
+            part.samples,
+            np.einsum("ram,rmoi->raoi", weights, part.values),
+            None if part.by_wrench is None else weights @ part.by_wrench,
+        )
+        for part in parts
+    ]
+    return OfManySamples(tuple(combined)) if combined[1:] else combined[0]
