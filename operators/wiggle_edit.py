@@ -10,6 +10,7 @@ from bpy.props import BoolProperty, EnumProperty, FloatProperty, IntProperty, St
 from ..scene import selection
 from ..scene.settings.wiggle import PRESETS
 from ..scene.wiggle import adding, choosing, live, stack
+from ..scene.wiggle.owners import registry
 from ..scene.wiggle.properties import bone_part
 from ..solver.errors import InputError
 from .base import SpacetimeOperator, active_object
@@ -38,7 +39,7 @@ class _ModifierOperator(SpacetimeOperator):
             live.refresh(owner)
         with live.quiet():
             self.change(context, modifiers)
-        for owner in live.registry.owners():
+        for owner in registry.owners():
             if owner in owners:
                 live.refresh(owner)
 

@@ -5,7 +5,8 @@ from typing import Any
 import bpy
 import numpy as np
 
-from ..scene.wiggle import live, preview
+from ..scene.wiggle import preview
+from ..scene.wiggle.owners import registry
 
 _handles: list[Any] = []
 _RING = np.exp(2j * np.pi * np.arange(17) / 16).view(float).reshape(-1, 2)
@@ -14,7 +15,7 @@ _RING = np.exp(2j * np.pi * np.arange(17) / 16).view(float).reshape(-1, 2)
 def _draw() -> None:
     context: Any = bpy.context
     space, region = context.space_data, context.region
-    wanted = context.window_manager.spacetime_wiggle_overlay and live.registry.owners()
+    wanted = context.window_manager.spacetime_wiggle_overlay and registry.owners()
     if not wanted or space.mode != "FCURVES" or space.use_normalization:
         return
     import gpu

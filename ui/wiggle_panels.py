@@ -24,7 +24,10 @@ class SPACETIME_PT_wiggle(SidebarPanel):
         obj = context.view_layer.objects.active
         for owner in owners_of(obj) if obj else ():
             if owner != obj:
-                layout.label(text=owner.name, icon_value=layout.icon(owner))
+                layout.label(
+                    text="Shape Keys" if owner.id_type == "KEY" else owner.name,
+                    icon_value=layout.icon(owner),
+                )
             stack = getattr(owner, STACK)
             layout.template_list(
                 "SPACETIME_UL_wiggle_modifiers",

@@ -27,12 +27,12 @@ def build(context: Any) -> Any:
     modifier.point_cache.frame_end = scene.frame_end
     body = modifier.settings
     body.vertex_group_goal, body.goal_default = group.name, 1.0
-    body.goal_spring, body.goal_friction, body.mass, body.friction = 0.6, 0.0, 0.2, 0.5
+    body.goal_spring, body.goal_friction, body.mass, body.friction = 0.5, 0.0, 3.0, 3.0
     body.pull = body.push = 0.8
-    body.bend, body.use_stiff_quads = 2.0, True
+    body.bend, body.use_stiff_quads = 0.8, True
     body.effector_weights.gravity = 0.0
 
-    for frame, x in ((1, -0.25), (6, 0.0)):
+    for frame, x in ((1, -0.16), (6, 0.0)):
         jelly.location.x = x
         jelly.keyframe_insert("location", index=0, frame=frame)
     return jelly

@@ -16,7 +16,7 @@ from bpy.props import (
     StringProperty,
 )
 
-from ..wiggle import choosing, live
+from ..wiggle import choosing, handlers, live
 from ..wiggle.owners import FORMAT_VERSION, STACK
 
 MAX_FREQUENCY = 30.0
@@ -37,6 +37,12 @@ def _touch(self: Any, _context: Any) -> None:
     self.id_data.update_tag()
 
 
+def _stored(kind: Any, animatable: bool = False, **options: Any) -> Any:
+    """Overridable, or a linked rig would lose its modifiers when the file is reopened."""
+    override = {"LIBRARY_OVERRIDABLE", *(["USE_INSERTION"] if kind is CollectionProperty else [])}
+    return kind(options={"ANIMATABLE"} if animatable else set(), override=override, **options)
+
+
 def _setting(kind: Any, identifier: str, animatable: bool = False, **options: Any) -> Any:
     """A setting that the Graph Editor can change on all selected curves at once."""
 
@@ -50,17 +56,17 @@ def _setting(kind: Any, identifier: str, animatable: bool = False, **options: An
                 if other != self and other.kind == self.kind:
                     setattr(other, identifier, getattr(self, identifier))
 
-    return kind(update=changed, options={"ANIMATABLE"} if animatable else set(), **options)
+    return _stored(kind, animatable, update=changed, **options)
 
 
 def _own(kind: Any, **options: Any) -> Any:
-    return kind(update=_touch, options=set(), **options)
+    return _stored(kind, update=_touch, **options)
 
 
 class WiggleChannel(bpy.types.PropertyGroup):
     """A float channel, or with index −1 a rotation or a bone."""
 
-    data_path: StringProperty(name="Data Path", update=_touch)
+    data_path: _stored(StringProperty, name="Data Path", update=_touch)
     index: _own(IntProperty, name="Index", default=-1, min=-1)
     axis: _own(EnumProperty, name="Axis", items=[(a, a, f"Turn about local {a}") for a in "XYZ"])
     amplitude: _own(
@@ -71,23 +77,23 @@ class WiggleChannel(bpy.types.PropertyGroup):
         FloatProperty, name="Lag", subtype="ANGLE", soft_min=-2 * pi, soft_max=2 * pi, step=100,
         description="How much later this channel swings. 360° is one cycle",
     )  # fmt: skip
-    mode: IntProperty(default=-1, options=set())
+    mode: _stored(IntProperty, default=-1)
 
 
 class WiggleMark(bpy.types.PropertyGroup):
     """One key that differs from the modifier's rule. A negative weight means the modifier's."""
 
-    data_path: StringProperty()
-    index: IntProperty(options=set())
-    frame: FloatProperty(options=set())
-    pinned: BoolProperty(default=True, options=set())
-    weight: FloatProperty(default=-1.0, max=1.0, options=set())
+    data_path: _stored(StringProperty)
+    index: _stored(IntProperty)
+    frame: _stored(FloatProperty)
+    pinned: _stored(BoolProperty, default=True)
+    weight: _stored(FloatProperty, default=-1.0, max=1.0)
 
 
 class WiggleMode(bpy.types.PropertyGroup):
-    frequency: FloatProperty(options=set())
-    damping: FloatProperty(options=set())
-    share: FloatProperty(options=set())
+    frequency: _stored(FloatProperty)
+    damping: _stored(FloatProperty)
+    share: _stored(FloatProperty)
     amplitude: _own(
         FloatProperty, name="Amplitude", default=1.0, soft_min=0, soft_max=2,
         description="1 is as large as it was in the learned motion",
@@ -101,7 +107,7 @@ class WiggleMode(bpy.types.PropertyGroup):
 class WiggleCreated(bpy.types.PropertyGroup):
     """Something that learning added to a mesh or switched off, by name."""
 
-    kind: StringProperty()
+    kind: _stored(StringProperty)
 
 
 def _key_state(modifier: Any) -> tuple[bool, float]:
@@ -117,21 +123,21 @@ def _mark_selected(modifier: Any, pinned: bool, weight: float | None = None) -> 
 
 
 class WiggleModifier(bpy.types.PropertyGroup):
-    kind: EnumProperty(
+    kind: _stored(
+        EnumProperty,
         items=[
             ("CURVE", "Wiggle", "", "FORCE_HARMONIC", 0),
             ("FOLLOW", "Follow-Through", "", "BONE_DATA", 1),
             ("OVERLAP", "Overlap", "", "MOD_WAVE", 2),
             ("MODES", "Learned Oscillation", "", "MOD_SOFT", 3),
         ],
-        options=set(),
     )
-    channels: CollectionProperty(type=WiggleChannel)
-    active_channel: IntProperty(name="Channel", options=set())
-    marks: CollectionProperty(type=WiggleMark)
-    modes: CollectionProperty(type=WiggleMode)
-    created: CollectionProperty(type=WiggleCreated)
-    problem: StringProperty()
+    channels: _stored(CollectionProperty, type=WiggleChannel)
+    active_channel: _stored(IntProperty, name="Channel")
+    marks: _stored(CollectionProperty, type=WiggleMark)
+    modes: _stored(CollectionProperty, type=WiggleMode)
+    created: _stored(CollectionProperty, type=WiggleCreated)
+    problem: _stored(StringProperty)
 
     # fmt: off
     mute: _setting(BoolProperty, "mute", name="Mute", description="Play without this modifier")
@@ -158,8 +164,8 @@ class WiggleModifier(bpy.types.PropertyGroup):
         ("NONE", "None", "A plain spring, but for keys pinned one by one"),
     ])
     tangent_weight: _setting(
-        FloatProperty, "tangent_weight", name="Tangent Weight", min=0, max=1, subtype="FACTOR",
-        description="For keys with no weight of their own: 0 is smoothest, 1 follows the handles",
+        FloatProperty, "tangent_weight", name="Tangents", min=0, max=1, subtype="FACTOR",
+        description="Tangent weight of every key: 0 is smoothest, 1 follows its handles",
     )
     spline: _setting(EnumProperty, "spline", name="Spline", items=[
         ("REAL", "Real", "Rings at exactly the set frequency"),
@@ -176,17 +182,19 @@ class WiggleModifier(bpy.types.PropertyGroup):
     ])
     rest_value: _setting(FloatProperty, "rest_value", name="Value")
     rest_rotation: _setting(FloatVectorProperty, "rest_rotation", name="Rotation", subtype="EULER")
-    rest_object: PointerProperty(
-        type=bpy.types.Object, name="Object", update=_touch,
+    rest_object: _stored(
+        PointerProperty, type=bpy.types.Object, name="Object", update=_touch,
         description="Whose curve it is. Empty for the modifier's own data-block",
     )
-    rest_path: StringProperty(
-        name="Curve", update=_touch, description="Data path of the equilibrium's F-curve",
+    rest_path: _stored(
+        StringProperty, name="Curve", update=_touch,
+        description="Data path of the equilibrium's F-curve",
         search=lambda self, _context, _text: choosing.equilibrium_paths(self),
     )
     rest_index: _own(IntProperty, name="Index", min=0, soft_max=3)
-    value: FloatProperty(
-        name="Swing", soft_min=-2, soft_max=2, description="Key this. It drives every channel",
+    value: _stored(
+        FloatProperty, True, name="Swing", soft_min=-2, soft_max=2,
+        description="Key this. It drives every channel",
     )
     lag: _setting(
         FloatProperty, "lag", name="Lag", default=0.3, min=0, max=2, soft_max=1, subtype="FACTOR",
@@ -201,7 +209,7 @@ class WiggleModifier(bpy.types.PropertyGroup):
         description="Do not swing about this axis of the bone",
     )
     jiggle: _setting(
-        FloatProperty, "jiggle", name="Location Jiggle", min=0, max=10, soft_max=1,
+        FloatProperty, "jiggle", name="Jiggle", min=0, max=10, soft_max=1,
         subtype="FACTOR", description="Let bones that are not connected move as well as turn",
     )
     angle_limit: _setting(
@@ -213,8 +221,8 @@ class WiggleModifier(bpy.types.PropertyGroup):
         get=lambda self: _key_state(self)[0], set=lambda self, value: _mark_selected(self, value),
     )
     key_weight: FloatProperty(
-        name="Tangent Weight", min=0, max=1, subtype="FACTOR", options=set(),
-        description="At the selected keys: 0 is smoothest, 1 follows their handles",
+        name="Tangent", min=0, max=1, subtype="FACTOR", options=set(),
+        description="Tangent weight of these keys: 0 is smoothest, 1 follows their handles",
         get=lambda self: _key_state(self)[1],
         set=lambda self, value: _mark_selected(self, True, value),
     )
@@ -224,21 +232,21 @@ class WiggleModifier(bpy.types.PropertyGroup):
 class WiggleSaved(bpy.types.PropertyGroup):
     """The animator's NLA settings, while the offset strip needs others."""
 
-    in_use: BoolProperty(options=set())
-    created: BoolProperty(options=set())
-    blend_type: StringProperty()
-    extrapolation: StringProperty()
-    influence: FloatProperty(options=set())
-    use_nla: BoolProperty(options=set())
+    in_use: _stored(BoolProperty)
+    created: _stored(BoolProperty)
+    blend_type: _stored(StringProperty)
+    extrapolation: _stored(StringProperty)
+    influence: _stored(FloatProperty)
+    use_nla: _stored(BoolProperty)
 
 
 class WiggleStack(bpy.types.PropertyGroup):
-    version: IntProperty(default=FORMAT_VERSION, options=set())
-    modifiers: CollectionProperty(type=WiggleModifier)
-    active_index: IntProperty(name="Modifier", options=set())
-    saved: PointerProperty(type=WiggleSaved)
-    made_action: BoolProperty(options=set())
-    problem: StringProperty()
+    version: _stored(IntProperty, default=FORMAT_VERSION)
+    modifiers: _stored(CollectionProperty, type=WiggleModifier)
+    active_index: _stored(IntProperty, name="Modifier")
+    saved: _stored(PointerProperty, type=WiggleSaved)
+    made_action: _stored(BoolProperty)
+    problem: _stored(StringProperty)
 
 
 CLASSES = (
@@ -247,7 +255,7 @@ CLASSES = (
 
 
 def register() -> None:
-    setattr(bpy.types.ID, STACK, PointerProperty(type=WiggleStack))
+    setattr(bpy.types.ID, STACK, _stored(PointerProperty, type=WiggleStack))
     manager: Any = bpy.types.WindowManager
     manager.spacetime_wiggle_together = BoolProperty(
         name="Edit All Selected",
@@ -257,11 +265,11 @@ def register() -> None:
     manager.spacetime_wiggle_overlay = BoolProperty(
         name="Show Result", description="Draw the wiggled curve over its source", default=True
     )
-    live.start()
+    handlers.start()
 
 
 def unregister() -> None:
-    live.stop()
+    handlers.stop()
     manager: Any = bpy.types.WindowManager
     del manager.spacetime_wiggle_together, manager.spacetime_wiggle_overlay
     delattr(bpy.types.ID, STACK)

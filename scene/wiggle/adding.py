@@ -110,7 +110,8 @@ def add_follow_through(obj: Any, bones: list[Any], settings: dict[str, Any]) -> 
         or any(c.type in _OVERRIDING and c.influence == 1 for c in constraints_of(bone))
     ]
     if not stuck:
-        return []
+        still = all(fcurve.is_empty for fcurve in layer.fcurves(obj))
+        return ["Nothing moves these bones yet. They will follow once a parent is keyed"] * still
     return [f"A constraint or lock holds {', '.join(stuck[:5])}. Select the controls instead"]
 
 

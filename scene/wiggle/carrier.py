@@ -190,10 +190,10 @@ class Carrier:
         values = {p: offsets.shown(p, frames) for paths in self.paths.values() for p in paths}
         locations, turns, scales = [], [], []
         for bone in self.line:
-            location, rotation, scale = self.paths[bone.name]
-            locations.append(values[location] * (not bone.bone.use_connect))
-            turns.append(self.source.prop(rotation).to_quaternions(values[rotation]))
-            scales.append(values[scale])
+            at, turned, scaled = self.paths[bone.name]
+            locations.append(values[at] * (not bone.bone.use_connect))
+            turns.append(self.source.prop(turned).to_quaternions(values[turned]))
+            scales.append(values[scaled])
         bases = _compose(np.array(locations), np.array(turns), np.array(scales))
         placed: dict[str, Floats] = {}
         for bone, basis in zip(self.line, bases, strict=True):

@@ -41,8 +41,10 @@ def spline_timeline(source: Source, modifier: Any, curves: list[Curve], extra: F
     inputs = curves + rest_curves(source, modifier)
     _, last = timeline.key_range(inputs + source.setting_curves(modifier))
     last = max(last, extra.max(initial=last))
-    spring = (source.setting(modifier, n, np.array([last]))[0] for n in ("frequency", "damping"))
-    settled = last + settling_time(*spring, _SETTLED) * source.rate
+    frequency, damping = (
+        source.setting(modifier, n, np.array([last]))[0] for n in ("frequency", "damping")
+    )
+    settled = last + settling_time(frequency, damping, _SETTLED) * source.rate
     end = min(settled, max(source.scene.frame_end, last + _LONGEST_RING_OUT * source.rate))
     if not all(curve.stops for curve in inputs):
         end = max(end, source.scene.frame_end)

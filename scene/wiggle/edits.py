@@ -21,6 +21,7 @@ from .properties import Channel, bone_part
 from .source import Source
 
 _MEMORY = "memory"
+_MOST_KEYED_AT_ONCE = 64  # more is a bake or a paste
 
 
 def watched(source: Source) -> dict[Channel, Curve]:
@@ -140,13 +141,14 @@ def _keep_pose(source: Source, path: str, before: dict[Channel, Floats]) -> bool
     # A script can key at any frame, and several times between two updates.
     candidates = np.arange(len(frames)) if added else np.flatnonzero(abs(frames - now) < SAME_FRAME)
     if source.is_layered:
-        from_screen = added and len(frames) == 1 and abs(frames[0] - now) < SAME_FRAME
+        if not (added and len(frames) == 1 and abs(frames[0] - now) < SAME_FRAME):
+            return False
     else:
-        from_screen = any(
-            not differs(source, path, poses[k])[list(fresh)].any() for k in candidates[:64]
-        )
-    if not from_screen or len(frames) > 64:
-        return False
+        showing = (k for k in candidates if not differs(source, path, poses[k])[list(fresh)].any())
+        on_screen = next(showing, None) if len(frames) <= _MOST_KEYED_AT_ONCE else None
+        if on_screen is None:
+            return False
+        poses[on_screen] = source.prop(path).get()  # the same, but with no rounding
     quaternion = source.prop(path).is_quaternion
     for index, curve in source.curves(path).items():
         for k, frame in enumerate(frames.tolist()):

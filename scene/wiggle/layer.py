@@ -18,7 +18,7 @@ from ...solver.errors import InputError
 from .. import actions
 from .curves import LINEAR
 from .owners import STACK, modifiers_of
-from .properties import Channel, Property
+from .properties import ZEROED, Channel, Property
 
 ROLE = "spacetime_wiggle_role"
 _POSE, _RESET = "Pose", "Reset"
@@ -27,7 +27,7 @@ _REPEAT_UNTIL = 10_000
 
 class Strip(NamedTuple):
     curves: dict[Channel, Any]  # frames, values, and whether they repeat
-    replaces: bool  # the values include the base, instead of combining with it
+    blend_type: str  # if REPLACE, the values include the base
 
 
 def plays(fcurve: Any) -> bool:
@@ -94,6 +94,8 @@ def check(owner: Any) -> None:
         raise InputError(f"An NLA track of {owner.name} is solo. Turn its star off")
     if not own_strips(owner):
         return
+    if owner.id_type == "NODETREE":
+        raise InputError(f"{owner.name} has NLA strips. Mute their tracks to wiggle its nodes")
     if not animation.use_nla:
         raise InputError(f"The NLA of {owner.name} is off. Turn it on, or mute its tracks instead")
     blend = own_blend_type(owner)
@@ -125,9 +127,8 @@ def write(source: Any, content: Strip, anchors: set[Channel]) -> None:
         _set_keys(fcurve, frames, values, repeats)
         if len(frames):
             first, last = min(first, frames[0]), max(last, frames[-1], repeats * _REPEAT_UNTIL)
-    blend = "REPLACE" if content.replaces else "COMBINE"
-    if strip.blend_type != blend:
-        strip.blend_type = blend
+    if strip.blend_type != content.blend_type:
+        strip.blend_type = content.blend_type
     _span(strip, np.floor(first), np.ceil(last))
     action.update_tag()
     _replay(owner)
@@ -171,6 +172,14 @@ def _take_over(owner: Any) -> None:
             setattr(animation, name, value)
 
 
+def to_reset(source: Any) -> set[Channel]:
+    """The action's channels that need their default put under them."""
+    if source.is_layered:
+        return set()
+    keyed = {(path, index) for path, curves in source.fcurves.items() for index in curves}
+    return keyed & source.strip_channels | {c for c in keyed if c[0].endswith(ZEROED)}
+
+
 def _write_base(source: Any, offset: set[Channel]) -> None:
     owner, kept = source.owner, source.kept_pose
     wanted: dict[Channel, tuple[str, float]] = {}
@@ -181,10 +190,9 @@ def _write_base(source: Any, offset: set[Channel]) -> None:
         if (path, index) not in source.strip_channels:
             value = kept.get((path, index))
             wanted[path, index] = _POSE, source.unkeyed(path)[index] if value is None else value
-    for path, index in () if source.is_layered else source.strip_channels:
-        if index in source.fcurves.get(path, ()):
-            with suppress(InputError, IndexError):  # a curve for a property that is gone
-                wanted[path, index] = _RESET, source.prop(path).default[index]
+    for path, index in to_reset(source):
+        with suppress(InputError, IndexError):  # a curve for a property that is gone
+            wanted[path, index] = _RESET, source.prop(path).default[index]
     released = {c: v for c, v in kept.items() if c not in wanted}
     _restore_pose(owner, {c: v for c, v in released.items() if c[0] not in source.fcurves})
     if not wanted:

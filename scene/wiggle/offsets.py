@@ -97,7 +97,11 @@ class Offsets:
 
     def strip(self) -> layer.Strip:
         # Combine rounds small rotations to 0.04°, so it is used only over the animator's strips.
-        replaces = not any(self.source.needs_scene(path) for path, _ in self.items)
+        over_strips = any(self.source.needs_scene(path) for path, _ in self.items)
+        blend_type = "COMBINE" if over_strips else "REPLACE"
+        if self.source.owner.id_type == "NODETREE":  # Python cannot read a socket's true default
+            blend_type = "ADD"
+        replaces = blend_type == "REPLACE"
         curves = {}
         for (path, index), offset in self.items.items():
             prop, keyed = self.source.prop(path), self.source.fcurves.get(path, ())
@@ -119,4 +123,4 @@ class Offsets:
                 values = np.divide(values, base, out=np.zeros_like(base), where=abs(base) > 1e-9)
                 values = values * start
             curves[path, index] = (offset.frames, start + values, offset.repeats)
-        return layer.Strip(curves, replaces)
+        return layer.Strip(curves, blend_type)

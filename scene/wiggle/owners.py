@@ -23,6 +23,15 @@ def modifiers_of(owner: Any) -> Any:
     return getattr(owner, STACK).modifiers
 
 
+def stack_of(owner: Any) -> Any:
+    """Creates the stack if there is none."""
+    override = owner.override_library
+    if override and override.reference:
+        # Blender 5 saves an override's modifiers only if the linked original has a stack too.
+        _ = getattr(override.reference, STACK).saved
+    return getattr(owner, STACK)
+
+
 def parts_of(obj: Any) -> list[Any]:
     """The object and the data-blocks that an animator thinks of as part of it."""
     parts = [obj, obj.data, getattr(obj.data, "shape_keys", None)]

@@ -72,7 +72,7 @@ def differs(source: Source, path: str, values: Floats) -> Floats:
 def unkeyed_pose(source: Source) -> dict[Channel, float]:
     """Values that the animator has set but not yet keyed. Any new result would wipe them."""
     now, strips = np.array([source.scene.frame_current_final]), read_strip(source)
-    pose = {}
+    pose: dict[Channel, float] = {}
     for path in () if source.is_layered else source.fcurves.keys() | strips.keys():
         with suppress(InputError, IndexError):
             prop = source.prop(path)

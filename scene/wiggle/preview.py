@@ -10,7 +10,7 @@ import numpy as np
 from ...solver.arrays import Floats
 from ...solver.errors import InputError
 from . import curve_modifier, live, playback, targets
-from .owners import modifiers_of
+from .owners import modifiers_of, registry
 from .source import Source
 
 _MOST_POINTS = 1500
@@ -29,7 +29,7 @@ def traces(visible: set[Any], first: float, last: float) -> list[Trace]:
     step = 2.0 ** max(np.ceil(np.log2(max(last - first, 1) / _MOST_POINTS)), 0)
     frames = np.arange(np.floor(first / step), np.ceil(last / step) + 1) * step
     found: list[Trace] = []
-    for owner in live.registry.owners():
+    for owner in registry.owners():
         with suppress(InputError):
             found += _of_owner(Source(owner, live.scene_of(owner)), visible, frames)
     return found

@@ -16,12 +16,19 @@ _CUSTOM = re.compile(r'(.*)\["((?:[^"\\]|\\.)*)"\]')
 _BONE = re.compile(r'pose\.bones\["(?:[^"\\]|\\.)*"\]')
 # Combine multiplies these. Blender does not show the flag that says so to Python.
 _PROPORTIONAL = {
-    bpy.types.Object: ("scale", "delta_scale"),
-    bpy.types.PoseBone: ("scale", "custom_shape_scale_xyz", "bbone_scalein", "bbone_scaleout"),
-    bpy.types.Bone: ("bbone_scalein", "bbone_scaleout"),
-    bpy.types.Mesh: ("texspace_size",),
-    bpy.types.TexMapping: ("scale",),
-}
+    "Object": ("scale", "delta_scale"),
+    "PoseBone": (
+        "scale", "custom_shape_scale_xyz", "custom_shape_translation", "bbone_scalein",
+        "bbone_scaleout",
+    ),
+    "Bone": ("bbone_scalein", "bbone_scaleout"),
+    "MetaElement": ("size_x", "size_y", "size_z"),
+    "TexMapping": ("scale",),
+    "UVProjectModifier": ("aspect_x", "aspect_y", "scale_x", "scale_y"),
+    **dict.fromkeys(("Mesh", "Curve", "SurfaceCurve", "TextCurve", "MetaBall"), ("texspace_size",)),
+}  # fmt: skip
+# It multiplies these by their default, which is 0, unless a strip puts a 1 under them.
+ZEROED = (".custom_shape_translation", "].size_x", "].size_y", "].size_z")
 
 
 class Property:
@@ -41,8 +48,15 @@ class Property:
                 self._describe_builtin(self.holder.bl_rna.properties[self.name])
         except (ValueError, KeyError, TypeError, AttributeError):
             raise InputError(f"{owner.name} has no property {path}. Check the name") from None
+        if isinstance(owner, bpy.types.NodeTree):  # its offsets are added; see `Offsets.strip`
+            self.default = np.zeros_like(self.default)
         self.size = len(self.default)
-        self.multiplies = not custom and self.name in _PROPORTIONAL.get(type(self.holder), ())
+        proportional = _PROPORTIONAL.get(type(self.holder).__name__, ())
+        self.multiplies = not custom and self.name in proportional
+        if self.multiplies:
+            self.default[self.default == 0] = 1
+        elif self.is_quaternion:
+            self.default = np.array([1.0, 0.0, 0.0, 0.0])
 
     def _describe_custom(self) -> None:
         settings = self.holder.id_properties_ui(self.name).as_dict()
@@ -91,7 +105,7 @@ class Property:
         if self.is_quaternion:
             return rotations.quaternion_product(_unit(lower), _unit(upper))
         if self.multiplies:
-            return lower * upper / np.where(self.default == 0, 1.0, self.default)
+            return lower * upper / self.default
         return lower + (upper - self.default)
 
     def to_quaternions(self, values: Floats) -> Floats:

@@ -9,7 +9,7 @@ from . import curve_modifier, edits, follow, layer, overlap, targets
 from .carrier import Carrier
 from .curves import Curve, cache, digest, settings_of
 from .offsets import Offsets
-from .owners import FORMAT_VERSION, STACK
+from .owners import FORMAT_VERSION, stack_of
 from .properties import Channel
 from .source import Source
 
@@ -32,7 +32,7 @@ class Job:
     """One look at a data-block that has modifiers. Making it catches up with edits."""
 
     def __init__(self, owner: Any, scene: Any) -> None:
-        self.owner, self.stack = owner, getattr(owner, STACK)
+        self.owner, self.stack = owner, stack_of(owner)
         if self.stack.version > FORMAT_VERSION:
             raise InputError(f"A newer Spacetime Motion made the modifiers of {owner.name}. Update")
         layer.check(owner)
@@ -66,8 +66,8 @@ class Job:
         action = animation and animation.action
         parts: list[Any] = [source.rate, scene.frame_start, scene.frame_end]
         if action:
-            parts += [action.name, action.use_frame_range, action.use_cyclic, action.frame_start]
-            parts += [action.frame_end, len(source.fcurves), sum(map(len, source.fcurves.values()))]
+            cyclic = action.use_frame_range and action.use_cyclic
+            parts += [action.name, cyclic and action.frame_range[:], sorted(layer.to_reset(source))]
         if animation:
             parts += [
                 len(source.strip_channels),

@@ -10,7 +10,7 @@ import bpy
 from ...solver.errors import InputError
 from .. import actions
 from . import bake, edits, layer, live, mesh_modes
-from .owners import FORMAT_VERSION, STACK, modifiers_of, registry
+from .owners import FORMAT_VERSION, STACK, modifiers_of, registry, stack_of
 from .source import Source
 
 GROUP = "Wiggle"
@@ -38,7 +38,7 @@ def adding(owner: Any) -> Iterator[None]:
 
 
 def new(owner: Any, kind: str, name: str, **settings: Any) -> Any:
-    stack = getattr(owner, STACK)
+    stack = stack_of(owner)
     if not len(stack.modifiers):
         stack.version = FORMAT_VERSION
     modifier = stack.modifiers.add()

@@ -56,7 +56,7 @@ def merged(frames: Floats, preferred: Floats) -> Floats:
 def whole_frames(first: float, last: float, parts: int = 1) -> Floats:
     if not (last - first) * parts <= MAX_FRAMES:
         raise InputError(
-            f"Frames {first:g} to {last:g} need more than {MAX_FRAMES:,} samples. "
+            f"Frames {first:,.0f} to {last:,.0f} need more than {MAX_FRAMES:,} samples. "
             "Shorten the scene's range or delete the stray key"
         )
     return np.arange(np.ceil(first * parts), np.floor(last * parts) + 1) / parts

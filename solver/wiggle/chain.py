@@ -15,8 +15,8 @@ import numpy as np
 from .. import rotations
 from ..arrays import Floats, Ints, Mask
 from .keys import Keys
-from .spline import meet_keys, sample_slopes, solve, speed_changes
-from .spring import Spring
+from .spline import meet_keys, sample_slopes, solve, speed_changes, steady_acceleration
+from .spring import Spring, end_speeds
 
 # To move its tip as far as a stiff rod would, an evenly bending chain turns twice as much.
 _BEAM_GAIN = 1.0
@@ -75,7 +75,7 @@ def follow_through(
     def respond(late: Floats, at_once: Floats | None, gain: Floats, limit: Floats) -> Floats:
         kicks = late if at_once is None else np.concatenate([late, at_once], axis=1)
         both = solve(times, follow.spring, kicks=kicks, periodic=periodic)
-        motion = _delayed(times, both[:, : len(delay)], delay, periodic)
+        motion = _delayed(times, follow.spring, late, both[:, : len(delay)], delay, periodic)
         motion = (motion if at_once is None else motion + both[:, len(delay) :]) * gain
         _pin(times, follow.spring, motion, pins, periodic)
         motion = _compressed(motion, steps, 2 * np.pi * mean_frequency, limit, periodic)
@@ -135,24 +135,35 @@ def _kicks(leaving: Floats, arriving: Floats, periodic: bool) -> Floats:
     return kicks
 
 
-def _delayed(times: Floats, motion: Floats, delay: Floats, periodic: bool) -> Floats:
-    """Cubic interpolation, because linear would shrink the swing at low frame rates."""
+def _delayed(
+    times: Floats, spring: Spring, kicks: Floats, motion: Floats, delay: Floats, periodic: bool
+) -> Floats:
+    """Cubic interpolation on the spring's own speeds, so that the frame rate does not show."""
     if not delay.any():
         return motion
     steps = np.diff(times)
-    slopes = sample_slopes(motion, steps, periodic)
+    omega, damping = spring.per_interval(steps, periodic)
+    ends = end_speeds(steps, omega * damping, omega * omega)
+    push = steady_acceleration(kicks.reshape(len(kicks), -1), steps, periodic)
     wanted = times[:, None] - delay
     if periodic:
         wanted = times[0] + (wanted - times[0]) % (times[-1] - times[0])
     left = np.clip(np.searchsorted(times, wanted, side="right") - 1, 0, len(steps) - 1)
-    step = steps[left][..., None]
-    u = np.maximum(wanted - times[left], 0)[..., None] / step
-    bone = np.arange(len(delay))
-    start, rise = motion[left, bone], motion[left + 1, bone] - motion[left, bone]
-    bulge = (1 - u) * (slopes[left, bone] * step - rise) - u * (
-        slopes[left + 1, bone] * step - rise
+    step = steps[left]
+    u = np.maximum(wanted - times[left], 0) / step
+    leave, arrive, rise = step * u * (1 - u) ** 2, step * u * u * (u - 1), u * u * (3 - 2 * u)
+    first = 1 - rise + leave * ends.leave_0[left] + arrive * ends.arrive_0[left]
+    second = rise + leave * ends.leave_1[left] + arrive * ends.arrive_1[left]
+    pushed = leave * ends.leave_push[left] + arrive * ends.arrive_push[left]
+    rows, flat = left * len(delay) + np.arange(len(delay)), motion.reshape(-1, 3)
+    terms = (
+        (first, flat, rows),
+        (second, flat, rows + len(delay)),
+        (pushed, push.reshape(-1, 3), rows),
     )
-    return start + u * rise + u * (1 - u) * bulge
+    return np.sum(
+        [weight[..., None] * values.take(at, axis=0) for weight, values, at in terms], axis=0
+    )
 
 
 def _pin(times: Floats, spring: Spring, motion: Floats, pins: list[Keys], periodic: bool) -> None:
@@ -175,7 +186,9 @@ def _compressed(
     motion: Floats, steps: Floats, omega: float, limit: Floats, periodic: bool
 ) -> Floats:
     """Within `limit`. The whole swing is turned down, since clipping would stick and then snap."""
-    speed = sample_slopes(motion, steps, periodic) / omega
+    # A central difference finds a sine's speed short by this factor.
+    shortfall = np.sinc(min(omega * float(np.median(steps)), 2.0) / np.pi)
+    speed = sample_slopes(motion, steps, periodic) / (omega * shortfall)
     size = np.einsum("tbi,tbi->tb", motion, motion) + np.einsum("tbi,tbi->tb", speed, speed)
     excess = size / np.maximum(limit, 1e-12) ** 2
     return motion / np.sqrt(np.sqrt(1 + excess * excess))[..., None]

@@ -54,7 +54,7 @@ def solve(
         leaving, arriving = chords + kicks[:-1] / 2, chords - kicks[1:] / 2
         if not periodic:
             leaving[0] += kicks[0] / 2
-    push = _steady_acceleration(jumps, steps, periodic)
+    push = steady_acceleration(jumps, steps, periodic)
     result = _minimise(steps, spring, keys, rest, leaving, arriving, push, periodic, entry_slope)
     return result.reshape(shape)
 
@@ -119,7 +119,7 @@ def sample_slopes(values: Floats, steps: Floats, periodic: bool) -> Floats:
     return (np.concatenate([before, chords]) + np.concatenate([chords, after])) / 2
 
 
-def _steady_acceleration(jumps: Floats, steps: Floats, periodic: bool) -> Floats:
+def steady_acceleration(jumps: Floats, steps: Floats, periodic: bool) -> Floats:
     """On each interval, from whichever neighbours are smoothest (a WENO estimate).
 
     So a lone jump in speed, as at a linear key, stays an impulse, and an ease starts on its key.

@@ -93,13 +93,15 @@ def test_scale_roll_mode_and_constraints_make_no_difference(change):
     assert tips[1] == pytest.approx(tips[0], abs=1e-4)
 
 
-def test_24_and_96_fps_agree(scene):
+@pytest.mark.parametrize("interpolation", ["BEZIER", "LINEAR"])
+@pytest.mark.parametrize("frequency", [1.5, 3])
+def test_24_and_96_fps_agree(scene, interpolation, frequency):
     angles = []
     for parts in (1, 4):
         rig = chain(keyed=False)
         scene.render.fps, scene.frame_start, scene.frame_end = 24 * parts, 0, 60 * parts
-        key(rig, "location", {4 * parts: 0, 16 * parts: 0.4})
-        ops.follow_through()
+        key(rig, "location", {4 * parts: 0, 14 * parts: 0.4}, 0, interpolation)
+        ops.follow_through(frequency=frequency)
         angles.append(swings(rig, FRAMES * parts))
     assert np.abs(angles[0] - angles[1]).max() < 0.02 * np.abs(angles[1]).max()
 

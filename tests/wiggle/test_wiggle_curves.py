@@ -79,6 +79,20 @@ def custom_property():
     return obj, '["odd \\"name\\""]', 0, 0.0, 1.0
 
 
+def node_socket():
+    material = bpy.data.materials.new("Material")
+    if material.node_tree is None:
+        material.use_nodes = True
+    add_object(bpy.data.meshes.new("Mesh")).data.materials.append(material)
+    socket = material.node_tree.nodes["Principled BSDF"].inputs["Roughness"]
+    return material.node_tree, socket.path_from_id("default_value"), 0, 0.1, 0.3
+
+
+def metaball_size():
+    ball = add_object(bpy.data.metaballs.new("Ball")).data
+    return ball, ball.elements.new().path_from_id("size_x"), 0, 1.0, 1.0
+
+
 def light_colour():
     return add_object(bpy.data.lights.new("Light", "POINT")).data, "color", 1, 0.2, 0.3
 
@@ -88,6 +102,8 @@ def light_colour():
     [
         shape_key,
         custom_property,
+        node_socket,
+        metaball_size,
         light_colour,
         lambda: (add_object(bpy.data.cameras.new("Camera")).data, "lens", 0, 35.0, 20.0),
         lambda: (add_object(), "scale", 2, 0.5, 2.0),

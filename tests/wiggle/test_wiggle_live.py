@@ -294,3 +294,67 @@ def test_data_from_a_newer_version_is_left_alone():
     assert np.array_equal(play_x(obj, FRAMES), before)
     with pytest.raises(RuntimeError, match="newer"):
         ops.apply()
+
+
+def test_a_linked_rig_keeps_its_modifiers(tmp_path):
+    chain(keyed=False)
+    library, shot = str(tmp_path / "library.blend"), str(tmp_path / "shot.blend")
+    bpy.ops.wm.save_as_mainfile(filepath=library)
+    bpy.ops.wm.read_homefile(use_empty=True)
+    with bpy.data.libraries.load(library, link=True) as (_, linked):
+        linked.objects = ["Rig"]
+    bpy.context.scene.collection.objects.link(linked.objects[0])
+    rig = linked.objects[0].override_create(remap_local_usages=True)
+    bpy.context.view_layer.objects.active = rig
+    key(rig, 'pose.bones["Root"].location', {1: 0, 9: 1})
+    source = poses(rig, FRAMES)
+    ops.follow_through(frequency=3)
+    live = poses(rig, FRAMES)
+    bpy.ops.wm.save_as_mainfile(filepath=shot)
+    bpy.ops.wm.open_mainfile(filepath=shot)
+    rig = bpy.context.scene.objects[0]
+    assert modifier(rig).frequency == 3
+    assert poses(rig, FRAMES) == pytest.approx(live, abs=1e-6)
+    modifier(rig).frequency = 1
+    assert np.abs(poses(rig, FRAMES) - live).max() > 0.05
+    wiggle.remove_all(rig)
+    assert poses(rig, FRAMES) == pytest.approx(source, abs=1e-6)
+
+
+def test_it_follows_the_frame_rate_the_rotation_mode_and_a_deleted_bone(scene):
+    rig = chain()
+    ops.follow_through(frequency=2, damping=0.1)
+    before = poses(rig, FRAMES)
+    scene.frame_set(1)
+    rig.pose.bones["Link1"].rotation_mode = "ZXY"
+    assert poses(rig, FRAMES) == pytest.approx(before, abs=1e-5)
+    bpy.ops.object.mode_set(mode="EDIT")
+    rig.data.edit_bones.remove(rig.data.edit_bones["Link3"])
+    bpy.ops.object.mode_set(mode="OBJECT")
+    scene.render.fps = 30
+    swing = play(lambda: rig.pose.bones["Link0"].rotation_quaternion.z, range(35, 58))
+    assert ringing(swing, 30)[0] == pytest.approx(2, rel=0.02)
+
+
+def test_small_keyed_rotations_are_met_to_float32():
+    obj = add_object()
+    obj.rotation_mode = "QUATERNION"
+    keys = {1: 0.0, 9: 2e-4, 20: 0.5, 30: 3e-3}
+    for index, values in enumerate((dict.fromkeys(keys, 1.0), keys)):
+        key(obj, "rotation_quaternion", values, index)
+    ops.add_wiggle()
+    found = play(lambda: obj.rotation_quaternion, keys)
+    assert found[:, 1] / found[:, 0] == pytest.approx(list(keys.values()), abs=1e-6)
+
+
+@pytest.mark.parametrize("bone", ["Root", "Other"])
+def test_keying_one_bone_leaves_another_bones_unkeyed_edit(scene, bone):
+    rig = chain()
+    key(rig, '["grip"]', {1: 0, 20: 1})
+    rig["grip"], rig["Other"] = 0.0, 0.0
+    ops.follow_through()
+    scene.frame_set(9)
+    rig["grip"], rig.pose.bones["Root"].location.x = 5.0, 2
+    rig.keyframe_insert('["Other"]' if bone == "Other" else 'pose.bones["Root"].location')
+    update()
+    assert rig["grip"] == 5
