@@ -30,12 +30,17 @@ def seconds(function: Callable[[], Any], repeats: int) -> list[float]:
     return times
 
 
+def typical(function: Callable[[], Any], repeats: int, rounds: int = 5) -> float:
+    """The median of the least disturbed round."""
+    return min(float(np.median(seconds(function, repeats))) for _ in range(rounds))
+
+
 def curve(samples: int, repeats: int) -> float:
     times, index = np.arange(samples) / 24, np.arange(0, samples, 20)
     values = np.random.default_rng(0).normal(size=len(index))
     keys, source = Keys(index, values), np.interp(times, times[index], values)
     solve(times, Spring(2, 0.25), keys, source)
-    return float(np.median(seconds(lambda: solve(times, Spring(2, 0.25), keys, source), repeats)))
+    return typical(lambda: solve(times, Spring(2, 0.25), keys, source), repeats)
 
 
 def rig(chains: int, keyed: bool) -> Any:
@@ -72,7 +77,7 @@ def key_edit(keyed: bool) -> float:
         bpy.context.view_layer.update()
         assert obj.pose.bones[-1].matrix_basis != before
 
-    return float(np.median(seconds(edit, 40)))
+    return typical(edit, 15)
 
 
 def against_bake(keyed: bool) -> tuple[float, float]:
@@ -83,18 +88,21 @@ def against_bake(keyed: bool) -> tuple[float, float]:
     def blenders() -> None:
         bpy.ops.nla.bake(frame_start=1, frame_end=FRAMES, visual_keying=True, bake_types={"POSE"})
 
-    def best(function: Callable[[], None]) -> float:
-        return min(rig(10, keyed) and seconds(function, 1)[0] for _ in range(3))
+    def timed(function: Callable[[], None]) -> float:
+        rig(10, keyed)
+        return seconds(function, 1)[0]
 
-    return best(ours), best(blenders)
+    # In turns, so that a busy spell slows both alike.
+    mine, bake = np.min([(timed(ours), timed(blenders)) for _ in range(5)], axis=0)
+    return float(mine), float(bake)
 
 
 def main() -> None:
     spacetime_motion.register()
     lines = [f"Blender {bpy.app.version_string}"]
-    lines.append(f"{FRAMES}-frame curve: {curve(FRAMES, 500) * 1e3:.3f} ms (target 0.3)")
+    lines.append(f"{FRAMES}-frame curve: {curve(FRAMES, 300) * 1e3:.3f} ms (target 0.3)")
     for samples in (1_000, 10_000, 100_000, 1_000_000):
-        lines.append(f"{samples:,} samples: {curve(samples, 5) / samples * 1e6:.2f} µs a sample")
+        lines.append(f"{samples:,} samples: {curve(samples, 1) / samples * 1e6:.2f} µs a sample")
     for keyed, label in ((False, "unkeyed"), (True, "keyed")):
         lines.append(f"key edit, 10 {label} bones: {key_edit(keyed) * 1e3:.1f} ms (target 16)")
         ours, bake = against_bake(keyed)

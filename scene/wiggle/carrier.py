@@ -21,7 +21,12 @@ from .owners import modifiers_of
 from .properties import transform_paths
 from .source import Source
 
-_DELTAS = ("delta_location", "delta_rotation_euler", "delta_rotation_quaternion", "delta_scale")
+_DELTAS = {
+    "delta_location": (0, 0, 0),
+    "delta_rotation_euler": (0, 0, 0),
+    "delta_rotation_quaternion": (1, 0, 0, 0),
+    "delta_scale": (1, 1, 1),
+}
 _CONSTRAINT_STATE = {
     "rna_type", "name", "active", "show_expanded", "error_location", "error_rotation", "is_valid",
 }  # fmt: skip
@@ -86,11 +91,8 @@ class Carrier:
                 return False
             if obj != rig and layer.own_strips(obj):
                 return False
-            for path in _DELTAS:
-                if (
-                    path in source.fcurves
-                    or (source.prop(path).get() != source.prop(path).default).any()
-                ):
+            for path, default in _DELTAS.items():
+                if path in source.fcurves or getattr(obj, path)[:] != default:
                     return False
             drivers = obj.animation_data.drivers if obj.animation_data else ()
             if {(source, driver.data_path) for driver in drivers} & set(self._inputs):

@@ -1,6 +1,5 @@
 """One reading of an F-curve. Samples are kept by content, so only an edited curve is resampled."""
 
-from functools import cached_property
 from hashlib import blake2b
 from typing import Any
 
@@ -9,6 +8,7 @@ import numpy as np
 from ...solver.arrays import Floats
 from ...solver.errors import InputError
 from .. import actions
+from .lazy import lazy
 
 CONSTANT, LINEAR, BEZIER = (
     actions.key_enum("interpolation", name) for name in ("CONSTANT", "LINEAR", "BEZIER")
@@ -74,24 +74,24 @@ class Curve:
         self.points = actions.read_key_points(fcurve)
         self.frames, self.values = self.points[:, 0], self.points[:, 1]
 
-    @cached_property
+    @lazy
     def handles(self) -> tuple[Floats, Floats]:
         read = actions.read_key_points
         return read(self.fcurve, "handle_left"), read(self.fcurve, "handle_right")
 
-    @cached_property
+    @lazy
     def interpolation(self) -> Floats:
         return actions.read_key_enums(self.fcurve, "interpolation")
 
-    @cached_property
+    @lazy
     def types(self) -> Floats:
         return actions.read_key_enums(self.fcurve, "type")
 
-    @cached_property
+    @lazy
     def modifiers(self) -> list[Any]:
         return [modifier for modifier in self.fcurve.modifiers if not modifier.mute]
 
-    @cached_property
+    @lazy
     def digest(self) -> bytes:
         rest = [self.fcurve.extrapolation, *map(settings_of, self.modifiers)]
         if not len(self.frames):
@@ -100,7 +100,7 @@ class Curve:
             rest += [(k.easing, k.back, k.amplitude, k.period) for k in self.fcurve.keyframe_points]
         return digest(self.points, *self.handles, self.interpolation, self.types, rest)
 
-    @cached_property
+    @lazy
     def is_flat(self) -> bool:
         if not len(self.frames) or any(m.type != "CYCLES" for m in self.modifiers):
             return False
@@ -114,7 +114,7 @@ class Curve:
         heights = np.concatenate([self.values, *(handle[:, 1] for handle in self.handles)])
         return bool(heights.max() - heights.min() <= 1e-7 * max(abs(heights[0]), 1e-3))
 
-    @cached_property
+    @lazy
     def period(self) -> float:
         """In frames, if the curve repeats without end; otherwise 0."""
         if len(self.frames) < 2 or [m.type for m in self.modifiers] != ["CYCLES"]:
@@ -130,7 +130,7 @@ class Curve:
         """Whether it is still after its last key."""
         return not self.modifiers and self.fcurve.extrapolation == "CONSTANT"
 
-    @cached_property
+    @lazy
     def _cubics(self) -> Floats | None:
         """Start, width and coefficients of each segment, if all are polynomials in the frame.
 
@@ -167,7 +167,7 @@ class Curve:
                 samples = actions.evaluate(self.fcurve, frames)
             else:
                 segment = np.searchsorted(self.frames[1:-1], frames, side="right")
-                start, width, a, b, c, d = cubics[:, segment]
+                start, width, a, b, c, d = cubics.take(segment, axis=1)
                 u = np.minimum(np.maximum((frames - start) / width, 0), 1)
                 samples = a + u * (b + u * (c + u * d))
             if not np.isfinite(samples).all():

@@ -18,6 +18,7 @@ class Grid:
     def __init__(self, frames: Floats, repeats: bool, old: Curve | None) -> None:
         self.frames, self.repeats, self.curved = frames, repeats, old is not None
         self.steps = np.diff(frames, prepend=frames[0] - 1, append=frames[-1] + 1)
+        self.times = np.array([frames, frames - self.steps[:-1] / 3, frames + self.steps[1:] / 3])
         self.types = np.full(len(frames), GENERATED, dtype=np.int32)
         self.stepped = np.zeros(len(frames), dtype=bool)
         if old is not None and len(old.frames):
@@ -37,11 +38,9 @@ class Grid:
 
 def write(fcurve: Any, grid: Grid, samples: Floats) -> None:
     """Replace the curve by one through `samples`, taken at the grid's probes."""
-    count = len(grid.frames)
+    count, samples = len(grid.frames), np.ascontiguousarray(samples)
     points = np.empty((3, count, 2), dtype=np.float32)  # keys, left handles, right handles
-    points[..., 0], points[..., 1] = grid.frames, samples[:count]
-    points[1, :, 0] -= grid.steps[:-1] / 3
-    points[2, :, 0] += grid.steps[1:] / 3
+    points[..., 0], points[..., 1] = grid.times, samples[:count]
     enums = np.full((3, count), _FREE, dtype=np.int32)
     enums[0], enums[1] = grid.types, BEZIER if grid.curved else LINEAR
     if grid.curved:

@@ -49,7 +49,8 @@ def shown(source: Source, path: str, frames: Floats, strip: Strip) -> Floats:
         values = prop.combine(base, values)
     if not curves:
         return values
-    keyed = np.tile(prop.default, (len(frames), 1))
+    keyed = np.empty((prop.size, len(frames))).T  # by column, as it is filled
+    keyed[:] = prop.default
     for index, curve in curves.items():
         keyed[:, index] = curve.sample(frames)
     return prop.combine(values, keyed)

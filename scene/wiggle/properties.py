@@ -9,9 +9,11 @@ import numpy as np
 from ...solver import rotations
 from ...solver.arrays import Floats
 from ...solver.errors import InputError
+from .. import actions
 
 Channel = tuple[str, int]  # data path and array index; the index of a whole rotation is −1
 
+_ONES = np.ones((4, 1))
 _CUSTOM = re.compile(r'(.*)\["((?:[^"\\]|\\.)*)"\]')
 _BONE = re.compile(r'pose\.bones\["(?:[^"\\]|\\.)*"\]')
 # Combine multiplies these. Blender does not show the flag that says so to Python.
@@ -137,8 +139,10 @@ class Property:
 
 
 def _unit(quaternions: Floats) -> Floats:
-    length = np.sqrt(np.einsum("...i,...i", quaternions, quaternions))[..., None]
-    return np.where(length > 0, quaternions / (length + 1e-300), (1.0, 0.0, 0.0, 0.0))
+    squared = (quaternions * quaternions) @ _ONES
+    if squared.all():
+        return quaternions / np.sqrt(squared)
+    return np.where(squared > 0, quaternions / np.sqrt(squared + 1e-300), (1.0, 0.0, 0.0, 0.0))
 
 
 def bone_part(path: str) -> str:
@@ -149,8 +153,7 @@ def bone_part(path: str) -> str:
 
 def transform_paths(item: Any) -> tuple[str, str, str]:
     """Data paths of the location, rotation and scale that an object or a pose bone uses."""
-    is_bone = isinstance(item, bpy.types.PoseBone)
-    prefix = f"{item.path_from_id()}." if is_bone else ""
+    prefix = actions.bone_path(item.name if type(item) is bpy.types.PoseBone else "", "")
     mode = item.rotation_mode
     rotation = "euler" if len(mode) == 3 else mode.lower()
     return f"{prefix}location", f"{prefix}rotation_{rotation}", f"{prefix}scale"

@@ -1,6 +1,5 @@
 """A data-block's own animation, read once for one solve."""
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,6 +8,7 @@ from ...solver.arrays import Floats
 from .. import actions
 from . import layer
 from .curves import Curve
+from .lazy import lazy
 from .properties import Channel, Property
 
 
@@ -41,11 +41,11 @@ class Source:
             self._properties[path] = Property(self.owner, path)
         return self._properties[path]
 
-    @cached_property
+    @lazy
     def kept_pose(self) -> dict[Channel, float]:
         return layer.kept_pose(self.owner)
 
-    @cached_property
+    @lazy
     def offset_replaces(self) -> bool:
         strip = layer.find(self.owner, "OFFSET")[1]
         return strip is not None and strip.blend_type == "REPLACE"
@@ -54,14 +54,14 @@ class Source:
         for name in ("kept_pose", "offset_replaces"):
             vars(self).pop(name, None)
 
-    @cached_property
+    @lazy
     def strip_channels(self) -> set[Channel]:
         """What the animator's own NLA strips animate."""
         strips = layer.own_strips(self.owner)
         curves = (f for s in strips for f in actions.fcurves(s.action, actions.slot_of(s)))
         return {(f.data_path, f.array_index) for f in curves if layer.plays(f)}
 
-    @cached_property
+    @lazy
     def is_layered(self) -> bool:
         """Whether the action adds to the animator's strips instead of replacing them."""
         return bool(self.strip_channels) and layer.own_blend_type(self.owner) == "COMBINE"
@@ -81,6 +81,8 @@ class Source:
         prop = self.prop(path)
         if prop.is_quaternion and path in self.fcurves:
             return prop.default
+        if not self.kept_pose:
+            return prop.get()
         now = prop.get().tolist()
         return np.array([self.kept_pose.get((path, i), value) for i, value in enumerate(now)])
 

@@ -61,7 +61,7 @@ def follow_through(
     heads = chain.to_world[..., :3, 3][:, base]
     velocity = np.diff(heads, axis=0) / steps[:, None, None]
     shoves = _felt(axes, velocity, periodic)
-    spin = rotations.log(rotations.transposed(axes[:-1]) @ axes[1:]) / steps[:, None, None]
+    spin = _step_turns(axes) / steps[:, None, None]
     # What the chain's base does travels down it. A bone's own keyed turns act on it at once.
     carried = np.einsum("tbij,tbj->tbi", axes[:-1], spin)[:, base]
     carried = _felt(axes, carried, periodic)
@@ -83,7 +83,10 @@ def follow_through(
 
     share = part * (1 + _BEAM_GAIN * (1 - part))
     limit = np.minimum(follow.angle_limit, _MAX_BEND * share * max(follow.strength.max(), 1.0))
-    turns = respond(twists, own, share[:, None] * follow.strength * chain.swings, limit)
+    keyed = np.abs(own).max() > 1e-6 * np.abs(twists).max()
+    turns = respond(
+        twists, own if keyed else None, share[:, None] * follow.strength * chain.swings, limit
+    )
     if not follow.jiggle or not chain.slides.any():
         return turns, np.zeros_like(turns)
     gain = part[:, None] * follow.jiggle * chain.slides
@@ -114,6 +117,15 @@ def _measure(parent: Ints, length: Floats) -> tuple[Ints, Floats, Floats]:
         if above >= 0:
             after[above] = max(after[above], length[above] + after[bone])
     return base, before, before + after
+
+
+def _step_turns(axes: Floats) -> Floats:
+    """From each sample to the next. Quicker than a full logarithm, as none is near a half turn."""
+    m = rotations.transposed(axes[:-1]) @ axes[1:]
+    x, y, z = m[..., 2, 1] - m[..., 1, 2], m[..., 0, 2] - m[..., 2, 0], m[..., 1, 0] - m[..., 0, 1]
+    sine = np.sqrt(x * x + y * y + z * z) + 1e-300
+    scale = np.arctan2(sine, m[..., 0, 0] + m[..., 1, 1] + m[..., 2, 2] - 1) / sine
+    return np.stack([x * scale, y * scale, z * scale], axis=-1)
 
 
 def _felt(axes: Floats, velocity: Floats, periodic: bool) -> Floats:

@@ -320,3 +320,16 @@ def test_learning_from_a_still_mesh_is_refused():
     with pytest.raises(RuntimeError, match="Nothing moves"):
         ops.learn_oscillation(frame_end=20)
     assert bpy.context.object.data.shape_keys is None
+
+
+def test_channels_can_join_and_leave_an_overlap():
+    obj = add_object()
+    key(obj, "location", {1: 0})
+    ops.overlap()
+    key(obj, "location", {1: 0}, 1)
+    ops.wiggle_channel()
+    both = play(lambda: obj.location.xy, FRAMES)
+    assert both[:, 1] == pytest.approx(both[:, 0], abs=1e-6)
+    ops.wiggle_channel(remove=True)
+    assert play(lambda: obj.location.xy, FRAMES) == pytest.approx(both * (0, 1), abs=1e-6)
+    assert np.abs(both).max() > 0.25
