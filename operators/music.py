@@ -1,0 +1,55 @@
+"""Perform Score, and Clear Performance."""
+
+from typing import Any
+
+from bpy.props import StringProperty
+
+from ..scene.music import perform
+from ..scene.settings.music import PATH_OPTIONS
+from .base import SpacetimeOperator
+
+
+class SPACETIME_OT_perform_score(SpacetimeOperator):
+    """Animate launchers whose balls strike each note of a MIDI file or RTcmix score on time"""
+
+    bl_idname = "spacetime.perform_score"
+    bl_label = "Perform Score"
+    bl_options = {"UNDO"}  # noqa: RUF012 (no redo panel: the settings are in the sidebar)
+
+    filepath: StringProperty(
+        name="Score", subtype="FILE_PATH", options={"SKIP_SAVE", *PATH_OPTIONS}
+    )
+    filter_glob: StringProperty(
+        default="*.mid;*.midi;*.smf;*.kar;*.rmi;*.sco;*.score;*.txt", options={"HIDDEN"}
+    )
+
+    def invoke(self, context: Any, _event: Any) -> set[Any]:
+        settings = context.scene.spacetime_music
+        if self.filepath or settings.source == "TEXT" or settings.filepath:
+            return self.execute(context)
+        context.window_manager.fileselect_add(self)
+        return {"RUNNING_MODAL"}
+
+    def run(self, context: Any) -> None:
+        result = perform.perform_score(context.scene, self.filepath)
+        self.report({"INFO"}, result.summary())
+        for warning in result.warnings():
+            self.report({"WARNING"}, warning)
+
+
+class SPACETIME_OT_clear_performance(SpacetimeOperator):
+    """Remove what Perform Score made. Your own targets and tracks stay"""
+
+    bl_idname = "spacetime.clear_performance"
+    bl_label = "Clear Performance"
+
+    @classmethod
+    def poll(cls, context: Any) -> bool:
+        cls.poll_message_set("No score has been performed in this scene")
+        return bool(context.scene.spacetime_music.summary)
+
+    def run(self, context: Any) -> None:
+        perform.clear_performance(context.scene)
+
+
+CLASSES = (SPACETIME_OT_perform_score, SPACETIME_OT_clear_performance)

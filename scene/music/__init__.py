@@ -1,0 +1,1 @@
+"""Performing a score in a scene. `perform.perform_score` is the entry point."""

@@ -1,0 +1,240 @@
+"""Perform Score. Everything that can be refused happens before the scene changes."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import bpy
+import numpy as np
+
+from ...solver.arrays import Floats, Ints
+from ...solver.errors import InputError
+from ...solver.music import reading, stage
+from ...solver.music.launcher import MAX_LAUNCHERS, Mechanics
+from ...solver.music.notes import Excerpt, Note, Score, Sound
+from ...solver.music.performance import Performance, plan
+from ...solver.music.ringing import ring
+from . import chosen, models, owned, sound, writing
+from .keys import Clock
+
+MAX_FRAME = 250_000  # beyond it, the frames that keys can store are over 1/64 apart
+
+
+@dataclass(frozen=True)
+class Result:
+    notes: int
+    failures: list[Note]  # that no launcher was free for
+    launchers: int
+    launchers_needed: int  # the fewest that play every note
+    balls: int
+    unisons: int  # notes that share a ball with another at the same time and target
+    effort: float
+    notices: list[str]
+
+    def summary(self) -> str:
+        played = self.notes - len(self.failures)
+        text = f"{played:,} notes, {self.launchers} launchers, {self.balls} balls"
+        return text + f"; {self.unisons:,} unisons share a ball" * bool(self.unisons)
+
+    def shortage(self) -> str:
+        if not self.failures:
+            return ""
+        text = f"{len(self.failures):,} notes are not played. {self.launchers_needed} launchers would do"
+        if self.launchers_needed > MAX_LAUNCHERS:
+            text += f", but the limit is {MAX_LAUNCHERS}: shorten Reload or lengthen Longest Flight"
+        return text
+
+    def warnings(self) -> list[str]:
+        listed = ", ".join(map(str, self.failures[:10])) + ", …" * (len(self.failures) > 10)
+        return [f"{self.shortage()}. Missed: {listed}"] * bool(self.failures) + self.notices
+
+
+class _Cast(NamedTuple):
+    """The targets: the animator's `objects`, or else `sounds` to build targets for."""
+
+    objects: list[Any]
+    sounds: list[Sound]
+    target_of: Ints  # for each note
+    strikes: Floats
+
+
+def perform_score(scene: Any, filepath: str = "") -> Result:
+    """Perform a file, or with none the score in the scene's settings. Replaces the last run."""
+    settings = scene.spacetime_music
+    owned.check_version(scene)
+    score = _read(settings, filepath)
+    notes, notices = score.notes, score.notices
+    times = np.array([note.time for note in notes])
+    clock = _clock(scene, times[-1])
+    own_targets = chosen.members(scene, settings.targets, "targets")
+    own_tracks = chosen.members(scene, settings.tracks, "tracks")
+    _check_own(own_targets, own_tracks)
+    scene.frame_set(scene.frame_current, subframe=scene.frame_subframe)
+    lines = np.array([chosen.track_line(obj) for obj in own_tracks]) if own_tracks else None
+    cast = _own_cast(scene, own_targets, score, clock) if own_targets else _built_cast(notes)
+    mechanics = Mechanics(
+        settings.reload, settings.shortest_flight, settings.longest_flight, _gravity(scene)
+    )
+    performance = plan(times, cast.strikes, mechanics, settings.launchers, lines)
+    strip = sound.add_strip(scene, settings.sound, clock.origin) if settings.sound else None
+
+    owned.clear(scene, keep=[*own_targets, *own_tracks])
+    targets = _set_stage(scene, cast, performance, bool(own_tracks))
+    writing.add_launchers(scene, performance, clock)
+    writing.add_balls(scene, performance, clock)
+    _ring(settings, targets, cast.target_of, notes, performance.failed, clock)
+    if strip is not None:
+        settings.strip_name, scene.sync_mode = strip.name, "AUDIO_SYNC"
+    last = math.ceil(clock.frames(max(ball.size.times[-1] for ball in performance.balls)))
+    settings.frame_end_before = scene.frame_end
+    settings.frame_end_set = scene.frame_end = max(scene.frame_end, last)
+    if filepath:
+        settings.source, settings.filepath = "FILE", filepath
+    result = Result(
+        notes=len(notes),
+        failures=[notes[index] for index in performance.failed],
+        launchers=len(performance.launchers),
+        launchers_needed=performance.launchers_needed,
+        balls=len(performance.balls),
+        unisons=len(notes) - len(performance.failed) - performance.shots,
+        effort=performance.effort(),
+        notices=notices,
+    )
+    _store(settings, result, clock)
+    scene.frame_set(scene.frame_current, subframe=scene.frame_subframe)
+    return result
+
+
+def clear_performance(scene: Any) -> None:
+    settings = scene.spacetime_music
+    owned.check_version(scene)
+    chosen_ones = [each.all_objects for each in (settings.targets, settings.tracks) if each]
+    owned.clear(scene, keep=[obj for objects in chosen_ones for obj in objects])
+    owned.remove_empty_collections(scene)
+
+
+def _read(settings: Any, filepath: str) -> Score:
+    if 0 < settings.end < settings.start:
+        raise InputError("The time range ends before it starts. Raise End, or set it to 0 for all")
+    # The settings are single precision, and must not cut off a note that is on a bound.
+    start, end = settings.start * (1 - 1e-7), settings.end * (1 + 1e-7) or math.inf
+    excerpt = Excerpt(start, end, reading.parse_tracks(settings.midi_tracks))
+    if not filepath and settings.source == "TEXT":
+        if settings.text is None:
+            raise InputError("No score is chosen. Choose a text that holds an RTcmix score")
+        return reading.read_text(settings.text.as_string(), excerpt)
+    if not (filepath or settings.filepath):
+        raise InputError("No score is chosen. Choose a MIDI file or an RTcmix score")
+    return reading.read_file(Path(bpy.path.abspath(filepath or settings.filepath)), excerpt)
+
+
+def _clock(scene: Any, last_note: float) -> Clock:
+    """The origin is a whole frame, as a sound strip has to start on one."""
+    settings, rate = scene.spacetime_music, scene.render.fps / scene.render.fps_base
+    shift = round(settings.lead_in * rate) - math.floor(settings.start * rate + 1e-3)
+    clock = Clock(scene.frame_start + shift, rate)
+    if clock.frames(last_note) > MAX_FRAME:
+        raise InputError(
+            f"The last note falls after frame {MAX_FRAME:,}, which is the limit. "
+            "Choose a shorter time range, an earlier start frame or a lower frame rate"
+        )
+    return clock
+
+
+def _gravity(scene: Any) -> float:
+    x, y, z = scene.gravity
+    if z > -0.1 or math.hypot(x, y) > 1e-6:
+        raise InputError("Balls need gravity that points straight down. Set it in Scene Properties")
+    return float(-z)
+
+
+def _check_own(targets: list[Any], tracks: list[Any]) -> None:
+    for obj in targets:
+        if obj in tracks:
+            raise InputError(f'"{obj.name}" is a target and a track. Use separate collections')
+        if obj.library:
+            raise InputError(f'The target "{obj.name}" is linked, so it cannot ring. Make it local')
+        if obj.animation_data and obj.animation_data.use_tweak_mode:
+            raise InputError(f'"{obj.name}" is in NLA tweak mode. Leave it with Tab first')
+    for obj in (*targets, *tracks):
+        if owned.is_marked(obj) and models.SOUND not in obj and not obj.name.startswith("Track"):
+            raise InputError(
+                f'"{obj.name}" belongs to the last performance. Choose a collection that holds '
+                "only targets, or only tracks"
+            )
+
+
+def _in_order(sounds: set[Sound]) -> list[Sound]:
+    return sorted(sounds, key=lambda each: (each.kit, each.key or 0))
+
+
+def _own_cast(scene: Any, objects: list[Any], score: Score, clock: Clock) -> _Cast:
+    sounds = _in_order({note.sound for note in score.notes})
+    matched = dict(zip(sounds, chosen.match(objects, sounds, score.notices), strict=True))
+    index = {obj: number for number, obj in enumerate(objects)}
+    target_of = np.array([index[matched[note.sound]] for note in score.notes])
+    times = np.array([note.time for note in score.notes])
+    strikes = chosen.strike_places(scene, objects, target_of, times, clock)
+    return _Cast(objects, [], target_of, strikes)
+
+
+def _built_cast(notes: list[Note]) -> _Cast:
+    placed = {note.place: note.sound for note in reversed(notes) if note.place}
+    sounds = _in_order({note.sound for note in notes if not note.place})
+    taken = np.array(list(placed), float).reshape(-1, 3)
+    index = {key: number for number, key in enumerate([*sounds, *placed])}
+    target_of = np.array([index[note.place or note.sound] for note in notes])
+    places = np.concatenate([stage.place_targets(sounds, taken), taken])
+    return _Cast([], [*sounds, *placed.values()], target_of, places[target_of])
+
+
+def _set_stage(scene: Any, cast: _Cast, performance: Performance, own_tracks: bool) -> list[Any]:
+    """Build what the animator did not bring, and return the targets."""
+    collection = owned.ensure_collection(scene, owned.TARGETS)
+    scenery = owned.ensure_collection(scene, owned.LAUNCHERS)
+    for number, line in enumerate(() if own_tracks else performance.tracks, 1):
+        models.add_track(scenery, number, line, performance.floor)
+    for obj in cast.objects:
+        if collection not in obj.users_collection:
+            collection.objects.link(obj)
+            scene.spacetime_music.linked.add().object = obj
+    if cast.objects:
+        return cast.objects
+    places = cast.strikes[np.unique(cast.target_of, return_index=True)[1]]
+    pitches = [each.key for each in cast.sounds if not each.kit and each.key is not None] or [0]
+    models.add_stands(scenery, places, performance.floor)
+    covered = [performance.tracks.reshape(-1, 3), *(b.location.values for b in performance.balls)]
+    models.add_floor(scenery, np.concatenate(covered), performance.floor)
+    return [
+        models.add_target(collection, each, place, min(pitches), max(pitches))
+        for each, place in zip(cast.sounds, places, strict=True)
+    ]
+
+
+def _ring(
+    settings: Any,
+    targets: list[Any],
+    target_of: Ints,
+    notes: list[Note],
+    failed: Ints,
+    clock: Clock,
+) -> None:
+    times, loudness = np.array([(note.time, note.loudness) for note in notes]).T
+    played = ~np.isin(np.arange(len(notes)), failed)
+    spring = (settings.ring_frequency, settings.ring_damping, settings.ring_depth)
+    struck = {targets[index]: index for index in np.unique(target_of[played])}
+    for target, index in struck.items():
+        # Ringing would move a child from under its ball.
+        if settings.ring_depth and not any(child in struck for child in target.children_recursive):
+            own = played & (target_of == index)
+            writing.add_ring(target, ring(times[own], loudness[own], *spring), clock)
+
+
+def _store(settings: Any, result: Result, clock: Clock) -> None:
+    settings.format_version, settings.summary = owned.FORMAT_VERSION, result.summary()
+    for text in filter(None, [result.shortage(), *result.notices]):
+        settings.warnings.add().name = text
+    for note in result.failures:
+        missed = settings.missed.add()
+        missed.name, missed.frame = str(note), round(clock.frames(note.time))

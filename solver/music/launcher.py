@@ -1,0 +1,53 @@
+"""A launcher, and the closed form of a shot."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Floats
+
+MAX_LAUNCHERS = 64
+BARREL = 0.3  # from the pivot to the muzzle
+WIDTH = 0.36  # of track, that a launcher keeps to itself
+# Effort is ∫ slide² + LEVER² (yaw² + elevation²) dt, on accelerations. With a barrel's true
+# inertia, sliding would never be worth it.
+LEVER = 2.5
+EFFORT_WEIGHTS = np.array([1.0, LEVER, LEVER])
+
+
+@dataclass(frozen=True)
+class Mechanics:
+    reload: float = 0.12
+    shortest_flight: float = 0.7
+    longest_flight: float = 1.3
+    gravity: float = 9.81
+
+
+@dataclass(frozen=True)
+class Lane:
+    """The stretch of a track that one launcher's pivot travels: `centre ± reach × along`.
+
+    Lanes do not overlap, so launchers cannot cross. The fields may be stacked for many lanes.
+    """
+
+    centre: Floats
+    along: Floats
+    reach: float | Floats
+
+    def pivot(self, slide: Floats) -> Floats:
+        return self.centre + slide[..., None] * self.along
+
+
+def aim(pivot: Floats, strike: Floats, flight: Floats, gravity: float) -> tuple[Floats, Floats]:
+    """Yaw about Z from +Y, and elevation. The barrel points above the strike by the ball's fall."""
+    x, y, z = np.moveaxis(strike - pivot, -1, 0)
+    return np.arctan2(-x, y), np.arctan2(z + gravity * flight**2 / 2, np.hypot(x, y))
+
+
+def barrel_direction(yaw: Floats, elevation: Floats) -> Floats:
+    level = np.cos(elevation)
+    return np.stack([-np.sin(yaw) * level, np.cos(yaw) * level, np.sin(elevation)], axis=-1)
+
+
+def wrapped(angle: Floats) -> Floats:
+    return (angle + np.pi) % (2 * np.pi) - np.pi

@@ -1,0 +1,86 @@
+"""The Perform Score panel."""
+
+import textwrap
+from typing import Any
+
+from .base import SidebarPanel
+
+
+def _fields(layout: Any, context: Any, *names: str) -> None:
+    column = layout.column(align=len(names) > 1)
+    column.use_property_split, column.use_property_decorate = True, False
+    for name in names:
+        column.prop(context.scene.spacetime_music, name)
+
+
+def _paragraph(layout: Any, context: Any, text: str, icon: str) -> None:
+    width = context.region.width / context.preferences.system.ui_scale
+    column = layout.column(align=True)
+    column.scale_y = 0.8
+    for number, line in enumerate(textwrap.wrap(text, max(int((width - 80) / 6.2), 12))):
+        column.label(text=line, icon="BLANK1" if number else icon)
+
+
+class SPACETIME_PT_music(SidebarPanel):
+    bl_label = "Perform Score"
+    bl_order = 40
+    bl_options = {"DEFAULT_CLOSED"}  # noqa: RUF012
+
+    def draw(self, context: Any) -> None:
+        layout: Any = self.layout
+        settings = context.scene.spacetime_music
+        layout.row().prop(settings, "source", expand=True)
+        _fields(layout, context, "filepath" if settings.source == "FILE" else "text")
+        _fields(layout, context, "sound")
+        _fields(layout, context, "launchers")
+        row = layout.row(align=True)
+        row.scale_y = 1.6
+        row.operator("spacetime.perform_score", icon="PLAY_SOUND")
+        row.operator("spacetime.clear_performance", text="", icon="TRASH")
+        if settings.summary:
+            _paragraph(layout, context, settings.summary, "INFO")
+        for warning in settings.warnings:
+            _paragraph(layout, context, warning.name, "ERROR")
+        if settings.missed:
+            layout.template_list(
+                "UI_UL_list",
+                "spacetime_missed",
+                settings,
+                "missed",
+                settings,
+                "missed_index",
+                rows=3,
+            )
+
+
+class _Section(SidebarPanel):
+    bl_parent_id = "SPACETIME_PT_music"
+    bl_options = {"DEFAULT_CLOSED"}  # noqa: RUF012
+    groups: Any = ()
+
+    def draw(self, context: Any) -> None:
+        for group in self.groups:
+            _fields(self.layout, context, *group.split())
+
+
+class SPACETIME_PT_music_excerpt(_Section):
+    bl_label = "Excerpt"
+    groups = ("midi_tracks", "start end", "lead_in")
+
+
+class SPACETIME_PT_music_stage(_Section):
+    bl_label = "Stage"
+    groups = ("targets", "tracks", "reload", "shortest_flight longest_flight")
+
+
+class SPACETIME_PT_music_ring(_Section):
+    bl_label = "Ring"
+    groups = ("ring_frequency ring_damping ring_depth",)
+
+
+CLASSES = (
+    SPACETIME_PT_music,
+    SPACETIME_PT_music_excerpt,
+    SPACETIME_PT_music_stage,
+    SPACETIME_PT_music_ring,
+)
