@@ -1,0 +1,93 @@
+"""One written F-curve, and the keys that can be taken out of it."""
+
+from typing import Any
+
+import numpy as np
+from scipy.interpolate import CubicHermiteSpline
+
+from ...solver.arrays import Floats, Mask
+from ...solver.wavelets.bezier import fewest_keys
+from .. import actions
+from ..rig.keying import SAME_FRAME, nearest
+
+_ENUMS = ("type", "interpolation", "easing", "handle_left_type", "handle_right_type")
+_POINTS = ("co", "handle_left", "handle_right")
+ROUNDING = 4e-7  # of single precision
+
+
+class DenseCurve:
+    def __init__(self, curve: Any, frames: Floats, frozen: Mask, poses: Mask, baked: bool) -> None:
+        """`frames` are the samples in the action's time. A curve with no key of the animator's
+        keeps one at each of the `poses`. A `baked` one has only samples, whatever their type."""
+        self.curve = curve
+        self._dense = {name: actions.read_key_points(curve, name) for name in _POINTS}
+        self._dense |= {name: actions.read_key_enums(curve, name) for name in _ENUMS}
+        self._frames, self._values = self._dense["co"].T
+        rising = np.argsort(frames)
+        self._samples = rising[nearest(frames[rising], self._frames)]
+        spare = self._dense["type"] == actions.key_enum("type", "GENERATED")
+        if spare.all():
+            spare &= ~poses[self._samples]
+        if baked:
+            spare |= ~frozen[self._samples]
+        spare &= np.abs(frames[self._samples] - self._frames) <= 2 * SAME_FRAME
+        spare[[0, -1]] = False
+        self._spare = spare
+        self._stretch = np.flatnonzero(np.convolve(spare, np.ones(3))[1:-1])
+        if spare.any():
+            self._stretch = np.arange(self._stretch[0], self._stretch[-1] + 1)
+        self.rounding = ROUNDING * max(float(np.abs(self._values).max()), 1.0)
+        self.range = float(np.ptp(self._values[self._stretch])) if spare.any() else 0.0
+        self.misses = np.zeros(len(frames))  # at each sample, in the curve's own unit
+
+    def __len__(self) -> int:
+        return len(self._frames)
+
+    def restore(self, shift: float = 0.0) -> None:
+        self._put(self._dense | {name: self._dense[name] + [0, shift] for name in _POINTS})
+        self.misses[:] = 0
+
+    def thin(self, allowed: Floats, loops: bool) -> None:
+        """Within `allowed` of the dense curve at each sample."""
+        own = self._stretch
+        if not len(own):
+            return
+        chosen, slopes = fewest_keys(
+            self._frames[own],
+            self._values[own],
+            allowed[self._samples[own]],
+            ~self._spare[own],
+            loops and len(own) == len(self),
+        )
+        chosen, keys = own[chosen], {name: array.copy() for name, array in self._dense.items()}
+        thirds = np.diff(self._frames[chosen]) / 3
+        along = np.c_[np.ones(len(chosen)), slopes]
+        keys["handle_left"][chosen] = keys["co"][chosen] - np.r_[thirds[0], thirds][:, None] * along
+        keys["handle_right"][chosen] = (
+            keys["co"][chosen] + np.r_[thirds, thirds[-1]][:, None] * along
+        )
+        for name in ("handle_left_type", "handle_right_type"):
+            keys[name][chosen] = actions.key_enum(name, "ALIGNED")
+        for edge, end, outer in (
+            (own[0], 0, "handle_left"),
+            (own[-1], len(self) - 1, "handle_right"),
+        ):
+            if edge != end:  # the segment beyond stays as it was
+                keys[outer][edge] = self._dense[outer][edge]
+                for name in ("handle_left_type", "handle_right_type"):
+                    keys[name][edge] = actions.key_enum(name, "FREE")
+        staying = np.r_[np.arange(own[0]), chosen, np.arange(own[-1] + 1, len(self))]
+        self._put({name: array[staying] for name, array in keys.items()})
+        fitted = CubicHermiteSpline(self._frames[chosen], self._values[chosen], slopes)
+        self.misses[self._samples[own]] = np.abs(fitted(self._frames[own]) - self._values[own])
+
+    def _put(self, keys: dict[str, Floats]) -> None:
+        points = self.curve.keyframe_points
+        points.clear()
+        points.add(len(keys["co"]))
+        for name in _ENUMS:
+            points.foreach_set(name, keys[name].astype(np.int32))
+        for name in _POINTS:
+            points.foreach_set(name, keys[name].astype(np.float32).ravel())
+        self.curve.update()
+        self.curve.id_data.update_tag()

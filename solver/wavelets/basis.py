@@ -1,0 +1,80 @@
+"""Cubic B-splines on an interval, and their semi-orthogonal wavelets.
+
+The knots need not be even. Each wavelet is the shortest spline of its level that is orthogonal to
+all coarser ones, so those at the ends need no table. On even knots they are Chui and Quak's.
+"""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.interpolate import BSpline
+
+from ..arrays import Floats, Ints
+
+ORDER = 4
+
+
+@dataclass(frozen=True)
+class Basis:
+    """As many functions as samples, so that together they can take any values."""
+
+    values: Any  # sparse (samples, functions); each function peaks at about one
+    level: Ints  # 0 for the B-splines, then each level of wavelets, twice as fine as the last
+    centre: Floats  # seconds
+
+
+def clamped(inner: Floats, start: float, end: float) -> Floats:
+    return np.r_[[start] * ORDER, inner, [end] * ORDER]
+
+
+def splines_at(times: Floats, knots: Floats) -> Any:
+    """Sparse (times, B-splines)."""
+    return sparse.csr_matrix(BSpline.design_matrix(times, knots, ORDER - 1))
+
+
+def wavelets(coarse: Floats, fine: Floats) -> Any:
+    """Sparse (fine B-splines, knots that only `fine` has): one wavelet for each of those knots."""
+    edges = np.unique(fine)
+    nodes, weights = np.polynomial.legendre.leggauss(ORDER)  # exact for a product of two cubics
+    halves = np.diff(edges)[:, None] / 2
+    points = (edges[:-1, None] + halves * (nodes + 1)).ravel()
+    on_fine = splines_at(points, fine)
+    products = splines_at(points, coarse).T @ sparse.diags((halves * weights).ravel()) @ on_fine
+    products, is_old = products.tocsr(), np.isin(fine, coarse)
+    old, new = np.flatnonzero(is_old), np.flatnonzero(~is_old)
+    result = sparse.lil_matrix((len(new), len(fine) - ORDER))
+    for number, knot in enumerate(new):
+        # From the fourth old knot on the left to the fourth on the right there is one more fine
+        # B-spline than there are coarse ones to be orthogonal to.
+        after = int(np.searchsorted(old, knot))
+        left, right = old[after - ORDER], old[after + ORDER - 1]
+        own = slice(left, right - ORDER + 1)
+        rows = slice(max(after - 2 * ORDER + 1, 0), after + ORDER - 1)
+        conditions = products[rows, own].toarray()
+        conditions = conditions[conditions.any(1)]
+        mask = np.linalg.svd(conditions / np.abs(conditions).max(1, keepdims=True))[2][-1]
+        result[number, own] = mask
+    result = result.tocsr().T
+    return result @ sparse.diags(1 / abs(on_fine @ result).max(0).toarray().ravel())
+
+
+def make_basis(times: Floats, levels: int) -> Basis:
+    """B-splines with a knot at every `2 ** levels` samples, then that many levels of wavelets."""
+    if len(times) < ORDER:
+        return Basis(sparse.identity(len(times), format="csc"), np.full(len(times), levels), times)
+    inner = np.arange(2, len(times) - 2)  # not a knot beside each end, or two would be too many
+    knots = [
+        clamped(times[inner[inner % 2**halvings == 0]], times[0], times[-1])
+        for halvings in range(levels, -1, -1)
+    ]
+    values = [splines_at(times, knots[0])]
+    centres = [np.convolve(knots[0][1:-1], np.ones(ORDER - 1) / (ORDER - 1), "valid")]
+    for coarse, fine in pairwise(knots):
+        centres.append(np.setdiff1d(fine, coarse))
+        if len(centres[-1]):
+            values.append(splines_at(times, fine) @ wavelets(coarse, fine))
+    level = np.repeat(np.arange(levels + 1), [len(own) for own in centres])
+    return Basis(sparse.hstack(values, format="csc"), level, np.concatenate(centres))

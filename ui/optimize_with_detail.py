@@ -1,0 +1,29 @@
+"""The Detail sub-panel: how many keys a result gets, and what it is solved in."""
+
+from typing import Any
+
+from ..scene.optimize import results
+from . import text
+from .optimize_base import SubPanel, switches
+
+
+class SPACETIME_PT_optimize_detail(SubPanel):
+    bl_label = "Detail"
+    bl_order = 8
+
+    def fill(self, layout: Any, context: Any, obj: Any) -> None:
+        settings = obj.spacetime_detail
+        switches(layout, settings, "few_keys")
+        row = layout.row()
+        row.active, row.use_property_split = settings.few_keys, False
+        row.prop(settings, "tolerance")
+        result = results.source_and_result(obj)[1]
+        if result is not None and (made := result.spacetime_detail).keys_before:
+            counts = f"{made.keys_after:,} keys in place of {made.keys_before:,}"
+            text.hint(layout, context, f"{counts}, within {text.rounded(1e3 * made.distance)} mm.")
+        layout.prop(settings, "basis")
+        if settings.basis in ("WAVELET", "ADAPTIVE"):
+            layout.prop(settings, "locked_levels", text="Locked")
+
+
+CLASSES = (SPACETIME_PT_optimize_detail,)
