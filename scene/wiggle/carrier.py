@@ -221,7 +221,7 @@ class Carrier:
                 to_world.append(np.array(rig.matrix_world) @ rotations.transposed(buffer[index]))
                 values.append([self.source.prop(path).get() for path in paths])
         columns = zip(paths, zip(*values, strict=True), strict=True)
-        return np.array(to_world), {path: np.array(column) for path, column in columns}
+        return np.array(to_world, float), {path: np.array(column) for path, column in columns}
 
 
 def _driven(source: Source, path: str) -> bool:

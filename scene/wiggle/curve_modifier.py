@@ -128,7 +128,7 @@ def _rest_rotation(source: Source, modifier: Any, frames: Floats) -> Floats | No
     if modifier.equilibrium == "SOURCE":
         return None
     if modifier.equilibrium == "CONSTANT":
-        return np.tile(modifier.rest_rotation.to_quaternion(), (len(frames), 1))
+        return np.tile(modifier.rest_rotation.to_quaternion()[:], (len(frames), 1))
     other = rest_source(source, modifier)
     if not other.curves(modifier.rest_path) or not other.prop(modifier.rest_path).rotation_mode:
         raise _no_equilibrium(modifier)

@@ -93,7 +93,7 @@ def _parents(bones: list[Any]) -> Floats:
 
 def _levers(bones: list[Any], parent: Floats) -> Floats:
     """Toward the next joint, because an imported bone's own tail is only a guess."""
-    rest = np.array([bone.bone.matrix_local for bone in bones])
+    rest = np.array([bone.bone.matrix_local for bone in bones], float)
     levers = np.array([(0.0, bone.bone.length, 0.0) for bone in bones])
     for b in range(len(bones)):
         children = np.flatnonzero(parent == b)

@@ -26,7 +26,7 @@ def learn_bones(obj: Any, bones: list[Any], scene: Any, first: int, last: int, c
             scene.frame_set(frame)
             space = {"from_space": "POSE", "to_space": "LOCAL"}
             poses.append([obj.convert_space(pose_bone=b, matrix=b.matrix, **space) for b in bones])
-    local = np.array(poses)
+    local = np.array(poses, float)
     turns = rotations.continuous_quaternions(
         rotations.matrix_to_quaternion(rotations.nearest_rotation(local[..., :3, :3]))
     )

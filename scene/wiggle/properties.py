@@ -36,6 +36,8 @@ ZEROED = (".custom_shape_translation", "].size_x", "].size_y", "].size_z")
 class Property:
     """Values are arrays whose last axis is the component, of length 1 for a plain number."""
 
+    default: Floats
+
     def __init__(self, owner: Any, path: str) -> None:
         self.path = path
         custom = _CUSTOM.fullmatch(path)
