@@ -6,6 +6,7 @@ Closing the steps at any point leaves the scene as it was.
 import time
 from collections.abc import Generator
 from contextlib import ExitStack
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import bpy
@@ -71,6 +72,7 @@ class Job:
             reports.store(
                 obj, "OPTIMIZE", reading, outcome, remarks + self._remarks(outcome, mismatch)
             )
+            result.spacetime.real_size = outcome.plan.real_size
             undo.pop_all()
             _adopt(playback, original, source, previous)
         go_to(scene, scene.frame_current + scene.frame_subframe)
@@ -78,7 +80,10 @@ class Job:
     def check(self) -> Generator[None, None, None]:
         source, _ = results.source_and_result(self.playback.obj)
         reading = yield from read(self._context, self.playback, source, whole_figure=True)
-        for outcome in solving.check(reading.clip, reading.options):
+        options = reading.options
+        if options.estimate_size:
+            options = replace(options, real_size=self.playback.action.spacetime.real_size)
+        for outcome in solving.check(reading.clip, options):
             self.progress = outcome.iterate.progress
             yield
         results.stamp(self.playback.obj.spacetime)

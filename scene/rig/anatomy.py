@@ -186,7 +186,11 @@ def _tree(
     above = np.where(member[nodes.parents] & (nodes.parents >= 0), nodes.parents, -1)
     pieces = subtree_mask(above) & member
     loose = np.flatnonzero(member & (above < 0)).tolist()
-    main = max(loose, key=lambda top: (pieces[top] @ bulk, pieces[top].sum()))
+    # Of the large pieces the trunk is the one in the middle; a leg may well be longer.
+    bulk = (bulk + 1e-9 * bulk.max() + 1e-300) * member
+    places = sampled.rigid[0, :, :3, 3] - np.average(sampled.rigid[0, :, :3, 3], 0, bulk)
+    large = [top for top in loose if pieces[top] @ bulk >= 0.5 * (pieces[loose] @ bulk).max()]
+    main = min(large, key=lambda top: np.linalg.norm(np.average(places, 0, pieces[top] * bulk)))
     loose.remove(main)
     order = np.flatnonzero(pieces[main]).tolist()
     if loose:
@@ -225,9 +229,7 @@ def _measure(
     local = np.concatenate(outlines)
     at_rest = transformed(rest[owners], local)
     posed = transformed(sampled.rigid[:: max(1, len(sampled.world) // 24), owners], local)
-    longest = max(
-        np.ptp(at_rest @ rest[0, :3, :3], axis=0).max(), np.median(np.ptp(posed, axis=1).max(1))
-    )
+    longest = max(np.ptp(at_rest @ up), np.median(np.ptp(posed, axis=1).max(1)))
     height = min(
         np.ptp(posed @ up, axis=1).max(),
         max(np.ptp(at_rest @ up), np.median(np.ptp(posed @ up, axis=1))),

@@ -10,16 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from ...solver import rotations
-from ...solver.arrays import Floats, Mask
-from ...solver.spacetime.motion import Motion
 from . import channels
 from .anatomy import Anatomy, steering
 from .keying import Keying
-from .nodes import Nodes, rigid_part
+from .nodes import Nodes
+from .nudging import NUDGE_ANGLE, Response, respond
 
-NUDGE_ANGLE = 0.1
-NUDGE_LENGTH = 0.015  # sizes
+NOTICED_BEND = 1e-3  # radians
 
 
 @dataclass(frozen=True)
@@ -71,187 +68,102 @@ def _passive(nodes: Nodes, node: int) -> bool:
 
 
 @dataclass(frozen=True)
-class _Response:
-    """What a nudge did to each part, as shares of the nudge."""
+class _Chain:
+    """One IK constraint."""
 
-    follows: Mask  # moved as the control did
-    bend: Floats  # radians turned in its parent
+    links: list[int]  # the nodes that it bends, from the top
+    parts: list[int]  # the parts that lie along them
+    target: int  # nodes; -1 where there is none in this rig
+    pole: int
 
 
 def _probed(
     context: Any, nodes: Nodes, anatomy: Anatomy, keying: Keying
 ) -> Generator[None, None, Controls]:
-    controls = Controls()
-    chained = _ik_chains(nodes)
-    located = [
-        node
-        for node in range(len(nodes))
-        if keying.location(node) and channels.free_location(nodes, node).any()
-    ]
-    for node in [*located[::-1], *_unkeyed_targets(nodes, located)]:
-        response = _nudge(context, nodes, anatomy, node, turn=False)
-        bent = response.bend > max(0.2 * response.bend.max(), 0.2 * NUDGE_LENGTH)
-        if response.follows[0]:
-            controls.moving = node if controls.moving is None else controls.moving
-        elif bent.any():
-            _add_limb_or_pole(controls, nodes, anatomy, node, response.follows, bent, chained)
+    controls, chains = Controls(), _ik_chains(nodes, anatomy)
+
+    def nudge(node: int, turn: bool) -> Response:
+        return respond(context, nodes, anatomy, node, turn)
+
+    def movable(below: int) -> list[int]:
+        """What can move a node: keyed ones first, and of those the nearest."""
+        above = np.flatnonzero(nodes.subtree[:, below])[::-1].tolist() if below >= 0 else []
+        free = [node for node in above if channels.free_location(nodes, node).any()]
+        keyed = [node for node in free if keying.location(node)]
+        # A foot that never moves has no keys, but its target still holds the leg.
+        return keyed + [n for n in free[::-1] if n not in keyed and not steering(nodes.owners[n])]
+
+    located = (node for node in reversed(range(len(nodes))) if keying.location(node))
+    for node in located:
+        if channels.free_location(nodes, node).any() and nudge(node, turn=False).follows[0]:
+            controls.moving = node
+            break
         yield
-    in_limb = np.isin(
-        np.arange(len(anatomy.nodes)), [part for limb in controls.limbs for part in limb.chain]
-    )
+    for chain in chains:
+        if any(set(chain.parts) & set(limb.chain) for limb in controls.limbs):
+            continue
+        for node in movable(chain.target):
+            response = nudge(node, turn=False)
+            if not response.follows[0] and response.bend[chain.parts].max() > NOTICED_BEND:
+                beyond = anatomy.subtree[chain.parts[-1]] & response.follows
+                beyond[chain.parts] = False
+                end = int(beyond.argmax()) if beyond.any() else chain.parts[-1]
+                controls.limbs.append(Limb(node, end, tuple(chain.parts)))
+                _aim(controls, nodes, keying, chain, movable(chain.pole))
+                break
+            yield
+
+    in_limb = np.zeros(len(anatomy.nodes), dtype=bool)
+    in_limb[[part for limb in controls.limbs for part in limb.chain]] = True
     placed = {limb.target for limb in controls.limbs} | {controls.moving}
     best: dict[int, tuple[bool, int, int]] = {}
     for node in range(len(nodes)):
-        if (
-            not (keying.rotation(node) or _passive(nodes, node))
-            or not channels.free_rotation(nodes, keying, node).any()
-        ):
-            continue
-        if node in chained:
-            aimed = _nearest_part(nodes, anatomy, node, in_limb)
-            controls.swivels.update(
-                {node: aimed} if aimed is not None and not chained[node] else {}
-            )
-            continue
-        response = _nudge(context, nodes, anatomy, node, turn=True)
-        followers = np.flatnonzero(response.follows & ~in_limb)
-        if len(followers):
-            # The best control is the one that places the part too, then the one that bends least else.
-            part = int(followers[0])
-            rank = (
-                node not in placed,
-                int(((response.bend > 0.2 * NUDGE_ANGLE) & ~in_limb).sum()),
-                -node,
-            )
-            if rank < best.get(part, (True, len(nodes), 0)):
-                best[part], controls.turning[part] = rank, node
-        yield
-    aimed_by_pole = set(controls.poles.values())
-    controls.swivels = {
-        node: part for node, part in controls.swivels.items() if part not in aimed_by_pole
-    }
+        wanted = keying.rotation(node) or _passive(nodes, node)
+        if wanted and channels.free_rotation(nodes, keying, node).any():
+            response = nudge(node, turn=True)
+            for part in np.flatnonzero(response.follows & ~in_limb)[:1].tolist():
+                # The best control places the part too, or else bends the fewest others.
+                others = int(((response.bend > 0.2 * NUDGE_ANGLE) & ~in_limb).sum())
+                rank = (node not in placed, others, -node)
+                if node not in controls.swivels and rank < best.get(part, (True, len(nodes), 0)):
+                    best[part], controls.turning[part] = rank, node
+            yield
     return controls
 
 
-def _add_limb_or_pole(
-    controls: Controls,
-    nodes: Nodes,
-    anatomy: Anatomy,
-    node: int,
-    follows: Mask,
-    bent: Mask,
-    chained: dict[int, bool],
-) -> None:
-    above = np.flatnonzero(bent & ~follows)
-    if not len(above):
+def _aim(controls: Controls, nodes: Nodes, keying: Keying, chain: _Chain, poles: list[int]) -> None:
+    """A limb's plane is set by its pole, or else by the pose that its IK starts from."""
+    if chain.pole < 0:
+        pairs = zip(chain.links, chain.parts, strict=True)
+        controls.swivels |= {node: part for node, part in pairs if keying.rotation(node)}
         return
-    top = int(above[0])
-    if any(
-        c.type == "IK"
-        and c.pole_target == nodes.obj
-        and nodes.subtree[node, nodes.index.get(c.pole_subtarget, 0)]
-        and not nodes.subtree[node, nodes.index.get(c.subtarget, 0)]
-        for bone in nodes.owners[1:]
-        for c in steering(bone)
-    ):
-        if top not in controls.poles.values():
-            controls.poles[node] = top
-        return
-    targets = [
-        nodes.index.get(c.subtarget, 0)
-        for bone in nodes.owners[1:]
-        for c in steering(bone)
-        if c.type == "IK" and c.target == nodes.obj
-    ]
-    if not nodes.subtree[node, targets].any() or any(top in limb.chain for limb in controls.limbs):
-        return
-    ends = np.flatnonzero(follows & anatomy.subtree[top])
-    end = int(ends[0]) if len(ends) else int(above[-1])
-    chain = tuple(int(part) for part in above if anatomy.subtree[part, end])
-    if len(chain) == len(above):  # not a control that carries several limbs
-        controls.limbs.append(Limb(node, end, chain))
+    shared = nodes.subtree[:, chain.target] | nodes.subtree[:, chain.links[0]]
+    for node in [node for node in poles if keying.location(node) and not shared[node]][:1]:
+        controls.poles[node] = chain.parts[0]
 
 
-def _ik_chains(nodes: Nodes) -> dict[int, bool]:
-    """The nodes that an IK constraint bends, and whether it has a pole."""
-    chained = {}
+def _ik_chains(nodes: Nodes, anatomy: Anatomy) -> list[_Chain]:
+    def own(target: Any, bone: str) -> int:
+        return nodes.index.get(bone, -1) if target == nodes.obj else -1
+
+    chains = []
     for node, bone in enumerate(nodes.owners):
-        for constraint in (c for c in steering(bone) if c.type == "IK"):
-            upward = (
-                np.flatnonzero(nodes.subtree[1:, node])[::-1][0 if constraint.use_tail else 1 :] + 1
-            )
-            for link in upward[: constraint.chain_count or None].tolist():
-                chained[link] = constraint.pole_target is not None
-    return chained
+        for ik in (constraint for constraint in steering(bone) if constraint.type == "IK"):
+            upward = (np.flatnonzero(nodes.subtree[1:, node])[::-1] + 1)[0 if ik.use_tail else 1 :]
+            links = upward[: ik.chain_count or None][::-1].tolist()
+            pairs = [(link, _part_along(nodes, anatomy, link)) for link in links]
+            links, parts = [n for n, part in pairs if part], [part for _, part in pairs if part]
+            if parts:
+                pole = own(ik.pole_target, ik.pole_subtarget) if ik.pole_target else -1
+                chains.append(_Chain(links, parts, own(ik.target, ik.subtarget), pole))
+    return chains
 
 
-def _unkeyed_targets(nodes: Nodes, keyed: list[int]) -> list[int]:
-    """A foot that never moves has no keys, but its IK target still holds the leg. Topmost first."""
-    found = np.zeros(len(nodes), dtype=bool)
-    for bone in nodes.owners[1:]:
-        for constraint in steering(bone):
-            if constraint.type == "IK" and constraint.target == nodes.obj:
-                found |= nodes.subtree[:, nodes.index.get(constraint.subtarget, 0)]
-    return [
-        node
-        for node in np.flatnonzero(found).tolist()
-        if node
-        and node not in keyed
-        and not steering(nodes.owners[node])
-        and channels.free_location(nodes, node).all()
-    ]
-
-
-def _nearest_part(nodes: Nodes, anatomy: Anatomy, node: int, among: Mask) -> int | None:
-    parts = np.flatnonzero(among)
-    apart = np.linalg.norm(
-        nodes.rest[anatomy.nodes[parts], :3, 3] - nodes.rest[node, :3, 3], axis=1
-    )
-    return (
-        int(parts[apart.argmin()])
-        if len(parts) and apart.min() < 0.1 * nodes.lengths[node]
-        else None
-    )
-
-
-def _nudge(context: Any, nodes: Nodes, anatomy: Anatomy, node: int, turn: bool) -> _Response:
-    owner = nodes.owners[node]
-    name = nodes.rotation_channel(node) if turn else "location"
-    value = np.array(getattr(owner, name))
-    context.view_layer.update()
-    before = nodes.world()
-    if turn:
-        axis = np.array([0.64, 0.48, 0.6]) * ~np.array(owner.lock_rotation)
-        step = rotations.exp(NUDGE_ANGLE * axis / np.linalg.norm(axis))
-        nudged = channels.turned(nodes, node, value[None], step[None])[0]
-    else:
-        # Toward the body, or a straight limb could not follow.
-        inward = (
-            before[anatomy.nodes[0], :3, 3]
-            - before[node, :3, 3]
-            + anatomy.size * np.array([0.03, 0.02, 0.01])
-        )
-        frame = channels.location_frame(
-            nodes, node, before[None], np.array([nodes.obj.matrix_basis])
-        )[0]
-        nudged = value + np.linalg.pinv(
-            frame
-        ) @ inward * NUDGE_LENGTH * anatomy.size / np.linalg.norm(inward)
-    try:
-        setattr(owner, name, nudged)
-        context.view_layer.update()
-        after = nodes.world()
-    finally:
-        setattr(owner, name, value)
-    both = rigid_part(np.array([before, after]))
-    if turn:
-        change = rotations.log(both[1, :, :3, :3] @ rotations.transposed(both[0, :, :3, :3]))
-    else:
-        change = both[1, :, :3, 3] - both[0, :, :3, 3]
-    own = np.linalg.norm(change[node])
-    follows = (np.linalg.norm(change[anatomy.nodes] - change[node], axis=1) < 0.25 * own) & (
-        own > 1e-9
-    )
-    local = Motion.from_world(both[:, anatomy.nodes], anatomy.parents).rotation
-    bend = rotations.log(rotations.transposed(local[0]) @ local[1])
-    return _Response(follows, np.linalg.norm(bend if turn else bend[:, ::2], axis=1))
+def _part_along(nodes: Nodes, anatomy: Anatomy, node: int) -> int | None:
+    """The part that starts where a node does, and points the same way, at rest."""
+    if node in anatomy.part_of:
+        return anatomy.part_of[node]
+    rest = nodes.rest[anatomy.nodes] - nodes.rest[node]
+    apart = np.linalg.norm(rest[:, :3, 3], axis=1) / nodes.lengths[node]
+    apart += np.linalg.norm(rest[:, :3, 1], axis=1)
+    return int(apart.argmin()) if apart.min() < 0.3 else None

@@ -1,13 +1,14 @@
 """The coordinates of a figure's joints, their keys and their limits."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from ...solver import rotations
 from ...solver.arrays import Floats, Mask
+from ...solver.planning.clip import runs_of
 from ...solver.planning.tags import JointLimit, Placement
 from ...solver.spacetime.motion import Motion
 from ...solver.spacetime.skeleton import Coordinate, Kind, ball_joint
@@ -82,6 +83,7 @@ def read_joints(
         baked[body] |= bool(own and own.baked)
         limits += _limits(figure, sampled, source, body, node) if body or not travels else []
 
+    keyed_array = np.array(keyed, dtype=bool).reshape(-1, len(frames)).T
     for limb in controls.limbs:
         chain = figure.body_of[list(limb.chain)]
         if figure.jointed[chain].all():
@@ -91,8 +93,25 @@ def read_joints(
             placements.append(
                 Placement(int(figure.body_of[limb.end]), samples, tuple(chain.tolist()))
             )
-    keyed_array = np.array(keyed, dtype=bool).reshape(-1, len(frames)).T
+            placements[-1] = replace(placements[-1], taut=_unstretch(source, placements[-1]))
     return Joints(tuple(coordinates), keyed_array, baked, tuple(placements), tuple(limits))
+
+
+def _unstretch(source: Motion, placement: Placement) -> Mask:
+    """An IK target beyond reach stretches its limb, or leaves it behind.
+
+    Next to a key that does so too, that is meant: those samples are returned, for the limb to stay
+    straight. Elsewhere it is a fault of the in-betweens, and is taken out of `source`.
+    """
+    links = list(dict.fromkeys([*placement.chain[1:], placement.body]))
+    offsets = source.translation[:, links]
+    slack = offsets[np.linalg.norm(offsets, axis=-1).sum(1).argmin()]
+    stretched = np.linalg.norm(offsets - slack, axis=-1).sum(1) > 0.003 * np.linalg.norm(slack)
+    taut = np.zeros_like(stretched)
+    for first, last in runs_of(stretched):
+        taut[first : last + 1] = np.any((placement.samples >= first) & (placement.samples <= last))
+    source.translation[np.ix_(stretched & ~taut, links)] = slack
+    return taut
 
 
 def _to_body(figure: Figure, sampled: Sampled, body: int, node: int) -> Floats:

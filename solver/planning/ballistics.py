@@ -4,13 +4,15 @@ import numpy as np
 from scipy.linalg import solveh_banded
 
 from ..arrays import Floats, Mask
-from ..spacetime.timeline import Timeline
+from ..spacetime.timeline import Timeline, differenced
 
 
 def centre_path(
     times: Floats, keyed: Floats, trust: Floats, flying: Mask, gravity: Floats
 ) -> Floats:
-    """The smoothest path that falls freely while `flying`, and is near `keyed` by `trust`.
+    """The path that falls freely while `flying`, and elsewhere bends as `keyed` does.
+
+    It is held to `keyed` by `trust`.
 
     Trust is relative to the cost of leaving free fall, so 1 or more is as good as exact.
     """
@@ -21,6 +23,7 @@ def centre_path(
     stencil = Timeline(times).acceleration_stencil[1:-1] * step**2
     weight = np.where(flying[1:-1], 1.0, 1e-4)
     fall = (flying[:, None] * gravity * step**2)[1:-1]
+    fall += 1e-4 * ~flying[1:-1, None] * differenced(stencil, keyed)
     band = np.zeros((3, count))
     band[0] = trust + 1e-12
     pull = band[0, :, None] * keyed

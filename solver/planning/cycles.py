@@ -1,6 +1,6 @@
 """Loops, treadmills, and how a clip starts and ends."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,43 +15,60 @@ SAME_ANGLE = 0.03  # radians
 STANDING_SPEED = 0.2  # sizes in the figure's unit of time
 
 
-def ground_velocity(track: Track) -> Floats:
-    """The treadmill under a figure that walks on the spot; zero for one that does not."""
-    poses, still = track.poses, np.zeros(3)
-    seconds = np.diff(track.times[poses])
-    heights = track.heights[poses]
-    higher = np.maximum(heights[:-1], heights[1:])
-    stance = higher.argmin(1)
-    intervals = np.arange(len(seconds))
-    grounded = higher.min(1) < np.quantile(heights.min(1), 0.25) + 0.03 * track.size
+@dataclass(frozen=True)
+class Treadmill:
+    velocity: Floats
+    path: Floats  # (K, 3) how far the ground has moved; it stops while the figure holds still
+
+
+def find_treadmill(track: Track, travels: bool) -> Treadmill:
+    """The ground under a figure that walks on the spot; at rest for one that does not."""
+    steps = np.diff(track.points, axis=0)
+    moving = np.abs(steps).max(axis=(1, 2)) > 1e-5 * track.size
+    seconds = np.diff(track.times) * moving
     travel = np.linalg.norm(np.cross(track.centre[-1] - track.centre[0], track.up))
-    if grounded.sum() < 2 or travel > 0.15 * track.size:
-        return still
-    velocity = np.diff(track.points[poses], axis=0)[intervals, stance] / seconds[:, None]
-    velocity = (velocity - np.outer(velocity @ track.up, track.up))[grounded]
-    weights = seconds[grounded] / seconds[grounded].sum()
-    typical = np.array([_weighted_median(column, weights) for column in velocity.T])
+    velocity = np.zeros(3)
+    if travels and moving.sum() > 2 and travel < 0.15 * track.size and len(set(track.limb)) > 1:
+        velocity = _stance_velocity(track, moving)
+    return Treadmill(velocity, np.outer(np.r_[0, np.cumsum(seconds)], velocity))
+
+
+def _stance_velocity(track: Track, moving: Mask) -> Floats:
+    """How the feet move while each is at its lowest, if they agree."""
+    lowest = track.heights.min(1, keepdims=True)
+    soles = (track.heights < lowest + track.low_band).mean(0) > 0.1
+    steps = np.diff(track.points, axis=0)[moving] / np.diff(track.times)[moving, None, None]
+    heights = (track.heights[:-1] + track.heights[1:])[moving] / 2
+    stances = []
+    for limb in np.unique(track.limb[soles]):
+        own = np.flatnonzero(soles & (track.limb == limb))
+        # The whole sole's height tells stance from swing even where a toe drags.
+        level = heights[:, own].mean(1)
+        down = np.flatnonzero(
+            level <= min(np.quantile(level, 0.3), level.min() + 0.04 * track.size)
+        )
+        stances.append(steps[down, own[heights[down][:, own].argmin(1)]])
+    if not stances:
+        return np.zeros(3)
+    velocities = np.concatenate(stances)
+    velocities -= np.outer(velocities @ track.up, track.up)
+    typical = np.median(velocities, axis=0)
     speed = np.linalg.norm(typical)
-    agrees = np.linalg.norm(velocity - typical, axis=1) < 0.8 * speed
-    if speed * track.time_unit < 0.05 * track.size or weights[agrees].sum() < 0.55:
-        return still
-    return np.average(velocity[agrees], axis=0, weights=weights[agrees])
+    agrees = np.linalg.norm(velocities - typical, axis=1) < 0.8 * speed
+    if speed * track.time_unit < 0.05 * track.size or agrees.mean() < 0.55:
+        return np.zeros(3)
+    return velocities[agrees].mean(0)
 
 
-def _weighted_median(values: Floats, weights: Floats) -> float:
-    order = np.argsort(values)
-    return float(values[order][np.searchsorted(np.cumsum(weights[order]), 0.5)])
-
-
-def relative_to(track: Track, velocity: Floats) -> Track:
+def relative_to(track: Track, treadmill: Treadmill) -> Track:
     """The track as seen from a ground that moves."""
-    shift = -np.outer(track.times, velocity)
+    shift = -treadmill.path
     return replace(
         track,
         points=track.points + shift[:, None],
         hips=track.hips + shift[:, None],
         centre=track.centre + shift,
-        slip=0.6 * float(np.linalg.norm(velocity)),
+        slip=0.6 * float(np.linalg.norm(treadmill.velocity)),
     )
 
 
@@ -98,7 +115,9 @@ def _end_of(clip: Clip, track: Track, poses: Ints) -> End:
     travel = np.linalg.norm(np.cross(track.centre[inner] - track.centre[end], track.up))
     slow = travel / seconds < STANDING_SPEED * track.size / track.time_unit
     standing = slow and np.median(moved) < 0.04 * track.size and not track.slip
-    return End.REST if standing and not clip.is_baked else End.OPEN
+    if clip.is_baked:  # its ends show their speed
+        standing &= np.abs(track.points[inner] - track.points[end]).max() < 0.002 * track.size
+    return End.REST if standing else End.OPEN
 
 
 def unrolled(track: Track, stride: Floats) -> tuple[Track, Ints]:

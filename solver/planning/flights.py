@@ -19,26 +19,24 @@ class Flights:
     freed: Mask  # the root's placement is the solver's, keyed or not
     carried: Mask  # no flight fits the keys, so the figure follows them
     gravity: Floats  # (K, 3) eased over a flight whose locked keys allow no free fall
-    lift: Floats  # (K, 3) from the source's centre of mass to a first guess
+    lift: Floats  # (K, 3) from the source's centre of mass to where the flights take it
 
 
-def plan_flights(clip: Clip, options: Options, flying: Mask) -> Flights:
+def plan_flights(clip: Clip, options: Options, flying: Mask, loops: bool) -> Flights:
     count = len(flying)
     flying = flying & clip.travels & (not options.powered_root)
     placed = clip.keyed[:, clip.skeleton.slides].any(1)
     locked = clip.frozen | (options.physics == 0)
-    locked[[0, -1]] = True
+    locked[[0, -1]] |= not loops or flying.all()
     for tag in clip.tagged(LockedKey):
         locked[tag.samples] |= placed[tag.samples]
     posed = np.isin(np.arange(count), clip.poses) | placed
-    trust = np.where(locked | ~flying, 1e3, 1e-3) * (posed | clip.frozen)
+    anchored = (locked | ~flying) & (posed | clip.frozen)
+    anchored[[0, -1]] = True
 
     gravity = np.tile(clip.gravity, (count, 1))
     carried, tagged = np.zeros(count, dtype=bool), airborne_samples(clip)
-    lift = (
-        centre_path(clip.times, clip.centre, trust * (locked | ~flying), flying, clip.gravity)
-        - clip.centre
-    )
+    lift = centre_path(clip.times, clip.centre, 1e3 * anchored, flying, clip.gravity) - clip.centre
     for first, last in runs_of(flying):
         flight = slice(first, last + 1)
         start, end = max(first - 1, 0), min(last + 1, count - 1)
@@ -60,6 +58,18 @@ def plan_flights(clip: Clip, options: Options, flying: Mask) -> Flights:
 
     freed = flying & ~carried & ~locked
     trust = np.where(freed, 1e-3 * clip.is_baked, 1e3 * (posed | clip.frozen))
+    trust[[0, -1]] = 1e3
     falling = flying & ~carried
+    # The push-off and the landing, as far as the next pose, bend to meet a flight at its speed.
+    for first, last in runs_of(~falling):
+        stops = first + np.flatnonzero(posed[first : last + 1])
+        if len(stops):
+            start = stops[min(int(stops[0] - first < 2), len(stops) - 1)] if first else 0
+            end = (
+                stops[max(-1 - int(last - stops[-1] < 2), -len(stops))]
+                if last < count - 1
+                else last
+            )
+            trust[start : end + 1] = 1e3
     lift = centre_path(clip.times, clip.centre, trust, falling, gravity) - clip.centre
-    return Flights(flying, freed, carried, gravity, lift * freed[:, None])
+    return Flights(flying, freed, carried, gravity, lift)

@@ -84,12 +84,12 @@ def airborne_samples(clip: Clip) -> Mask:
 def find_footfalls(
     clip: Clip, options: Options, track: Track, timeline: Timeline, belt: Floats
 ) -> Footfalls:
-    """`track` is relative to the ground, which moves with the velocity `belt`."""
+    """`track` is relative to the ground, which has moved by `belt`, (K, 3)."""
     airborne, exact = airborne_samples(clip), _exact_samples(clip, timeline)
     if not clip.travels or not np.any(clip.gravity) or options.powered_root:
         found = Footfalls.none(track, options.friction)
     elif timeline.loops:
-        longer, origin = cycles.unrolled(track, timeline.stride - belt * track.times[-1])
+        longer, origin = cycles.unrolled(track, timeline.stride - belt[-1])
         middle = slice(len(track.times) - 1, 2 * len(track.times) - 1)
         found = _guessed(longer, exact[origin], airborne[origin], clip.gravity, options)[middle]
     else:
@@ -106,7 +106,7 @@ def find_footfalls(
         found.pinned[np.ix_(tag.samples, lifted)] = found.supporting[
             np.ix_(tag.samples, lifted)
         ] = False
-    found.target += np.outer(track.times, belt)[:, None]
+    found.target += belt[:, None]
     return found
 
 
@@ -180,7 +180,7 @@ def _plant(found: Footfalls, contact: Contact, track: Track, exact: Mask, belt: 
     surface = np.tile(np.eye(4), (len(exact), 1, 1))
     if contact.surface is not None:
         surface = contact.surface.copy()
-        surface[:, :3, 3] -= np.outer(track.times, belt)
+        surface[:, :3, 3] -= belt
     poses = np.intersect1d(track.poses, samples)
     if not len(poses):
         poses = samples[[np.argmin(track.heights[samples][:, own].min(1))]]

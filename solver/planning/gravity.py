@@ -15,6 +15,7 @@ LIFELIKE_SIZES = (0.1, 3.2)  # metres; a figure of this size is taken at its wor
 HUMAN_SIZES = (1.1, 2.4)
 TYPICAL_SIZE = 1.7
 IMPLIED_SIZES = (0.4, 30.0)
+SHORTEST_FLIGHT = 5  # samples; the curvature of a shorter one is mostly noise
 
 
 def implied_size(clip: Clip) -> float | None:
@@ -28,7 +29,9 @@ def implied_size(clip: Clip) -> float | None:
         around = 0 if last - first >= 4 else 1
         poses = clip.poses[max(first - around, 0) : last + around + 1]
         heights = clip.centre[poses] @ clip.up
-        if len(poses) >= 3 and np.ptp(heights) > 0.03 * clip.size:
+        arches = len(poses) >= 3 and 0 < heights.argmax() < len(poses) - 1
+        long = np.ptp(clip.poses[max(first - 1, 0) : last + 2]) >= SHORTEST_FLIGHT
+        if arches and long and np.ptp(heights) > 0.03 * clip.size:
             falls.append(-fitted_acceleration(clip.times[poses], heights))
             weights.append(np.ptp(clip.times[poses]) ** 2)
     fall = float(np.average(falls, weights=weights)) if falls else 0.0

@@ -19,9 +19,8 @@ class Hinge:
 
     body: int
     axis: Floats  # in the body; a positive turn bends it further
-    straight: Floats  # (3, 3) its rotation in the parent with no bend
-    least: float
-    most: float
+    middle: Floats  # (3, 3) its rotation in the parent, halfway through its range
+    half_range: float
 
 
 def swings(clip: Clip) -> Floats:
@@ -43,12 +42,8 @@ def hinges(clip: Clip) -> list[Hinge]:
     skeleton, found = clip.skeleton, []
     for body in np.unique(skeleton.body):
         parent = skeleton.parents[body]
-        if (
-            parent < 0
-            or skeleton.parents[parent] < 0
-            or clip.muscles.get(body)
-            and clip.muscles[body].passive
-        ):
+        passive = body in clip.muscles and clip.muscles[body].passive
+        if passive or parent <= 0 or (skeleton.parents == parent).sum() > 1:
             continue
         rotation = clip.source.rotation[clip.poses, body]
         upper = np.einsum("kji,kj->ki", rotation, clip.source.translation[clip.poses, body])
@@ -63,9 +58,14 @@ def hinges(clip: Clip) -> list[Hinge]:
         bends = np.arctan2(normals @ axis, upper @ lower)
         if bends.min() < -0.1 - 0.1 * bends.max():
             continue
-        straight = rotation[bends.argmin()] @ rotations.exp(-bends.min() * axis)
-        least = min(bends.min(), bends.min() / 2)
-        found.append(Hinge(body, axis, straight, least, max(DEEPEST_BEND, bends.max() + 0.1)))
+        middle = rotation[bends.argmin()] @ rotations.exp((DEEPEST_BEND / 2 - bends.min()) * axis)
+        # Measured as the limit will measure them, so that every key is inside it.
+        keyed = rotations.log(middle.T @ rotation) @ axis + DEEPEST_BEND / 2
+        least = min(keyed.min() - 0.02, keyed.min() / 2)
+        most = max(DEEPEST_BEND, keyed.max() + 0.1)
+        middle = middle @ rotations.exp((least + most - DEEPEST_BEND) / 2 * axis)
+        widest = np.abs(rotations.log(middle.T @ rotation) @ axis).max() + 0.01
+        found.append(Hinge(body, axis, middle, max((most - least) / 2, widest)))
     return found
 
 
@@ -78,7 +78,7 @@ def _bone_vector(clip: Clip, body: int) -> Floats:
     return np.zeros(3) if len(children) else 2 * inertia[:3, 3] / max(inertia[3, 3], 1e-300)
 
 
-def strengths(clip: Clip, bearing: Ints) -> Floats:
+def strengths(clip: Clip, bearing: Ints, leg_strength: float) -> Floats:
     """(B,) a typical torque of each joint, over the figure's weight times its size.
 
     A joint is as strong as what hangs from it needs; one that stands on `bearing` bodies, as
@@ -92,4 +92,4 @@ def strengths(clip: Clip, bearing: Ints) -> Floats:
     spread += mass * np.sum(joints**2, 1)
     own = np.sqrt(np.maximum(spread * mass, 0)) / (clip.mass * clip.size)
     stands = skeleton.subtree[:, bearing].any(1)
-    return np.maximum(own, np.where(stands, 0.06, 0.004))
+    return np.maximum(own, np.where(stands, leg_strength, 0.004))

@@ -41,6 +41,9 @@ def fixed_coordinates(clip: Clip, timeline: Timeline, flights: Flights) -> Mask:
         posed = keyed[placement.samples][:, above].all(1) | flights.freed[placement.samples]
         keyed[np.ix_(placement.samples[posed], np.isin(skeleton.body, limb))] = True
     fixed = keyed & exact[:, skeleton.body]
+    for placement in clip.placements:
+        if placement.taut is not None:
+            fixed[np.ix_(placement.taut, np.isin(skeleton.body, placement.chain[1:]))] = True
     fixed[np.ix_(flights.freed, skeleton.floating)] = False
     fixed[clip.frozen | _holds(clip, flights)] = True
     return fixed

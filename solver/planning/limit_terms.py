@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .. import rotations
 from ..arrays import Floats
 from ..spacetime.penalties import Inequality
 from ..spacetime.terms.joints import JointAngles, JointBend
@@ -29,10 +28,8 @@ def hinges(plan: Plan) -> Iterator[Term]:
         np.zeros(count),
     )
     for hinge in found:
-        middle[hinge.body] = hinge.straight @ rotations.exp(
-            hinge.axis * (hinge.least + hinge.most) / 2
-        )
-        axis[hinge.body], half_range[hinge.body] = hinge.axis, (hinge.most - hinge.least) / 2
+        middle[hinge.body], axis[hinge.body] = hinge.middle, hinge.axis
+        half_range[hinge.body] = hinge.half_range
     weight = plan.model.span[:, None, None] * (half_range > 0)[:, None]
     yield JointBend(Inequality(weight, 1e-4), middle, axis, half_range)
 

@@ -7,6 +7,7 @@ from ..arrays import Floats, Ints
 from ..spacetime.skeleton import subtree_mask
 
 DENSITY = 1000.0  # kg/m³
+HEAD_VOLUME = 1e-3  # with the neck, over the cube of the figure's size
 
 
 def hull_moment(points: Floats) -> tuple[Floats, Floats]:
@@ -57,17 +58,19 @@ def bare_bone_moments(parents: Ints, heads: Floats, tails: Floats, size: float) 
         own.append((lengths[rod] + beyond, rod))
         carried[owners[rod]] = max(max(own)[0], sum(length for length, _ in own if length > 0.15))
     beyond = np.r_[carried[joined], np.zeros(len(leaves))] + lengths / 2
-    load = np.clip(np.minimum(beyond, carried[parents < 0].max() - beyond), 0, 1.1)
+    load = np.clip(np.minimum(beyond, carried[parents < 0].max() - beyond), 0, 0.95)
     areas = 1.3e-3 + 1.6e-2 * load**2
 
     subtree = subtree_mask(parents)
     for own in branches:
         crowd = [rod for length, rod in own if length <= 0.15]
-        areas[crowd] /= max(len(crowd), 1)
+        for rod in crowd:
+            areas[subtree[joined[rod]][owners] if rod < len(joined) else []] /= len(crowd)
+            areas[rod] /= len(crowd)
         head = _head_branch(own)
         if head is not None and head < len(joined):
             in_head = subtree[joined[head]][owners]
-            areas[in_head] = 1.0e-3 / max(lengths[in_head].sum(), 1e-9)
+            areas[in_head] *= HEAD_VOLUME / max(areas[in_head] @ lengths[in_head], 1e-12)
 
     moments = np.zeros((count, 4, 4))
     for owner, end, area in zip(owners, ends, areas, strict=True):
@@ -77,11 +80,10 @@ def bare_bone_moments(parents: Ints, heads: Floats, tails: Floats, size: float) 
 
 def _head_branch(branches: list[tuple[float, int]]) -> int | None:
     """The short branch between a matching pair of longer ones: a head between two arms."""
-    large = sorted(branch for branch in branches if branch[0] > 0.08)
-    if len(large) != 3:
+    if len(branches) < 3:
         return None
-    (short, rod), (left, _), (right, _) = large
-    return rod if short < min(0.3, 0.8 * left) and left > 0.85 * right else None
+    (short, rod), (left, _), (right, _) = sorted(branches)[-3:]
+    return rod if 0.08 < short < min(0.4, 0.85 * left) and left > 0.85 * right else None
 
 
 def weighed(moments: Floats, density: float, known: dict[int, float], total: float) -> Floats:

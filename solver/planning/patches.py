@@ -8,7 +8,7 @@ from .clip import Clip
 from .footfalls import Footfalls
 
 # How far beyond its points a patch reaches, as a share of the figure's size. Bare bones lack a heel.
-SKIN_MARGIN, JOINT_MARGIN = 0.008, 0.03
+SKIN_MARGIN, JOINT_MARGIN = 0.015, 0.035
 
 
 def supports_of(clip: Clip, footfalls: Footfalls, active: Mask) -> list[Support]:

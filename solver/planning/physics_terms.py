@@ -27,7 +27,11 @@ def support_terms(plan: Plan) -> Iterator[Term]:
     model = plan.model
     if model.supports.active.any():
         span = model.dynamic_span[:, None, None]
-        yield SupportWrench(Squared(span * np.array([3, 3, 1, 3, 3, 3]) * 1e-3))
+        leaving = np.r_[plan.flights.flying[1:], False] & (len(plan.clip.names) > 1)
+        weight = (
+            np.array([3, 3, 1, 3, 3, 3]) * 1e-3 + plan.weights.push_off * leaving[:, None, None]
+        )
+        yield SupportWrench(Squared(span * weight))
         yield FrictionCone(Inequality(span * model.supports.pushes_only[..., None]))
 
 
@@ -39,10 +43,12 @@ def balance(plan: Plan) -> Iterator[Term]:
     price = weights.balance * plan.model.dynamic_span
     price *= np.where(plan.flights.flying, ~plan.flights.carried, weights.balance_supported)
     spread = round(LEFTOVER_SPREAD * plan.units.time / np.median(plan.timeline.steps))
-    penalty = Equality(price, BALANCE_TOLERANCE, spread)
     scale = skeleton.floating / torque_units(plan)
-    yield Torque(penalty, scale * skeleton.slides)
-    yield Torque(penalty, scale * ~skeleton.slides * weights.balance_turn)
+    for phase in (plan.flights.flying, ~plan.flights.flying):
+        if (price * phase).any():
+            penalty = Equality(price * phase, BALANCE_TOLERANCE, spread)
+            yield Torque(penalty, scale * skeleton.slides)
+            yield Torque(penalty, scale * ~skeleton.slides * weights.balance_turn)
 
 
 def muscles(plan: Plan) -> Iterator[Term]:
@@ -53,7 +59,7 @@ def muscles(plan: Plan) -> Iterator[Term]:
         return
     bearing = np.unique(clip.probes.body[plan.footfalls.supporting.any(0)])
     typical = np.where(
-        skeleton.slides, 1.0, strengths(clip, bearing)[skeleton.body]
+        skeleton.slides, 1.0, strengths(clip, bearing, plan.weights.leg_strength)[skeleton.body]
     ) * torque_units(plan)
     strength, limit, passive = (
         np.ones(len(typical)),

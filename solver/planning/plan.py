@@ -45,8 +45,9 @@ class Plan:
         return Model(self.clip.skeleton, self.timeline, packed, self.flights.gravity, self.units)
 
     @cached_property
-    def source(self) -> State:
-        return State.of(self.model, self.clip.source)
+    def reference(self) -> State:
+        """What the result stays near: the source, with its flights made ballistic."""
+        return State.of(self.model, self.start)
 
     @cached_property
     def fixed(self) -> Mask:
@@ -89,11 +90,11 @@ def make_plan(clip: Clip, options: Options, weights: Weights | None = None) -> P
     units = Units(clip.size, clip.mass, strength)
 
     track = track_of(clip, units.time)
-    belt = cycles.ground_velocity(track) if clip.travels else np.zeros(3)
-    track = cycles.relative_to(track, belt)
+    treadmill = cycles.find_treadmill(track, clip.travels)
+    track, belt = cycles.relative_to(track, treadmill), treadmill.velocity
     timeline = cycles.timeline_of(clip, options, track)
-    footfalls = find_footfalls(clip, options, track, timeline, belt)
-    flights = plan_flights(clip, options, footfalls.flying)
+    footfalls = find_footfalls(clip, options, track, timeline, treadmill.path)
+    flights = plan_flights(clip, options, footfalls.flying, timeline.loops)
     weights = (weights or Weights()).under(options)
     return Plan(
         clip, options, weights, units, real_size, implied, belt, timeline, footfalls, flights

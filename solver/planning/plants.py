@@ -11,6 +11,7 @@ import numpy as np
 
 from .. import rotations
 from ..arrays import Floats, Ints, Mask
+from .ballistics import fitted_acceleration
 from .clip import runs_of
 
 # Lengths are shares of the figure's size, and times are in the figure's own unit.
@@ -19,6 +20,7 @@ STILL_SPEED = 0.085
 SLOPPY_PLACE = 0.12  # feet that differ by less than this were not meant to hop
 CLEARANCE = 0.025
 SKIN_HEIGHT, JOINT_HEIGHT = 0.02, 0.065  # how far above the lowest point a planted one may be
+PROP_HEIGHT = 0.12
 ROLLING_ANGLE = 0.2
 SHORTEST_PERCH = 1.2  # a stay on something raised; anything briefer is the top of a jump
 
@@ -77,6 +79,7 @@ def find_plants(track: Track, airborne: Mask) -> Plants:
     ground = _ground(track, held.any(1))
     lowest = track.heights[track.poses].min(1)
     touching = (lowest < ground + CLEARANCE * track.size) | _rebounds(track)
+    touching |= _props(track, touching, ground)
     touching &= ~airborne[track.poses]
     ground = np.where(touching, lowest, np.minimum(ground, lowest))
 
@@ -125,8 +128,17 @@ def _drop_perches(track: Track, planted: Mask) -> None:
         sides = [side.min() for side in (before, after) if len(side)]
         duration = (times[last + 1] - times[first]) / track.time_unit
         brief = duration < SHORTEST_PERCH * (1 if len(sides) == 2 else 0.25)
-        if brief and sides and lowest[first : last + 2].min() > max(sides) + 0.04 * track.size:
-            planted[first : last + 1] = False
+        if brief and sides:
+            raised = (lowest[first : last + 2].min() - max(sides)) / track.size
+            falling = _fall(track, slice(max(first - 1, 0), last + 3)) > 0.3
+            planted[first : last + 1] &= raised < (0.04 if falling else 0.15)
+
+
+def _fall(track: Track, poses: slice) -> float:
+    """How fast the centre of mass falls over three or more poses, as a share of gravity."""
+    samples = track.poses[poses]
+    rise = fitted_acceleration(track.times[samples], track.centre[samples] @ track.up)
+    return float(-rise) * track.time_unit**2 / track.size
 
 
 def _ground(track: Track, held: Mask) -> Floats:
@@ -150,6 +162,21 @@ def _rebounds(track: Track) -> Mask:
     return np.pad(dips, 1)
 
 
+def _props(track: Track, touching: Mask, ground: Floats) -> Mask:
+    """Poses that are not falling, and have a limb near the floor, such as a hand in a cartwheel."""
+    heights = track.heights[track.poses]
+    props = np.zeros_like(touching)
+    for first, last in runs_of(~touching):
+        around = slice(max(first - 1, 0), last + 2)
+        if len(track.poses[around]) > 2 and _fall(track, around) < 0.5:
+            stood_on = track.limb[(track.low[around] & touching[around, None]).any(0)]
+            flight = slice(first, last + 1)
+            known = np.isin(track.limb[heights[flight].argmin(1)], stood_on)
+            near = np.where(known, 2 * CLEARANCE, PROP_HEIGHT) * track.size
+            props[flight] = heights[flight].min(1) < ground[flight] + near
+    return props
+
+
 def pivots_only(track: Track, planted: Mask) -> Mask:
     """A foot that rolls between two poses keeps only the points that it rolls about."""
     planted = planted.copy()
@@ -157,9 +184,10 @@ def pivots_only(track: Track, planted: Mask) -> Mask:
         own = track.body == body
         turns = track.turns[track.poses, body]
         angle = np.linalg.norm(rotations.log(rotations.transposed(turns[:-1]) @ turns[1:]), axis=-1)
-        moves = np.where(planted[:, own], track.moves[:, own], np.inf)
+        limb = track.limb == track.limb[own][0]
+        least = np.where(planted[:, limb], track.moves[:, limb], np.inf).min(1)
         margin = np.where(angle > ROLLING_ANGLE, 0.002, SAME_PLACE) * track.size
-        planted[:, own] &= moves <= (moves.min(1) + margin)[:, None]
+        planted[:, own] &= track.moves[:, own] <= (least + margin)[:, None]
     return planted
 
 
@@ -175,6 +203,8 @@ def pin_path(track: Track, point: int, anchors: Ints, samples: Ints) -> Floats:
     share, move = position - start, places[start + 1] - places[start]
     # A point that peels off the floor does so at the last moment, and settles at the first.
     rise = (move @ track.up) / (np.linalg.norm(move, axis=1) + 1e-3 * track.size)
-    power = 1 + 4 * np.abs(rise)
+    power = 1 + 3 * np.abs(rise)
+    if not track.slip:  # on a treadmill the steadiest path is the straight one
+        share = share**2 * (3 - 2 * share)
     share = np.where(rise > 0, share**power, 1 - (1 - share) ** power)
     return places[start] + share[:, None] * move

@@ -12,6 +12,7 @@ RECIPE = (
     physics_terms.floor,
     style_terms.smoothness,
     style_terms.pull,
+    style_terms.root_pull,
     limit_terms.hinges,
     limit_terms.joint_limits,
     tag_terms.reaches,

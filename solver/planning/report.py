@@ -14,7 +14,7 @@ from .clip import runs_of
 from .plan import Plan
 from .tags import Obstacle, Reach
 
-NOTICEABLE_LEFTOVER = 0.1  # body weights
+NOTICEABLE_LEFTOVER = 0.1  # body weights, or of the support force where that is more
 TORQUE_ARM = 0.5  # sizes; a leftover torque counts as the force that would give it at this arm
 NOTICEABLE_MISS = 0.005  # sizes
 NOTICEABLE_ANGLE = 0.01
@@ -53,8 +53,9 @@ def make_report(plan: Plan, state: State) -> Report:
     to_world = state.to_world[1:-1]
     centre = centre_of_mass(clip.skeleton.inertia, to_world)
     points = transformed(to_world[:, clip.probes.body], clip.probes.local)
+    supplied = state.support_forces / plan.units.force
     findings = [
-        *_unbalanced(plan, centre, force, leftover),
+        *_unbalanced(plan, centre, force, leftover, np.linalg.norm(supplied.sum(1), axis=1)),
         *_slides(plan, points),
         *_misses(plan, to_world, points),
         *_broken_limits(plan, state),
@@ -71,7 +72,7 @@ def make_report(plan: Plan, state: State) -> Report:
         slide=float(((steps * both).sum(1) / np.maximum(both.sum(1), 1)).sum()) / plan.enlarged,
         centre=centre,
         support_points=state.support_points(model.supports.body, model.supports.point),
-        support_forces=state.support_forces / plan.units.force,
+        support_forces=supplied,
     )
 
 
@@ -88,9 +89,11 @@ def _leftover(plan: Plan, state: State) -> tuple[Floats, Floats]:
     )
 
 
-def _unbalanced(plan: Plan, centre: Floats, force: Floats, leftover: Floats) -> Iterator[Finding]:
+def _unbalanced(
+    plan: Plan, centre: Floats, force: Floats, leftover: Floats, supplied: Floats
+) -> Iterator[Finding]:
     clip, flying = plan.clip, plan.flights.flying
-    noticed = leftover > NOTICEABLE_LEFTOVER
+    noticed = leftover > NOTICEABLE_LEFTOVER * np.maximum(supplied, 1)
     # A dip of a frame or two does not end a fault.
     for first, last in runs_of(~noticed):
         noticed[first : last + 1] = last - first < 2 and first > 0 and last < len(noticed) - 1

@@ -11,8 +11,9 @@ import numpy as np
 from ..arrays import Floats, Ints, Mask
 from .ballistics import centre_path
 from .clip import runs_of
-from .plants import Plants, Track, whole_limbs
+from .plants import SLOPPY_PLACE, Plants, Track, whole_limbs
 
+RUNNING_SPEED = 0.45  # sizes in the figure's unit of time; anything slower walks
 SWING_SPEED = 2.0  # a swinging foot's speed, over that of the body
 REACH = 1.0  # of the longest that the limb is in the source
 TAGGED_REACH = 1.15  # where a tag says when the flight starts, believe it unless it is absurd
@@ -106,5 +107,19 @@ def glides(track: Track, plants: Plants, supported: Mask, airborne: Mask, gravit
         height = np.linalg.norm(gravity) * (track.times[end] - track.times[start]) ** 2 / 8
         distance = np.linalg.norm(track.centre[end] - track.centre[start])
         highest = max(track.size, distance / 2) if rigid else track.size / 2
-        gliding[first : last + 1] = not 0.01 * track.size < height < highest
+        leaps = rigid or _leaps(track, plants, start, end)
+        gliding[first : last + 1] = not (leaps and 0.005 * track.size < height < highest)
     return gliding
+
+
+def _leaps(track: Track, plants: Plants, start: int, end: int) -> bool:
+    """Whether the figure runs over a gap in its support, or lands on the feet that it left from."""
+    interval = min(int(np.searchsorted(track.poses, start, side="right")), len(track.moves)) - 1
+    seconds = track.times[end] - track.times[start]
+    speed = np.linalg.norm(track.centre[end] - track.centre[start]) / seconds
+    before, after = whole_limbs(plants.down[interval : interval + 2], track.limb)
+    moved = track.moves[interval, plants.down[interval]].min() > SLOPPY_PLACE * track.size
+    return bool(
+        speed * track.time_unit > RUNNING_SPEED * track.size
+        or (moved and np.array_equal(before, after))
+    )

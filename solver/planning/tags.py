@@ -119,3 +119,4 @@ class Placement:
     body: int
     samples: Ints
     chain: tuple[int, ...] = ()  # the bodies that bend to put it there
+    taut: Mask | None = None  # (K,) where the target is beyond reach, so the limb stays straight

@@ -7,20 +7,27 @@ from .clip import Options
 
 @dataclass(frozen=True)
 class Weights:
-    effort: float = 0.3
-    joint_smoothness: float = 0.03
-    point_smoothness: float = 1.0
-    smoothness_habit: float = 0.5  # how much more a joint resists along axes that it hardly uses
-    keep: float = 0.0  # share of the source's own acceleration that costs nothing
+    effort: float = 0.15
+    leg_strength: float = 0.05  # a bearing joint's typical torque, over weight times size
+    joint_smoothness: float = 0.05
+    point_smoothness: float = 1.2
+    smoothness_habit: float = 0.1  # how much more a joint resists along axes that it hardly uses
+    leg_smoothness: float = 0.03  # share left for limbs that bear weight, which contacts steer
+    push_off: float = 20.0  # on the last force before a flight, which a straight leg cannot give
+    impact: float = 0.05  # share of a leg's smoothness that is left where it takes off or lands
+    keep_joints: float = 0.95
+    keep: float = 0.55  # share of the source's own acceleration that costs nothing
     pull: float = 3.0
-    pull_habit: float = 0.5
-    pull_root: float = 10.0
+    pull_habit: float = 0.1
+    pull_root: float = 60.0
+    pull_legs: float = 0.6  # share of the pull on limbs that bear weight
+    pull_airborne: float = 30.0  # on the root at a mid-air key, where it is free
     pull_close_keys: float = 1.0  # power by which the pull grows as keys come closer
     pull_baked: float = 100.0
     pull_held: float = 300.0  # on a joint between two equal keys
-    pull_approximate: float = 100.0  # at an approximate key
-    balance: float = 30.0
-    balance_turn: float = 4.0  # how many times a leftover torque counts, against a force
+    pull_approximate: float = 10.0  # at an approximate key
+    balance: float = 60.0
+    balance_turn: float = 2.0  # how many times a leftover torque counts, against a force
     balance_supported: float = (
         0.3  # mass is only a guess, so balance on the ground gives way sooner
     )

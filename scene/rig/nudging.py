@@ -1,0 +1,70 @@
+"""Moves one control a little, and sees what Blender does with the body."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...solver import rotations
+from ...solver.arrays import Floats, Mask
+from ...solver.spacetime.motion import Motion
+from . import channels
+from .anatomy import Anatomy
+from .nodes import Nodes, rigid_part
+
+NUDGE_ANGLE = 0.1
+NUDGE_LENGTH = 0.015  # sizes
+
+
+@dataclass(frozen=True)
+class Response:
+    follows: Mask  # (parts,) moved as the control did
+    bend: Floats  # (parts,) radians turned in its parent
+
+
+def respond(context: Any, nodes: Nodes, anatomy: Anatomy, node: int, turn: bool) -> Response:
+    owner = nodes.owners[node]
+    name = nodes.rotation_channel(node) if turn else "location"
+    value = np.array(getattr(owner, name))
+    context.view_layer.update()
+    before = nodes.world()
+    if turn:
+        # Hardly any twist, which rigs spread over several bones.
+        axis = np.array([0.7, 0.05, 0.7]) * ~np.array(owner.lock_rotation)
+        step = rotations.exp(NUDGE_ANGLE * axis / np.linalg.norm(axis))
+        nudged = channels.turned(nodes, node, value[None], step[None])[0]
+    else:
+        # Toward the body, or a straight limb could not follow.
+        inward = (
+            before[anatomy.nodes[0], :3, 3]
+            - before[node, :3, 3]
+            + anatomy.size * np.array([0.03, 0.02, 0.01])
+        )
+        frame = channels.location_frame(
+            nodes, node, before[None], np.array([nodes.obj.matrix_basis])
+        )[0]
+        nudged = value + np.linalg.pinv(
+            frame
+        ) @ inward * NUDGE_LENGTH * anatomy.size / np.linalg.norm(inward)
+    try:
+        setattr(owner, name, nudged)
+        context.view_layer.update()
+        after = nodes.world()
+    finally:
+        setattr(owner, name, value)
+    both = rigid_part(np.array([before, after]))
+    if turn:
+        change = rotations.log(both[1, :, :3, :3] @ rotations.transposed(both[0, :, :3, :3]))
+    else:
+        change = both[1, :, :3, 3] - both[0, :, :3, 3]
+    own = np.linalg.norm(change[node])
+    follows = (np.linalg.norm(change[anatomy.nodes] - change[node], axis=1) < 0.25 * own) & (
+        own > 1e-9
+    )
+    if turn:  # only the swing counts: a rig may share the twist with the next bone
+        along = both[0, anatomy.nodes][:, :3, 1]
+        lag = np.linalg.norm(np.cross(change[anatomy.nodes] - change[node], along), axis=1)
+        follows |= lag < 0.15 * np.linalg.norm(np.cross(change[node], along), axis=1) - 1e-3 * own
+    local = Motion.from_world(both[:, anatomy.nodes], anatomy.parents).rotation
+    bend = rotations.log(rotations.transposed(local[0]) @ local[1])
+    return Response(follows, np.linalg.norm(bend, axis=1))
