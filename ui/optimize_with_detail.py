@@ -20,7 +20,8 @@ class SPACETIME_PT_optimize_detail(SubPanel):
         result = results.source_and_result(obj)[1]
         if result is not None and (made := result.spacetime_detail).keys_before:
             counts = f"{made.keys_after:,} keys in place of {made.keys_before:,}"
-            text.hint(layout, context, f"{counts}, within {text.rounded(1e3 * made.distance)} mm.")
+            moved = text.rounded(1e3 * made.distance)
+            text.hint(layout, context, f"{counts}. No point moved more than {moved} mm.")
         layout.prop(settings, "basis")
         if settings.basis in ("WAVELET", "ADAPTIVE"):
             layout.prop(settings, "locked_levels", text="Locked")

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.interpolate import CubicHermiteSpline
 
-from ...solver.arrays import Floats, Mask
+from ...solver.arrays import Floats, Ints, Mask
 from ...solver.wavelets.bezier import fewest_keys
 from .. import actions
 from ..rig.keying import SAME_FRAME, nearest
@@ -39,27 +39,34 @@ class DenseCurve:
         self.rounding = ROUNDING * max(float(np.abs(self._values).max()), 1.0)
         self.range = float(np.ptp(self._values[self._stretch])) if spare.any() else 0.0
         self.misses = np.zeros(len(frames))  # at each sample, in the curve's own unit
+        self._earlier: Ints | None = None  # the keys of the last try
 
     def __len__(self) -> int:
         return len(self._frames)
 
     def restore(self, shift: float = 0.0) -> None:
         self._put(self._dense | {name: self._dense[name] + [0, shift] for name in _POINTS})
-        self.misses[:] = 0
+        self.misses[:], self._earlier = 0, None
 
     def thin(self, allowed: Floats, loops: bool) -> None:
         """Within `allowed` of the dense curve at each sample."""
         own = self._stretch
         if not len(own):
             return
+        kept = ~self._spare
+        if self._earlier is not None:  # leave alone what fits, or other frames would go wrong
+            broken = own[1:-1][(self.misses > allowed)[self._samples[own[1:-1]]]]
+            after = np.searchsorted(self._earlier, broken)
+            kept[np.setdiff1d(self._earlier, self._earlier[np.r_[after - 1, after]])] = True
         chosen, slopes = fewest_keys(
             self._frames[own],
             self._values[own],
             allowed[self._samples[own]],
-            ~self._spare[own],
+            kept[own],
             loops and len(own) == len(self),
         )
         chosen, keys = own[chosen], {name: array.copy() for name, array in self._dense.items()}
+        self._earlier = chosen
         thirds = np.diff(self._frames[chosen]) / 3
         along = np.c_[np.ones(len(chosen)), slopes]
         keys["handle_left"][chosen] = keys["co"][chosen] - np.r_[thirds[0], thirds][:, None] * along

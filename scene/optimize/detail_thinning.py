@@ -19,8 +19,8 @@ from .detail_curves import DenseCurve
 
 FIRST_SHARE = 0.7  # of a part's tolerance, for each curve that moves it
 NUDGE = 0.05  # of a curve's range
-MOST_PASSES = 10
-PATIENT_PASSES = 6  # after these, a frame that is still off gets its keys back
+MOST_PASSES = 14
+PATIENT_PASSES = 9  # after these, a frame that is still off gets its keys back
 
 
 @dataclass(frozen=True)

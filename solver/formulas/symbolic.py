@@ -14,7 +14,7 @@ from .syntax import FormulaError, Node, parse
 
 LARGEST_NUMBER = 1e12
 LARGEST_POWER = 16
-MOST_PARTS = 300  # of the expression, once speeds and derivatives are written out
+MOST_PARTS = 400  # of the expression, once speeds and derivatives are written out
 MOST_MEASURES = 24
 
 _PLAIN = {
@@ -123,15 +123,28 @@ class _Builder:
         return self._rate(node, self.build(first))
 
     def _rate(self, node: Node, expression: Any) -> Any:
-        """The derivative in time, by the chain rule."""
-        terms = []
-        for symbol in sorted(expression.free_symbols, key=str):
-            measure = self.measures[symbol]
+        """The derivative in time. Applying the chain rule level by level keeps it short."""
+        if expression.is_Symbol:
+            measure = self.measures[expression]
             if measure.order == 2:
                 raise self._error(node, "A third derivative is not supported", "Use d or dd once")
-            rate = self._symbol(replace(measure, order=measure.order + 1))
-            terms.append(expression.diff(symbol) * rate)
-        return sympy.Add(*terms)
+            return self._symbol(replace(measure, order=measure.order + 1))
+        if expression.is_Atom:
+            return sympy.S.Zero
+        if expression.is_Add:
+            return sympy.Add(*(self._rate(node, term) for term in expression.args))
+        stand_ins = [part if part.is_Atom else sympy.Dummy() for part in expression.args]
+        outer, inner = (
+            expression.func(*stand_ins),
+            dict(zip(stand_ins, expression.args, strict=True)),
+        )
+        return sympy.Add(
+            *(
+                outer.diff(stand_in).xreplace(inner) * self._rate(node, part)
+                for stand_in, part in inner.items()
+                if stand_in.is_Symbol
+            )
+        )
 
     def _measured(self, node: Node) -> Any:
         word = node.text

@@ -91,9 +91,8 @@ class FormulaTag(Tag):
                         f'"{measure.name}" is not a joint that is solved for, so {self._label} has '
                         "no torque to measure. Key its rotation, or name another bone"
                     )
-                weights[measure] = (
-                    plan.source.own_axes[1:-1, :, measure.axis] * own / plan.enlarged**2
-                )
+                axes = State.of(plan.model, clip.source).own_axes[1:-1]
+                weights[measure] = axes[..., measure.axis] * own / plan.enlarged**2
         clocks = {"frame": clip.frames, "t": (clip.frames - self.start_frame) / clip.frame_rate}
         samples = self.samples[usable[self.samples]]
         return Gauge(program.measures, self.subjects, samples, clocks, weights)

@@ -43,7 +43,8 @@ class WideEquations(NormalEquations):
         super().__init__(state)
         self.wide: list[tuple[OfManySamples, Floats, Floats]] = []
         self._rows: tuple[Floats, Floats] | None = None
-        self._pull = np.zeros(self.wrench_slope.shape)  # of the wide rows on the whitened wrenches
+        # Of the wide rows on the whitened wrenches.
+        self._pull: Floats = np.zeros(self.wrench_slope.shape)
 
     def pose_step(self, unknowns: Unknowns, damping: Floats) -> Generator[None, None, Floats]:
         """Call after `reduce`."""

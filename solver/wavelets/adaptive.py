@@ -9,8 +9,8 @@ from ..arrays import Floats, Ints, Mask
 from ..spacetime.normal_equations import NormalEquations
 from .unknowns import LAGS, BasisUnknowns
 
-LARGE_COEFFICIENT = 1e-3  # radians, or sizes
-WORTHWHILE_GAIN = 1e-4  # in the solver's cost
+LARGE_COEFFICIENT = 1e-2  # radians, or sizes
+SETTLED = 0.01  # the solve may stop once a step adds less than this share of the unknowns
 
 
 class AdaptiveUnknowns(BasisUnknowns):
@@ -22,13 +22,20 @@ class AdaptiveUnknowns(BasisUnknowns):
     """
 
     def __init__(
-        self, values: Any, fixed: Mask, allowed: Mask, level: Ints, parent: Ints, scale: Floats
+        self,
+        values: Any,
+        fixed: Mask,
+        allowed: Mask,
+        level: Ints,
+        parent: Ints,
+        scale: Floats,
+        least_gain: float,
     ) -> None:
         """`parent` is the function one level above each; `scale` (n,) makes a step a share."""
         self._reached = max(int(level[allowed.any(1)].min(initial=level.max())), 1)
         super().__init__(values, fixed, allowed & (level <= self._reached)[:, None])
         self._allowed, self._level, self._parent, self._scale = allowed, level, parent, scale
-        self.growing = True
+        self._least_gain, self.growing = least_gain, True
 
     def step(
         self, system: NormalEquations, damping: Floats, slopes: Floats | None = None
@@ -47,9 +54,9 @@ class AdaptiveUnknowns(BasisUnknowns):
             own = np.einsum("kii->ki", band[:, place]) * (~self.fixed | (LAGS[place] != 0))
             curvature += self.values.multiply(shifted).T @ own
         gain = (self.values.T @ (left * ~self.fixed)) ** 2 / np.maximum(2 * curvature, 1e-300)
-        wanted = gain > WORTHWHILE_GAIN
+        wanted = gain > self._least_gain
         size = np.abs(self.coefficients) * self._scale
         wanted |= (size[self._parent] > LARGE_COEFFICIENT) & (self._level > 1)[:, None]
         wanted &= self._allowed & ~self.active & (self._level <= self._reached)[:, None]
         self.active = self.active | wanted
-        self.growing = self._reached <= self._level.max() or wanted.sum() > 0.01 * self.active.sum()
+        self.growing = self._reached <= self._level.max() or wanted.sum() > SETTLED * self.count

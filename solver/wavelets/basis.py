@@ -43,17 +43,15 @@ def wavelets(coarse: Floats, fine: Floats) -> Any:
     points = (edges[:-1, None] + halves * (nodes + 1)).ravel()
     on_fine = splines_at(points, fine)
     products = splines_at(points, coarse).T @ sparse.diags((halves * weights).ravel()) @ on_fine
-    products, is_old = products.tocsr(), np.isin(fine, coarse)
-    old, new = np.flatnonzero(is_old), np.flatnonzero(~is_old)
-    result = sparse.lil_matrix((len(new), len(fine) - ORDER))
-    for number, knot in enumerate(new):
-        # From the fourth old knot on the left to the fourth on the right there is one more fine
+    products, is_new = products.tocsc(), ~np.isin(fine, coarse)
+    marks = np.flatnonzero(is_new | (fine == fine[0]) | (fine == fine[-1]))
+    result = sparse.lil_matrix((is_new.sum(), len(fine) - ORDER))
+    for number in range(is_new.sum()):
+        # Reaching just past three more new or end knots on each side takes in one more fine
         # B-spline than there are coarse ones to be orthogonal to.
-        after = int(np.searchsorted(old, knot))
-        left, right = old[after - ORDER], old[after + ORDER - 1]
+        left, right = marks[number + 1] - 1, marks[number + 2 * ORDER - 1] + 1
         own = slice(left, right - ORDER + 1)
-        rows = slice(max(after - 2 * ORDER + 1, 0), after + ORDER - 1)
-        conditions = products[rows, own].toarray()
+        conditions = products[:, own].toarray()
         conditions = conditions[conditions.any(1)]
         mask = np.linalg.svd(conditions / np.abs(conditions).max(1, keepdims=True))[2][-1]
         result[number, own] = mask

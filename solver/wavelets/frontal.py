@@ -5,6 +5,7 @@ functions that overlap one moment, so time and memory grow linearly with the cli
 """
 
 from collections.abc import Callable, Generator, Sequence
+from itertools import combinations_with_replacement, pairwise
 
 import numpy as np
 from scipy.linalg import cholesky, solve_triangular
@@ -27,15 +28,15 @@ def solve(
     for number, (count, members) in enumerate(fronts):
         front = np.zeros((len(members), len(members)))
         front[:count] = rows_of(number)
-        places = np.searchsorted(members, waiting)
-        front[np.ix_(places, places)] += update
+        _add_upper(front, np.searchsorted(members, waiting), update)
         yield
         upper = cholesky(front[:count, :count], check_finite=False)
         right = np.concatenate([front[:count, count:], sides[members[:count]]], axis=1)
         right = solve_triangular(upper, right, trans="T", check_finite=False)
         waiting = members[count:]
         coupling, side = np.ascontiguousarray(right[:, : len(waiting)]), right[:, len(waiting) :]
-        update = front[count:, count:] - coupling.T @ coupling
+        update = coupling.T @ coupling
+        np.subtract(front[count:, count:], update, out=update)
         sides[members[:count]] = side
         sides[waiting] -= coupling.T @ side
         factors.append((upper, coupling))
@@ -44,3 +45,11 @@ def solve(
         own = sides[members[:count]] - coupling @ sides[members[count:]]
         sides[members[:count]] = solve_triangular(upper, own, check_finite=False)
     return sides
+
+
+def _add_upper(front: Floats, places: Ints, update: Floats) -> None:
+    """By runs of neighbouring places, which is several times faster than `np.ix_`."""
+    edges = np.unique(np.r_[0, np.flatnonzero(np.diff(places) > 1) + 1, len(places)]).tolist()
+    runs = [(slice(a, b), slice(places[a], places[a] + b - a)) for a, b in pairwise(edges)]
+    for (rows, to_rows), (columns, to_columns) in combinations_with_replacement(runs, 2):
+        front[to_rows, to_columns] += update[rows, columns]

@@ -19,6 +19,7 @@ from .detail import Detail
 from .unknowns import BasisUnknowns
 
 COARSEST_SPACING = 0.25  # seconds between the knots of the broad B-splines, to a power of two
+GAIN_SHARE = 0.1  # one wavelet must promise this much of what a whole step must
 
 
 def iterate(
@@ -32,7 +33,7 @@ def iterate(
             start.rotation[-1] = start.rotation[0]
             start.translation[-1] = start.translation[0] + stride
         problem = replace(problem, start=start)
-    return newton.iterate(problem, stopping, make_unknowns(problem, detail))
+    return newton.iterate(problem, stopping, make_unknowns(problem, stopping, detail))
 
 
 def level_count(timeline: Timeline) -> int:
@@ -40,7 +41,7 @@ def level_count(timeline: Timeline) -> int:
     return max(round(np.log2(COARSEST_SPACING / np.median(timeline.steps))), 1)
 
 
-def make_unknowns(problem: Problem, detail: Detail) -> BasisUnknowns:
+def make_unknowns(problem: Problem, stopping: newton.Stopping, detail: Detail) -> BasisUnknowns:
     model, timeline = problem.model, problem.model.timeline
     levels = level_count(timeline) if detail.basis != "BSPLINE" else 0
     if detail.locked_levels > levels:
@@ -59,7 +60,15 @@ def make_unknowns(problem: Problem, detail: Detail) -> BasisUnknowns:
     if detail.basis != "ADAPTIVE":
         return BasisUnknowns(values, fixed[repeated], allowed)
     scale = np.where(model.skeleton.slides, 1 / model.units.length, 1.0)
-    return AdaptiveUnknowns(values, fixed[repeated], allowed, basis.level, _parents(basis), scale)
+    return AdaptiveUnknowns(
+        values,
+        fixed[repeated],
+        allowed,
+        basis.level,
+        _parents(basis),
+        scale,
+        GAIN_SHARE * stopping.gain,
+    )
 
 
 def _basis_of(timeline: Timeline, fixed: Mask, levels: int) -> Basis:

@@ -35,6 +35,10 @@ class BasisUnknowns:
         ends = [self._support(function)[0].max(initial=0) for function in range(len(active))]
         self._order = np.argsort(ends, kind="stable")
 
+    @property
+    def count(self) -> int:
+        return int(self.active.sum())
+
     def step(
         self, system: NormalEquations, damping: Floats, slopes: Floats | None = None
     ) -> Generator[None, None, Floats]:
