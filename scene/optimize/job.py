@@ -73,6 +73,7 @@ class Job:
                 obj, "OPTIMIZE", reading, outcome, remarks + self._remarks(outcome, mismatch)
             )
             result.spacetime.real_size = outcome.plan.real_size
+            result.spacetime.treadmill = outcome.plan.treadmill.velocity
             undo.pop_all()
             _adopt(playback, original, source, previous)
         go_to(scene, scene.frame_current + scene.frame_subframe)
@@ -80,9 +81,10 @@ class Job:
     def check(self) -> Generator[None, None, None]:
         source, _ = results.source_and_result(self.playback.obj)
         reading = yield from read(self._context, self.playback, source, whole_figure=True)
-        options = reading.options
-        if options.estimate_size:
-            options = replace(options, real_size=self.playback.action.spacetime.real_size)
+        options, solved = reading.options, self.playback.action.spacetime
+        if solved.source:
+            size = solved.real_size if options.estimate_size else options.real_size
+            options = replace(options, real_size=size, treadmill=tuple(solved.treadmill))
         for outcome in solving.check(reading.clip, options):
             self.progress = outcome.iterate.progress
             yield

@@ -49,7 +49,7 @@ def store(
         "implied_height": plan.implied_size and plan.implied_size * to_height,
         "gravity": float(np.linalg.norm(plan.clip.gravity)) / unit,
         "loop": plan.timeline.loops,
-        "treadmill": (plan.belt / unit).tolist(),
+        "treadmill": (plan.treadmill.velocity / unit).tolist(),
         "slide": report.slide,
         "mean_leftover": float(report.leftover.mean()),
         "bodies": list(plan.clip.names),

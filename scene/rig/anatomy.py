@@ -85,6 +85,8 @@ def find_anatomy(
         for node in np.flatnonzero(member)
     }
     order, parents = _tree(nodes, member, sampled, outlines, volumes if on_skin else lengths)
+    if not on_skin:
+        _mend_tips(order, parents, outlines, sampled)
     if on_skin:
         moments = np.array(
             [hulls[node][0] if node in hulls else np.zeros((4, 4)) for node in order]
@@ -96,7 +98,7 @@ def find_anatomy(
     size, height = _measure(order, outline, sampled, rigid_part(rest), up)
     if not on_skin:
         posed = sampled.rigid[0, order]
-        tips = transformed(posed, np.outer(lengths[order], [0, 1, 0]))
+        tips = transformed(posed, np.array([outlines[node][1] for node in order]))
         moments = (
             to_local[order]
             @ bare_bone_moments(parents, posed[:, :3, 3], tips, size)
@@ -214,6 +216,18 @@ def _tree(
     )
 
 
+def _mend_tips(order: Ints, parents: Ints, outlines: dict[int, Floats], sampled: Sampled) -> None:
+    """Importers may point every bone sideways. Then a last bone carries on from its parent."""
+    posed = sampled.rigid[0, order]
+    links = posed[:, :3, 3] - posed[parents, :3, 3]
+    only = np.flatnonzero(np.bincount(parents[1:], minlength=len(parents))[parents] == 1)
+    only = only[only > 0]
+    along = np.sum(links[only] * posed[parents[only], :3, 1], axis=1)
+    if along.sum() < 0.5 * np.linalg.norm(links[only], axis=1).sum():
+        for part in np.setdiff1d(np.arange(1, len(order)), parents):
+            outlines[order[part]][1] = 0.4 * links[part] @ posed[part, :3, :3]
+
+
 def _distance(points: Floats, outline: Floats) -> Floats:
     """From each point to the line through a part: from its head, past the middle of its outline."""
     end = outline.min(0) + outline.max(0)
@@ -229,7 +243,11 @@ def _measure(
     local = np.concatenate(outlines)
     at_rest = transformed(rest[owners], local)
     posed = transformed(sampled.rigid[:: max(1, len(sampled.world) // 24), owners], local)
-    longest = max(np.ptp(at_rest @ up), np.median(np.ptp(posed, axis=1).max(1)))
+    longest = max(
+        np.ptp(at_rest @ up),
+        0.75 * np.ptp(posed, axis=1).max(),
+        np.median(np.ptp(posed, axis=1).max(1)),
+    )
     height = min(
         np.ptp(posed @ up, axis=1).max(),
         max(np.ptp(at_rest @ up), np.median(np.ptp(posed @ up, axis=1))),

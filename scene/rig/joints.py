@@ -72,7 +72,7 @@ def read_joints(
         part = int(figure.parts[body])
         if part in in_limb:
             limb, target = in_limb[part], keying.location(in_limb[part].target)
-            add(ball_joint(body) if part == limb.chain[0] else _knee(figure, source, body), [None])
+            add(_ik_joint(figure, source, body, top=part == limb.chain[0]), [None])
             baked[body] = bool(target and target.baked)
             limits += _limits(figure, sampled, source, body, int(figure.body_nodes[body]))
             continue
@@ -141,6 +141,14 @@ def _turning(
     return [
         Coordinate(body, Kind.OUTER, source.rotation[0, body] @ axis) for axis in axes[1:]
     ] + inner
+
+
+def _ik_joint(figure: Figure, source: Motion, body: int, top: bool) -> list[Coordinate]:
+    bone = figure.nodes.owners[figure.body_nodes[body]]
+    free = ~np.array([bone.lock_ik_x, bone.lock_ik_y, bone.lock_ik_z])
+    if not free.all():
+        return [Coordinate(body, Kind.INNER, axis) for axis in np.eye(3)[free]]
+    return ball_joint(body) if top else _knee(figure, source, body)
 
 
 def _knee(figure: Figure, source: Motion, body: int) -> list[Coordinate]:

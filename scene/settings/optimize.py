@@ -313,6 +313,7 @@ class SpacetimeAction(bpy.types.PropertyGroup):
     format_version: IntProperty()
     source: PointerProperty(type=bpy.types.Action)
     real_size: FloatProperty()  # metres that it was solved at, so that a check judges it alike
+    treadmill: FloatVectorProperty()  # likewise, the ground's velocity
     added: StringProperty()  # JSON: channels that the source lacks, and the values that they had
     written: StringProperty()  # JSON: the keys as written, to tell the animator's later edits
 

@@ -38,6 +38,7 @@ class Options:
     friction: float = 1.0
     estimate_size: bool = True  # False takes `Clip.gravity` as it is
     real_size: float = 0.0  # metres; if above zero, gravity is scaled to suit it
+    treadmill: tuple[float, ...] | None = None  # the ground's velocity, if it is not to be guessed
     mass: float = 0.0  # kilograms; if zero, that of water filling the figure at its real size
     powered_root: bool = False  # the root has an engine of its own
     detail: Detail | None = None  # None for an unknown at every sample

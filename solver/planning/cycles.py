@@ -9,7 +9,7 @@ from ..arrays import Floats, Ints, Mask
 from ..errors import InputError
 from ..spacetime.timeline import End, Timeline
 from .clip import Clip, Options
-from .plants import Track
+from .plants import Track, whole_limbs
 
 SAME_ANGLE = 0.03  # radians
 STANDING_SPEED = 0.2  # sizes in the figure's unit of time
@@ -21,14 +21,20 @@ class Treadmill:
     path: Floats  # (K, 3) how far the ground has moved; it stops while the figure holds still
 
 
-def find_treadmill(track: Track, travels: bool) -> Treadmill:
+def find_treadmill(track: Track, travels: bool, known: tuple[float, ...] | None) -> Treadmill:
     """The ground under a figure that walks on the spot; at rest for one that does not."""
     steps = np.diff(track.points, axis=0)
     moving = np.abs(steps).max(axis=(1, 2)) > 1e-5 * track.size
     seconds = np.diff(track.times) * moving
     travel = np.linalg.norm(np.cross(track.centre[-1] - track.centre[0], track.up))
-    velocity = np.zeros(3)
-    if travels and moving.sum() > 2 and travel < 0.15 * track.size and len(set(track.limb)) > 1:
+    velocity = np.array(known or (0.0, 0.0, 0.0))
+    if (
+        known is None
+        and travels
+        and moving.sum() > 2
+        and travel < 0.15 * track.size
+        and len(set(track.limb)) > 1
+    ):
         velocity = _stance_velocity(track, moving)
     return Treadmill(velocity, np.outer(np.r_[0, np.cumsum(seconds)], velocity))
 
@@ -36,7 +42,9 @@ def find_treadmill(track: Track, travels: bool) -> Treadmill:
 def _stance_velocity(track: Track, moving: Mask) -> Floats:
     """How the feet move while each is at its lowest, if they agree."""
     lowest = track.heights.min(1, keepdims=True)
-    soles = (track.heights < lowest + track.low_band).mean(0) > 0.1
+    often = (track.heights < lowest + track.low_band)[1:][moving].mean(0)
+    feet = whole_limbs((often > 0.5 * often.max())[None], track.limb)[0]
+    soles = feet & (often > 0.2 * often.max())
     steps = np.diff(track.points, axis=0)[moving] / np.diff(track.times)[moving, None, None]
     heights = (track.heights[:-1] + track.heights[1:])[moving] / 2
     stances = []

@@ -9,7 +9,15 @@ from ..spacetime.motion import rigid_inverse, transformed
 from ..spacetime.timeline import Timeline
 from . import cycles, strides
 from .clip import Clip, Options, runs_of
-from .plants import SAME_PLACE, Track, find_plants, pin_path, pivots_only, whole_limbs
+from .plants import (
+    SAME_PLACE,
+    Track,
+    find_plants,
+    pin_path,
+    pivots_only,
+    whole_limbs,
+    without_drift,
+)
 from .tags import Airborne, Contact
 
 
@@ -24,6 +32,7 @@ class Footfalls:
     normal: Floats
     friction: Floats
     grips: Mask
+    tagged: Mask
 
     @classmethod
     def none(cls, track: Track, friction: float) -> "Footfalls":
@@ -36,6 +45,7 @@ class Footfalls:
             normal=np.tile(track.up, (*shape, 1)),
             friction=np.full(shape, friction),
             grips=np.zeros(shape, dtype=bool),
+            tagged=np.zeros(shape, dtype=bool),
         )
 
     @property
@@ -128,9 +138,10 @@ def _guessed(
     before = np.minimum(
         np.searchsorted(poses, np.arange(len(exact)), side="right") - 1, len(poses) - 2
     )
+    steady = track if exact[poses].all() else without_drift(track, plants.planted, exact)
     for point in np.flatnonzero(plants.planted.any(0)):
         for first, last in runs_of(plants.planted[:, point]):
-            _pin(found, track, point, np.arange(poses[first], poses[last + 1] + 1), exact)
+            _pin(found, steady, point, np.arange(poses[first], poses[last + 1] + 1), exact)
     found.pinned[airborne] = False
     found.supporting = found.pinned.copy()
     found.supporting[poses] |= plants.down
@@ -149,6 +160,7 @@ def _guessed(
     nearby = plants.down[before] | plants.down[before + 1]
     nearby[poses] = plants.down
     low = track.heights < np.maximum(ground, track.heights.min(1))[:, None] + track.low_band
+    nearby[gliding] |= low[gliding] & ~nearby[gliding].any(1, keepdims=True)
     found.supporting |= nearby & (gliding[:, None] | (supported[:, None] & low))
 
     # A point that stands on something stays above where it stands: an ankle is not a toe.
@@ -217,6 +229,7 @@ def _plant(found: Footfalls, contact: Contact, track: Track, exact: Mask, belt: 
             found.target[run, point] = transformed(surface[run], found.target[run, point])
     area = np.ix_(samples, np.flatnonzero(facing.any(0)))
     found.supporting[area], found.grips[area] = True, contact.grip
+    found.tagged[area] = True
     found.normal[area] = normal[samples, None]
     if contact.friction is not None:
         found.friction[area] = contact.friction

@@ -9,10 +9,15 @@ from ..spacetime.penalties import Equality, Inequality, Squared
 from ..spacetime.terms.forces import FrictionCone, SupportWrench, Torque
 from ..spacetime.terms.placements import PointOffset
 from ..spacetime.terms.term import Term
+from ..spacetime.terms.velocities import Skid
 from .habits import strengths
 from .plan import Plan
+from .plants import CLEARANCE, whole_limbs
 
 PIN_TOLERANCE = 3e-4
+STANCE_EDGE = 0.1
+BAKED_PIN = 0.1  # a baked foot is held mostly by its speed, which cannot make it jump
+SKID_TOLERANCE = 0.01
 BALANCE_TOLERANCE = 1e-2
 LEFTOVER_SPREAD = 0.2  # in the figure's time
 FLOOR_GIVE = 1e-6
@@ -96,9 +101,13 @@ def pins(plan: Plan) -> Iterator[Term]:
         _, group, crowd = np.unique(
             samples * len(plan.clip.names) + bodies, return_inverse=True, return_counts=True
         )
-        penalty = Equality(
-            plan.weights.pin * plan.model.span[samples] / crowd[group], PIN_TOLERANCE
-        )
+        price = plan.weights.pin * plan.model.span[samples] / crowd[group]
+        if plan.clip.is_baked:
+            # The ends of a guessed stance are the least sure, and where a leg would pop.
+            standing = np.pad(whole_limbs(footfalls.pinned, plan.limbs), ((1, 1), (0, 0)), "edge")
+            price *= np.where((standing[:-2] & standing[2:])[samples, points], 1, STANCE_EDGE)
+            price *= BAKED_PIN
+        penalty = Equality(price, PIN_TOLERANCE)
         yield PointOffset(
             penalty,
             samples,
@@ -107,6 +116,35 @@ def pins(plan: Plan) -> Iterator[Term]:
             footfalls.target[samples, points],
             np.eye(3),
         )
+
+
+def skids(plan: Plan) -> Iterator[Term]:
+    """A foot on the ground does not skid, even where it is not known to be planted."""
+    clip, footfalls = plan.clip, plan.footfalls
+    heights, ground_steps = clip.points @ clip.up, np.diff(plan.treadmill.path, axis=0)
+    level = np.eye(3) - np.outer(clip.up, clip.up)
+    down = footfalls.supporting & (heights < heights.min(1, keepdims=True) + CLEARANCE * clip.size)
+    speeds = np.linalg.norm((np.diff(clip.points, axis=0) - ground_steps[:, None]) @ level, axis=-1)
+    pinned = footfalls.pinned[:-1] & footfalls.pinned[1:]
+    speeds = np.where(
+        np.where(pinned.any(1)[:, None], pinned & clip.is_baked, down[:-1] & down[1:]),
+        speeds,
+        np.inf,
+    )
+    speeds[footfalls.tagged[:-1] | footfalls.tagged[1:]] = np.inf
+    for limb in np.unique(plan.limbs[np.isfinite(speeds).any(0)]):
+        own = np.where(plan.limbs == limb, speeds, np.inf)
+        # With nothing planted, only the stillest foot is the one that stands.
+        stands = pinned.any(1) | (own.min(1) <= speeds.min(1) + 0.005 * clip.size)
+        samples = np.flatnonzero(np.isfinite(own.min(1)) & stands)
+        points = own[samples].argmin(1)
+        price = np.where(pinned[samples, points], plan.weights.skid_planted, plan.weights.skid)
+        local = clip.probes.local[samples[:, None] + [0, 1], points[:, None]]
+        penalty = Equality(price * plan.model.span[samples], SKID_TOLERANCE)
+        if len(samples):
+            yield Skid(
+                penalty, samples, clip.probes.body[points], local, ground_steps[samples], level
+            )
 
 
 def floor(plan: Plan) -> Iterator[Term]:

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Floats, Mask
+from ..arrays import Ints, Mask
 from ..spacetime.motion import Motion
 from ..spacetime.problem import Model, Units
 from ..spacetime.state import State
@@ -28,7 +28,8 @@ class Plan:
     units: Units
     real_size: float
     implied_size: float | None
-    belt: Floats  # the ground's velocity
+    treadmill: cycles.Treadmill
+    limbs: Ints  # (P,) of each probe
     timeline: Timeline
     footfalls: Footfalls
     flights: Flights
@@ -90,12 +91,22 @@ def make_plan(clip: Clip, options: Options, weights: Weights | None = None) -> P
     units = Units(clip.size, clip.mass, strength)
 
     track = track_of(clip, units.time)
-    treadmill = cycles.find_treadmill(track, clip.travels)
-    track, belt = cycles.relative_to(track, treadmill), treadmill.velocity
+    treadmill = cycles.find_treadmill(track, clip.travels, options.treadmill)
+    track = cycles.relative_to(track, treadmill)
     timeline = cycles.timeline_of(clip, options, track)
     footfalls = find_footfalls(clip, options, track, timeline, treadmill.path)
     flights = plan_flights(clip, options, footfalls.flying, timeline.loops)
     weights = (weights or Weights()).under(options)
     return Plan(
-        clip, options, weights, units, real_size, implied, belt, timeline, footfalls, flights
+        clip,
+        options,
+        weights,
+        units,
+        real_size,
+        implied,
+        treadmill,
+        track.limb,
+        timeline,
+        footfalls,
+        flights,
     )

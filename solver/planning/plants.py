@@ -4,7 +4,7 @@ In-betweens slide and sink, so only the poses count: a point that is low, and in
 at two poses, is planted between them.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -79,7 +79,7 @@ def find_plants(track: Track, airborne: Mask) -> Plants:
     ground = _ground(track, held.any(1))
     lowest = track.heights[track.poses].min(1)
     touching = (lowest < ground + CLEARANCE * track.size) | _rebounds(track)
-    touching |= _props(track, touching, ground)
+    touching |= _props(track, touching, ground) | _pushes(track, ground)
     touching &= ~airborne[track.poses]
     ground = np.where(touching, lowest, np.minimum(ground, lowest))
 
@@ -130,7 +130,7 @@ def _drop_perches(track: Track, planted: Mask) -> None:
         brief = duration < SHORTEST_PERCH * (1 if len(sides) == 2 else 0.25)
         if brief and sides:
             raised = (lowest[first : last + 2].min() - max(sides)) / track.size
-            falling = _fall(track, slice(max(first - 1, 0), last + 3)) > 0.3
+            falling = _fall(track, slice(max(first - 1, 0), last + 3)) > 0.6
             planted[first : last + 1] &= raised < (0.04 if falling else 0.15)
 
 
@@ -177,6 +177,14 @@ def _props(track: Track, touching: Mask, ground: Floats) -> Mask:
     return props
 
 
+def _pushes(track: Track, ground: Floats) -> Mask:
+    """Poses, a few frames apart, at which a figure near the floor is being pushed up."""
+    times, lowest = track.times[track.poses], track.heights[track.poses].min(1)
+    climb = np.diff(track.centre[track.poses] @ track.up) / np.diff(times)
+    close = times[2:] - times[:-2] < 0.5 * track.time_unit
+    return np.pad(close & (np.diff(climb) > 0), 1) & (lowest < ground + PROP_HEIGHT * track.size)
+
+
 def pivots_only(track: Track, planted: Mask) -> Mask:
     """A foot that rolls between two poses keeps only the points that it rolls about."""
     planted = planted.copy()
@@ -208,3 +216,25 @@ def pin_path(track: Track, point: int, anchors: Ints, samples: Ints) -> Floats:
         share = share**2 * (3 - 2 * share)
     share = np.where(rise > 0, share**power, 1 - (1 - share) ** power)
     return places[start] + share[:, None] * move
+
+
+def without_drift(track: Track, planted: Mask, exact: Mask) -> Track:
+    """A baked track with each stance's skid taken out, so its points agree on where they stand."""
+    points = track.points.copy()
+    steps = np.diff(track.points, axis=0)
+    for limb in np.unique(track.limb[planted.any(0)]):
+        own = track.limb == limb
+        share = planted[:, own] / np.maximum(planted[:, own].sum(1, keepdims=True), 1)
+        skid = np.einsum("kp,kpi->ki", share, steps[:, own])
+        for first, last in runs_of(share.any(1)):
+            stance = slice(first, last + 2)
+            drift = np.cumsum(np.pad(skid[first : last + 1], ((1, 0), (0, 0))), axis=0)
+            held = np.flatnonzero(exact[stance])
+            if len(held):
+                drift -= np.stack(
+                    [np.interp(np.arange(len(drift)), held, axis[held]) for axis in drift.T], 1
+                )
+            else:
+                drift -= np.median(drift, axis=0)
+            points[stance, own] -= drift[:, None]
+    return replace(track, points=points)

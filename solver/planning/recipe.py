@@ -9,6 +9,7 @@ RECIPE = (
     physics_terms.balance,
     physics_terms.muscles,
     physics_terms.pins,
+    physics_terms.skids,
     physics_terms.floor,
     style_terms.smoothness,
     style_terms.pull,

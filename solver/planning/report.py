@@ -40,7 +40,7 @@ class Report:
     findings: list[Finding]
     flying: Mask  # (K,)
     leftover: Floats  # (K,) body weights that nothing in the scene supplies
-    slide: float  # metres that planted points move, in all
+    slide: float  # metres that limbs skid over the ground, in all
     centre: Floats  # (K, 3)
     support_points: Floats  # (K, A, 3)
     support_forces: Floats  # (K, A, 3) body weights; zero in an empty slot
@@ -62,18 +62,28 @@ def make_report(plan: Plan, state: State) -> Report:
         *_overloads(plan, state),
         *(finding for tag in clip.tags for finding in tag.findings(plan, state)),
     ]
-    pinned = plan.footfalls.pinned
-    steps = np.linalg.norm(np.diff(points - plan.footfalls.target, axis=0), axis=-1)
-    both = pinned[:-1] & pinned[1:]
     return Report(
         findings=sorted(findings, key=lambda finding: finding.first_frame),
         flying=plan.flights.flying,
         leftover=leftover,
-        slide=float(((steps * both).sum(1) / np.maximum(both.sum(1), 1)).sum()) / plan.enlarged,
+        slide=_total_slide(plan, points),
         centre=centre,
         support_points=state.support_points(model.supports.body, model.supports.point),
         support_forces=supplied,
     )
+
+
+def _total_slide(plan: Plan, points: Floats) -> float:
+    heights = points @ plan.clip.up
+    down = heights < heights.min(1, keepdims=True) + 0.01 * plan.clip.size
+    down &= ~plan.flights.flying[:, None] & plan.clip.travels
+    steps = np.diff(points - plan.treadmill.path[:, None], axis=0)
+    skids = np.where(
+        down[:-1] & down[1:], np.linalg.norm(np.cross(steps, plan.clip.up), axis=-1), np.inf
+    )
+    # A foot that rolls does not skid: only its stillest point counts.
+    least = np.array([skids[:, plan.limbs == limb].min(1) for limb in np.unique(plan.limbs)])
+    return float(least[np.isfinite(least)].sum()) / plan.enlarged
 
 
 def _leftover(plan: Plan, state: State) -> tuple[Floats, Floats]:
@@ -178,6 +188,8 @@ def _slides(plan: Plan, points: Floats) -> Iterator[Finding]:
     misses = np.linalg.norm(points - footfalls.target, axis=-1) * footfalls.pinned
     for body in np.unique(clip.probes.body[footfalls.pinned.any(0)]):
         worst = misses[:, clip.probes.body == body].max(1)
+        if clip.is_baked:  # its guessed stances are loose at the edges
+            worst = worst * (worst > 4 * NOTICEABLE_MISS * clip.size)
         fix = "Keep the limb within reach of where it stands, or shorten its contact"
         yield from _distances(plan, "SLIDES", worst, f'"{clip.names[body]}" slides', fix)
 

@@ -101,6 +101,9 @@ def glides(track: Track, plants: Plants, supported: Mask, airborne: Mask, gravit
     evidence[track.poses[~plants.down.any(1)]] = True
     rigid = len(np.unique(track.body)) == 1
     for first, last in runs_of(~supported):
+        if last == first and not airborne[first]:  # too short to tell from a low step
+            gliding[first] = not rigid
+            continue
         if evidence[first : last + 1].any():
             continue
         start, end = max(first - 1, 0), min(last + 1, len(gliding) - 1)

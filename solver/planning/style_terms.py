@@ -26,10 +26,9 @@ def smoothness(plan: Plan) -> Iterator[Term]:
     metric = habits.stiffness(habits.swings(clip), weights.smoothness_habit)
     active = _has_muscle(plan)
     joint_weight = weights.joint_smoothness * span[:, None] * active
-    joint_weight *= np.where(
-        _legs(plan, plan.footfalls.supporting.any(0)), weights.leg_smoothness, 1
-    )
-    joint_weight *= np.where(_impacts(plan), weights.impact, 1)
+    legs = np.where(_legs(plan, plan.footfalls.supporting.any(0)), weights.leg_smoothness, 1)
+    # A baked clip has its impacts already, and any correction to it should be gentle.
+    joint_weight *= 2 if clip.is_baked else legs * np.where(_impacts(plan), weights.impact, 1)
     yield JointRate(
         Squared(joint_weight[..., None]),
         stencil,

@@ -31,7 +31,9 @@ class Weights:
     balance_supported: float = (
         0.3  # mass is only a guess, so balance on the ground gives way sooner
     )
-    pin: float = 3000.0
+    pin: float = 1000.0
+    skid_planted: float = 40.0
+    skid: float = 5.0
 
     def under(self, options: Options) -> "Weights":
         close, smooth = (30 ** (2 * share - 1) for share in (options.closeness, options.smoothness))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from ..rotations import skew, transposed
 from .state import State, as_wrench, axial
 
@@ -65,3 +65,9 @@ def torques_by_wrench(state: State, samples: slice) -> Floats:
         reaches = skeleton.moves.T[bodies[samples]] * sign[samples, :, None]
         jacobian -= ((twists[:, None] @ to_wrench) * reaches[..., None]).swapaxes(1, 2)
     return jacobian.reshape(*twists.shape[:2], -1)
+
+
+def point_jacobian(state: State, samples: Ints, bodies: Ints, points: Floats) -> Floats:
+    """(rows, 3, n) of world points that are fixed in bodies."""
+    twists = state.twists[samples + 1] * state.model.skeleton.moves.T[bodies, :, None]
+    return transposed(twists[..., 3:] + np.cross(twists[..., :3], points[:, None]))

@@ -39,6 +39,9 @@ def make_terms(state, rng):
         joints.JointRate(COST, timeline.acceleration_stencil, normal(bodies, 3, 3)),
         joints.JointBend(COST, turned(bodies), normal(bodies, 3), normal(bodies)),
         joints.JointAngles(COST, 1, turned(SAMPLES), "ZXY", *normal(2, SAMPLES, 3) / 9),
+        velocities.Skid(
+            COST, np.array([0, 3]), np.array([2, 5]), normal(2, 2, 3), normal(2, 3), normal(3, 3)
+        ),
         velocities.BodyVelocity(COST, np.array([0, 3]), 5, True, normal(3)),
         velocities.BodyVelocity(COST, np.array([0, 3]), 5, False, normal(3)),
         *(

@@ -6,7 +6,9 @@ import numpy as np
 
 from ... import rotations
 from ...arrays import Floats, Ints
+from ..derivatives import point_jacobian
 from ..jacobians import OfCoordinates
+from ..motion import rotated
 from ..state import State
 from .term import Term
 
@@ -54,3 +56,33 @@ def _turns(transforms: Floats) -> Floats:
     """World rotation vectors from the own sample to each of the three."""
     turned = transforms[..., :3, :3]
     return rotations.log(turned @ rotations.transposed(turned[:, 1:2]))
+
+
+@dataclass(frozen=True)
+class Skid(Term):
+    """A point's velocity from each sample to the next, less the ground's, (rows, 3)."""
+
+    samples: Ints  # no sample twice
+    bodies: Ints
+    local: Floats  # (rows, 2, 3) at the sample and at the next
+    ground_step: Floats  # (rows, 3)
+    directions: Floats  # (3, 3) a projection onto the ground
+
+    def _points(self, state: State) -> tuple[Floats, Floats]:
+        """The two places, and what turns their difference into the residual."""
+        model = state.model
+        points = state.points(self.samples[:, None] + [0, 1], self.bodies[:, None], self.local)
+        rate = model.units.time / model.units.length / model.timeline.steps[self.samples + 1]
+        return points, rate[:, None, None] * self.directions
+
+    def residual(self, state: State) -> Floats:
+        points, scale = self._points(state)
+        return rotated(scale, points[:, 1] - points[:, 0] - self.ground_step)
+
+    def jacobian(self, state: State) -> OfCoordinates:
+        points, scale = self._points(state)
+        values = np.zeros((len(points), 3, 3, len(state.model.skeleton.coordinates)))
+        for later, sign in enumerate((-1, 1)):
+            moved = point_jacobian(state, self.samples + later, self.bodies, points[:, later])
+            values[:, :, 1 + later] = sign * scale @ moved
+        return OfCoordinates(self.samples, values)
