@@ -104,7 +104,8 @@ class State:
         """What each coordinate bears: (K, n, 3, 4) `Σ M`, and (K, n, 3) the supports' couples."""
         skeleton, supports = self.model.skeleton, self.model.supports
         felt = self.acceleration.copy()
-        felt[..., 3] -= self.model.gravity[..., None, :]
+        gravity = self.model.gravity
+        felt[..., 3] -= gravity if gravity.ndim == 3 else gravity[..., None, :]
         needed = felt @ skeleton.inertia @ rotations.transposed(self.to_world[1:-1])
         couples = np.zeros(needed.shape[:3])
         moments = rotated(supports.frame, self.wrenches[..., 3:] * supports.arms)
