@@ -8,6 +8,8 @@ from ..scene.music import perform
 from ..scene.settings.music import PATH_OPTIONS
 from .base import SpacetimeOperator
 
+_MODES = ("OBJECT", "POSE")  # in the others, undo would not cover the whole scene
+
 
 class SPACETIME_OT_perform_score(SpacetimeOperator):
     """Animate launchers whose balls strike each note of a MIDI file or RTcmix score on time"""
@@ -22,6 +24,11 @@ class SPACETIME_OT_perform_score(SpacetimeOperator):
     filter_glob: StringProperty(
         default="*.mid;*.midi;*.smf;*.kar;*.rmi;*.sco;*.score;*.txt", options={"HIDDEN"}
     )
+
+    @classmethod
+    def poll(cls, context: Any) -> bool:
+        cls.poll_message_set("Switch to Object Mode first")
+        return context.mode in _MODES
 
     def invoke(self, context: Any, _event: Any) -> set[Any]:
         settings = context.scene.spacetime_music
@@ -45,8 +52,8 @@ class SPACETIME_OT_clear_performance(SpacetimeOperator):
 
     @classmethod
     def poll(cls, context: Any) -> bool:
-        cls.poll_message_set("No score has been performed in this scene")
-        return bool(context.scene.spacetime_music.summary)
+        cls.poll_message_set("This needs a performed score, and Object Mode")
+        return bool(context.scene.spacetime_music.summary) and context.mode in _MODES
 
     def run(self, context: Any) -> None:
         perform.clear_performance(context.scene)

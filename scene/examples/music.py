@@ -52,9 +52,10 @@ def build(context: Any) -> Any:
     perform.clear_performance(scene)
     for name in settings.bl_rna.properties.keys()[1:]:
         settings.property_unset(name)
-    building.set_timing(scene, 1, 2, fps=30)
-    settings.source, settings.launchers = "TEXT", 3
+    building.set_timing(scene, 1, 250, fps=30)
+    settings.source = "TEXT"
     settings.text = bpy.data.texts.new("Lob and Catch.sco")
     settings.text.from_string(SCORE)
     perform.perform_score(scene)
-    return owned.collections(scene)[owned.LAUNCHERS].objects[0]
+    machinery = owned.collections(scene)[owned.LAUNCHERS].objects
+    return next(obj for obj in machinery if obj.animation_data)

@@ -13,7 +13,7 @@ from ...solver.music.notes import Sound
 from .. import actions
 from . import owned
 from .keys import Clock
-from .models import PIVOT_HEIGHT, SOUND
+from .models import PIVOT_HEIGHT
 
 _NOTE_NAME = re.compile(r"(?<![A-Za-z0-9])([A-G])([#b]?)(-?[0-9])$")
 _DRUM_NAME = re.compile(r"\bDrum [0-9]+$")
@@ -21,17 +21,12 @@ _SEMITONES = {"C": 0, "D": 2, "E": 4, "F": 5, "G": 7, "A": 9, "B": 11, "#": 1, "
 _BENT = {"CURVE": 0.02, "MESH": 0.3}  # most width for a length; a mesh rail has a thickness
 
 
-def members(scene: Any, collection: Any, role: str) -> list[Any]:
+def members(collection: Any, role: str) -> list[Any]:
     if collection is None:
         return []
     objects = list(collection.all_objects)
     if not objects:
         raise InputError(f'"{collection.name}" is empty. Put {role} in it, or clear that field')
-    for obj in objects:
-        if scene not in obj.users_scene:
-            raise InputError(
-                f'"{obj.name}" is not in this scene. Link it in, or choose other {role}'
-            )
     return objects
 
 
@@ -48,7 +43,7 @@ def match(objects: list[Any], sounds: list[Sound], notices: list[str]) -> list[A
             "or clear Targets to have a stage built"
         )
     if len(spare) < len(missing):
-        notices.append(f"{len(missing)} pitches share {len(spare)} targets, in order of pitch")
+        notices.append(f"Too few targets: {len(missing)} pitches share {len(spare)}, in order")
     spare.sort(key=lambda obj: (*obj.matrix_world.translation, obj.name))
     for rank, sound in enumerate(missing):
         by_name[sound.name] = spare[rank * min(len(spare), len(missing)) // len(missing)]
@@ -56,7 +51,7 @@ def match(objects: list[Any], sounds: list[Sound], notices: list[str]) -> list[A
 
 
 def _sound_name(obj: Any, wanted: set[str]) -> str:
-    name = re.sub(r"\.[0-9]{3}$", "", str(obj.get(SOUND, obj.name)))
+    name = re.sub(r"\.[0-9]{3}$", "", obj.name)
     if note := _NOTE_NAME.search(name):
         key = 12 * (int(note[3]) + 1) + _SEMITONES[note[1]] + _SEMITONES[note[2]]
         return Sound("", key).name

@@ -16,13 +16,14 @@ from .owned import mark
 
 SOUND = "spacetime_sound"
 PIVOT_HEIGHT = 0.2  # above the top of a track
+_STEM = 0.22  # from a target's origin down to its post
 _RAIL = 0.05  # half its width
 _COLOURS: dict[str, Colour] = {
     "Ball": (0.9, 0.9, 0.85),
     "Barrel": (0.85, 0.55, 0.15),
     "Carriage": (0.1, 0.2, 0.35),
-    "Frame": (0.2, 0.21, 0.24),
-    "Floor": (0.06, 0.065, 0.08),
+    "Frame": (0.35, 0.36, 0.4),
+    "Floor": (0.12, 0.13, 0.16),
     "Drum": (0.75, 0.72, 0.65),
 }
 
@@ -48,27 +49,33 @@ def barrel_mesh() -> Any:
     """Along +Y. Its lip hides a ball that appears at the muzzle."""
     tube = _cylinder((0, 0, 0), (0, BARREL, 0), 1.2 * RADIUS)
     lip = _cylinder((0, BARREL - RADIUS, 0), (0, BARREL + RADIUS, 0), 1.45 * RADIUS)
-    return _mesh("Barrel", [ball((0, 0, 0), 0.1), tube, lip])
+    bore = _cylinder((0, BARREL, 0), (0, BARREL + RADIUS + 0.003, 0), 1.1 * RADIUS)
+    mesh = _mesh("Barrel", [ball((0, 0, 0), 0.1), tube, lip, bore])
+    mesh.materials.append(_material("Spacetime Bore", (0.01, 0.01, 0.01)))
+    for face in mesh.polygons[-len(bore.faces) :]:
+        face.material_index = 1
+    return mesh
 
 
 def add_target(collection: Any, sound: Sound, place: Floats, lowest: int, highest: int) -> Any:
     """A bar or a drum. Its top is a ball's radius below its origin."""
+    stem = _cylinder((0, 0, -_STEM - 0.1), (0, 0, -RADIUS - 0.02), 0.01)
     if sound.kit or sound.key is None:
-        mesh = _mesh("Drum", [_cylinder((0, 0, -RADIUS - 0.12), (0, 0, -RADIUS), 0.15)])
+        mesh = _mesh("Drum", [_cylinder((0, 0, -RADIUS - 0.1), (0, 0, -RADIUS), 0.15), stem])
     else:
         half = 0.26 - 0.12 * (sound.key - lowest) / max(highest - lowest, 1)
         bar = box((-0.09, -half, -RADIUS - 0.04), (0.09, half, -RADIUS))
         fifths = sound.key * 7 % 12  # so that neighbours differ
         colour = colorsys.hsv_to_rgb(fifths / 12, 0.75, 0.8)
-        mesh = _mesh(f"Bar {Sound('', sound.key % 12 + 12).name[:-1]}", [bar], colour)
+        mesh = _mesh(f"Bar {Sound('', sound.key % 12 + 12).name[:-1]}", [bar, stem], colour)
     target = add_object(collection, f"Target {sound.name}", mesh, place)
     target[SOUND] = sound.name
     return target
 
 
 def add_stands(collection: Any, places: Floats, floor: float) -> None:
-    """A post under each target. It ends inside the target, however far that rises."""
-    posts = [_cylinder((x, y, floor), (x, y, z - RADIUS - 0.038), 0.012) for x, y, z in places]
+    """A post under each target. The target's stem slides in it."""
+    posts = [_cylinder((x, y, floor), (x, y, z - _STEM), 0.018) for x, y, z in places]
     add_object(collection, "Stands", _mesh("Frame", posts))
 
 
@@ -112,8 +119,10 @@ def _material(name: str, colour: Colour) -> Any:
     material: Any = bpy.data.materials.get(name)
     if material is None:
         material = bpy.data.materials.new(name)
+        if material.node_tree is None:  # before Blender 5
+            material.use_nodes = True
         material.diffuse_color = (*colour, 1.0)
-        for node in material.node_tree.nodes if material.node_tree else ():
+        for node in material.node_tree.nodes:
             if node.type == "BSDF_PRINCIPLED":
                 node.inputs["Base Color"].default_value = material.diffuse_color
     return material

@@ -3,19 +3,19 @@
 import math
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import bpy
 import numpy as np
 
-from ...solver.arrays import Floats, Ints
+from ...solver.arrays import Ints
 from ...solver.errors import InputError
-from ...solver.music import reading, stage
+from ...solver.music import reading
 from ...solver.music.launcher import MAX_LAUNCHERS, Mechanics
-from ...solver.music.notes import Excerpt, Note, Score, Sound
-from ...solver.music.performance import Performance, plan
+from ...solver.music.notes import Excerpt, Note, Score
+from ...solver.music.performance import plan
 from ...solver.music.ringing import ring
-from . import chosen, models, owned, sound, writing
+from . import chosen, owned, sound, staging, writing
 from .keys import Clock
 
 MAX_FRAME = 250_000  # beyond it, the frames that keys can store are over 1/64 apart
@@ -34,13 +34,15 @@ class Result:
 
     def summary(self) -> str:
         played = self.notes - len(self.failures)
-        text = f"{played:,} notes, {self.launchers} launchers, {self.balls} balls"
-        return text + f"; {self.unisons:,} unisons share a ball" * bool(self.unisons)
+        counts = {"note": played, "launcher": self.launchers, "ball": self.balls}
+        text = ", ".join(f"{count:,} {noun}{'s' * (count != 1)}" for noun, count in counts.items())
+        return text + f"; {self.unisons:,} in unison, sharing a ball" * bool(self.unisons)
 
     def shortage(self) -> str:
         if not self.failures:
             return ""
-        text = f"{len(self.failures):,} notes are not played. {self.launchers_needed} launchers would do"
+        text = f"{len(self.failures):,} of {self.notes:,} notes are not played. "
+        text += f"{self.launchers_needed} launchers would do"
         if self.launchers_needed > MAX_LAUNCHERS:
             text += f", but the limit is {MAX_LAUNCHERS}: shorten Reload or lengthen Longest Flight"
         return text
@@ -48,15 +50,6 @@ class Result:
     def warnings(self) -> list[str]:
         listed = ", ".join(map(str, self.failures[:10])) + ", …" * (len(self.failures) > 10)
         return [f"{self.shortage()}. Missed: {listed}"] * bool(self.failures) + self.notices
-
-
-class _Cast(NamedTuple):
-    """The targets: the animator's `objects`, or else `sounds` to build targets for."""
-
-    objects: list[Any]
-    sounds: list[Sound]
-    target_of: Ints  # for each note
-    strikes: Floats
 
 
 def perform_score(scene: Any, filepath: str = "") -> Result:
@@ -67,12 +60,16 @@ def perform_score(scene: Any, filepath: str = "") -> Result:
     notes, notices = score.notes, score.notices
     times = np.array([note.time for note in notes])
     clock = _clock(scene, times[-1])
-    own_targets = chosen.members(scene, settings.targets, "targets")
-    own_tracks = chosen.members(scene, settings.tracks, "tracks")
-    _check_own(own_targets, own_tracks)
     scene.frame_set(scene.frame_current, subframe=scene.frame_subframe)
+    own_targets = chosen.members(settings.targets, "targets")
+    own_tracks = chosen.members(settings.tracks, "tracks")
+    staging.check_own(own_targets, own_tracks)
     lines = np.array([chosen.track_line(obj) for obj in own_tracks]) if own_tracks else None
-    cast = _own_cast(scene, own_targets, score, clock) if own_targets else _built_cast(notes)
+    cast = (
+        staging.own_cast(scene, own_targets, score, clock)
+        if own_targets
+        else staging.built_cast(notes)
+    )
     mechanics = Mechanics(
         settings.reload, settings.shortest_flight, settings.longest_flight, _gravity(scene)
     )
@@ -80,17 +77,18 @@ def perform_score(scene: Any, filepath: str = "") -> Result:
     strip = sound.add_strip(scene, settings.sound, clock.origin) if settings.sound else None
 
     owned.clear(scene, keep=[*own_targets, *own_tracks])
-    targets = _set_stage(scene, cast, performance, bool(own_tracks))
+    targets = staging.set_stage(scene, cast, performance, bool(own_tracks))
     writing.add_launchers(scene, performance, clock)
     writing.add_balls(scene, performance, clock)
     _ring(settings, targets, cast.target_of, notes, performance.failed, clock)
     if strip is not None:
+        strip.name = Path(strip.sound.filepath).name  # the last run's strip held that name
         settings.strip_name, scene.sync_mode = strip.name, "AUDIO_SYNC"
     last = math.ceil(clock.frames(max(ball.size.times[-1] for ball in performance.balls)))
     settings.frame_end_before = scene.frame_end
     settings.frame_end_set = scene.frame_end = max(scene.frame_end, last)
     if filepath:
-        settings.source, settings.filepath = "FILE", filepath
+        settings.source, settings.filepath = "FILE", _lasting(filepath)
     result = Result(
         notes=len(notes),
         failures=[notes[index] for index in performance.failed],
@@ -129,6 +127,10 @@ def _read(settings: Any, filepath: str) -> Score:
     return reading.read_file(Path(bpy.path.abspath(filepath or settings.filepath)), excerpt)
 
 
+def _lasting(filepath: str) -> str:
+    return filepath if filepath.startswith("//") else str(Path(filepath).absolute())
+
+
 def _clock(scene: Any, last_note: float) -> Clock:
     """The origin is a whole frame, as a sound strip has to start on one."""
     settings, rate = scene.spacetime_music, scene.render.fps / scene.render.fps_base
@@ -147,69 +149,6 @@ def _gravity(scene: Any) -> float:
     if z > -0.1 or math.hypot(x, y) > 1e-6:
         raise InputError("Balls need gravity that points straight down. Set it in Scene Properties")
     return float(-z)
-
-
-def _check_own(targets: list[Any], tracks: list[Any]) -> None:
-    for obj in targets:
-        if obj in tracks:
-            raise InputError(f'"{obj.name}" is a target and a track. Use separate collections')
-        if obj.library:
-            raise InputError(f'The target "{obj.name}" is linked, so it cannot ring. Make it local')
-        if obj.animation_data and obj.animation_data.use_tweak_mode:
-            raise InputError(f'"{obj.name}" is in NLA tweak mode. Leave it with Tab first')
-    for obj in (*targets, *tracks):
-        if owned.is_marked(obj) and models.SOUND not in obj and not obj.name.startswith("Track"):
-            raise InputError(
-                f'"{obj.name}" belongs to the last performance. Choose a collection that holds '
-                "only targets, or only tracks"
-            )
-
-
-def _in_order(sounds: set[Sound]) -> list[Sound]:
-    return sorted(sounds, key=lambda each: (each.kit, each.key or 0))
-
-
-def _own_cast(scene: Any, objects: list[Any], score: Score, clock: Clock) -> _Cast:
-    sounds = _in_order({note.sound for note in score.notes})
-    matched = dict(zip(sounds, chosen.match(objects, sounds, score.notices), strict=True))
-    index = {obj: number for number, obj in enumerate(objects)}
-    target_of = np.array([index[matched[note.sound]] for note in score.notes])
-    times = np.array([note.time for note in score.notes])
-    strikes = chosen.strike_places(scene, objects, target_of, times, clock)
-    return _Cast(objects, [], target_of, strikes)
-
-
-def _built_cast(notes: list[Note]) -> _Cast:
-    placed = {note.place: note.sound for note in reversed(notes) if note.place}
-    sounds = _in_order({note.sound for note in notes if not note.place})
-    taken = np.array(list(placed), float).reshape(-1, 3)
-    index = {key: number for number, key in enumerate([*sounds, *placed])}
-    target_of = np.array([index[note.place or note.sound] for note in notes])
-    places = np.concatenate([stage.place_targets(sounds, taken), taken])
-    return _Cast([], [*sounds, *placed.values()], target_of, places[target_of])
-
-
-def _set_stage(scene: Any, cast: _Cast, performance: Performance, own_tracks: bool) -> list[Any]:
-    """Build what the animator did not bring, and return the targets."""
-    collection = owned.ensure_collection(scene, owned.TARGETS)
-    scenery = owned.ensure_collection(scene, owned.LAUNCHERS)
-    for number, line in enumerate(() if own_tracks else performance.tracks, 1):
-        models.add_track(scenery, number, line, performance.floor)
-    for obj in cast.objects:
-        if collection not in obj.users_collection:
-            collection.objects.link(obj)
-            scene.spacetime_music.linked.add().object = obj
-    if cast.objects:
-        return cast.objects
-    places = cast.strikes[np.unique(cast.target_of, return_index=True)[1]]
-    pitches = [each.key for each in cast.sounds if not each.kit and each.key is not None] or [0]
-    models.add_stands(scenery, places, performance.floor)
-    covered = [performance.tracks.reshape(-1, 3), *(b.location.values for b in performance.balls)]
-    models.add_floor(scenery, np.concatenate(covered), performance.floor)
-    return [
-        models.add_target(collection, each, place, min(pitches), max(pitches))
-        for each, place in zip(cast.sounds, places, strict=True)
-    ]
 
 
 def _ring(

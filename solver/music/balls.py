@@ -9,8 +9,11 @@ from ..arrays import Floats
 from .curves import Curve
 
 RADIUS = 0.05
-_OFF_TARGET = np.array([0.6, 0.6, -0.55])  # share of the velocity that a bounce keeps
+# The share of its velocity that a bounce keeps. Off a target there is a choice, softest first.
+_OFF_TARGET = np.linspace((0.6, 0.6, -0.55), (1.0, 1.0, -0.95), 6)
 _OFF_FLOOR = np.array([0.5, 0.5, -0.3])
+_TARGET_REACH, _TARGET_DEPTH = 0.33, 0.22  # the space that a falling ball should keep out of
+_MOST_OBSTACLES = 200
 _RESET = 0.05  # seconds for each of: staying out of sight, and waiting in the next muzzle
 
 
@@ -27,9 +30,9 @@ def fly(
     flight = (times - fired)[:, None]
     launch = (strikes - muzzles) / flight - down * flight / 2
     impact = launch + down * flight
-    rebound = impact * _OFF_TARGET
+    rebound = _rebounds(strikes, impact, gravity)
     drop = np.maximum(strikes[:, 2:] - floor - RADIUS, RADIUS)
-    fall = (rebound[:, 2:] + np.sqrt(rebound[:, 2:] ** 2 + 2 * gravity * drop)) / gravity
+    fall = _time_to_fall(drop, rebound[:, 2:], gravity)
     landing, landed = strikes + rebound * fall + down * fall**2 / 2, rebound + down * fall
     hop = landed * _OFF_FLOOR
     last = 2 * hop[:, 2:] / gravity
@@ -52,6 +55,28 @@ def fly(
         held = np.tile([True, True, False, True], count)
         balls.append(Ball(location, Curve(when, sizes, 0 * sizes, 0 * sizes, held)))
     return balls
+
+
+def _time_to_fall(drop: Floats, rising: Floats, gravity: float) -> Floats:
+    """To `drop` below the start; to the top of the arc if that is never reached."""
+    return (rising + np.sqrt(np.maximum(rising**2 + 2 * gravity * drop, 0))) / gravity
+
+
+def _rebounds(strikes: Floats, impact: Floats, gravity: float) -> Floats:
+    """The softest bounce that does not come down through a target, where there is one."""
+    targets = np.unique(strikes, axis=0)
+    targets = targets[:: -(-len(targets) // _MOST_OBSTACLES)]
+    rebound, unsettled = impact * _OFF_TARGET[0], np.arange(len(strikes))
+    for kept in _OFF_TARGET:
+        velocity, offset = impact[unsettled] * kept, targets - strikes[unsettled, None]
+        blocked = np.zeros(len(unsettled), dtype=bool)
+        for depth in (0.0, _TARGET_DEPTH):
+            time = _time_to_fall(depth - offset[..., 2], velocity[:, 2:], gravity)
+            miss = offset[..., :2] - velocity[:, None, :2] * time[..., None]
+            blocked |= ((miss**2).sum(-1) < _TARGET_REACH**2).any(axis=1)
+        rebound[unsettled[~blocked]] = velocity[~blocked]
+        unsettled = unsettled[blocked]
+    return rebound
 
 
 def _share(starts: Floats, ends: Floats) -> list[list[int]]:

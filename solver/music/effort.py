@@ -19,8 +19,8 @@ from .schedule import first_slide
 _UNKNOWNS = 5
 _OVERSWING = 0.35  # radians that a barrel may coast past a shot's aim during a long rest
 _STAY = 0.3  # pull toward the starting slide and time, for where effort does not decide them
-_FIRST_BARRIER, _LAST_BARRIER = 1e-2, 1e-5
-_ITERATIONS = 40
+_FIRST_BARRIER, _LAST_BARRIER = 1.0, 1e-4  # as shares of the first cost of a shot
+_ITERATIONS = 60
 _GAIN = 1e-3  # stop once a step promises less than this share of the cost
 _NUDGE = 1e-7
 _COST, _LIMIT = Squared(1.0), Inequality(1.0)
@@ -113,7 +113,8 @@ def _minimise(shots: _Shots, unknowns: Floats) -> Floats:
                 break
         if barrier <= _LAST_BARRIER * scale and gain < _GAIN * _COST.value(costs, barrier) + 1e-6:
             break
-        barrier = max(barrier * 0.5, _LAST_BARRIER * scale)
+        if length >= 0.3:  # a short step means that a limit is still too near
+            barrier = max(barrier * 0.4, _LAST_BARRIER * scale)
     return unknowns
 
 

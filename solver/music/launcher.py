@@ -18,8 +18,8 @@ EFFORT_WEIGHTS = np.array([1.0, LEVER, LEVER])
 @dataclass(frozen=True)
 class Mechanics:
     reload: float = 0.12
-    shortest_flight: float = 0.7
-    longest_flight: float = 1.3
+    shortest_flight: float = 0.9
+    longest_flight: float = 1.4
     gravity: float = 9.81
 
 

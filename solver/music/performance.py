@@ -13,6 +13,7 @@ from .effort import least_effort_motion
 from .launcher import BARREL, EFFORT_WEIGHTS, MAX_LAUNCHERS, Lane, Mechanics, barrel_direction
 
 _UNISON = 2e-5  # seconds, in which a ball moves a fraction of a millimetre
+_A_FEW = 3
 _EASE = 2.5  # left to choose, use enough launchers for each to take this many reload times a shot
 
 
@@ -52,7 +53,7 @@ def plan(
     shot_of = _unisons(times, strikes)
     leads = np.unique(shot_of)
     needed = schedule.launchers_needed(times[leads], mechanics)
-    count = launchers or _comfortable(times[leads], mechanics, tracks)
+    count = launchers or _comfortable(times[leads], strikes, mechanics, tracks)
     tracks = stage.place_tracks(strikes, count) if tracks is None else tracks
     lanes = stage.divide(tracks, count)
     floor = stage.floor_under(strikes)
@@ -91,9 +92,11 @@ def _unisons(times: Floats, strikes: Floats) -> Ints:
     return leads
 
 
-def _comfortable(times: Floats, mechanics: Mechanics, tracks: Floats | None) -> int:
+def _comfortable(
+    times: Floats, strikes: Floats, mechanics: Mechanics, tracks: Floats | None
+) -> int:
     relaxed = schedule.launchers_needed(times, replace(mechanics, reload=_EASE * mechanics.reload))
-    count = min(max(relaxed, 2), len(times), MAX_LAUNCHERS)
+    count = min(max(relaxed, min(len(np.unique(strikes, axis=0)), _A_FEW)), MAX_LAUNCHERS)
     if tracks is None:
         return count
     room = stage.capacity(tracks)

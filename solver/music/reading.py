@@ -65,7 +65,11 @@ def _decoded(data: bytes) -> str:
         encoding = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
     text = data.decode(encoding or "utf-8", errors="replace").rstrip("\0\x1a")
     if "\0" in text:
-        raise InputError("This is neither MIDI nor text. Choose a MIDI file or an RTcmix score")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(
+            f"It is not MIDI, and has a NUL byte on line {line}, which text cannot have. "
+            "Choose a MIDI file or a plain-text RTcmix score"
+        )
     return text
 
 

@@ -13,8 +13,11 @@ from ..arrays import Floats, Ints, Mask
 from .launcher import EFFORT_WEIGHTS, LEVER, Lane, Mechanics, aim, wrapped
 
 _MARGIN = 1e-5  # seconds: the spacetime solve must start strictly inside its limits
-_BEAM = 24
-_FLIGHTS = 7
+_BEAM = 32
+_FLIGHTS = 5
+_SQUARES = EFFORT_WEIGHTS**2
+_STOPPING = 2.0  # the spline so far ignores that a move must end; 12 would be from rest to rest
+_HASTE = 0.02  # cost of a shot, over the rest before it, so that no launcher stands idle
 _CROSSFIRE = 1.0  # cost of a shot, for each square radian off square to the track
 _HURRY = 1.0  # cost of a shot, for each square second off the middle flight time
 
@@ -58,7 +61,10 @@ def in_turn(times: Floats, launchers: int, mechanics: Mechanics) -> Schedule:
 def least_effort(
     times: Floats, strikes: Floats, lanes: list[Lane], mechanics: Mechanics
 ) -> Schedule:
-    """A beam search, which prices each move as a cubic from rest to rest.
+    """A beam search, which prices a shot by what it adds to a least-acceleration spline.
+
+    That is a Kalman filter's recursion: `speed` is the best speed at a launcher's last shot, and
+    `give` is how cheaply that speed can change.
 
     Any launcher that is ready may take a shot, as long as it fires by the shot's deadline: then
     the remaining shots can still all be played.
@@ -72,25 +78,32 @@ def least_effort(
     spread = np.linspace(1.0, 0.0, _FLIGHTS)
     options = latest[:, None] - (latest - earliest)[:, None] * spread
 
-    cost, last_fired = np.zeros(1), np.full((1, count), -1e9)
-    last_pose = np.zeros((1, count, 3))
+    # For each schedule in the beam and each launcher, as of its last shot.
+    cost, last_fired = np.zeros(1), np.full((1, count), times[0] - 1e3)
+    last_pose, speed, give = np.zeros((1, count, 3)), np.zeros((1, count, 3)), np.zeros((1, count))
     picks = []
     for time, strike, fired in zip(times, strikes, options, strict=True):
         pose, own_cost = _poses(stacked, strike, time - fired, mechanics)
         move = pose - last_pose[:, :, None]
         move[..., 1] = wrapped(move[..., 1])
         gap = fired - last_fired[..., None]
-        price = 12 * (move**2 @ EFFORT_WEIGHTS**2) / np.maximum(gap, reload) ** 3 + own_cost
-        total = np.where(gap >= reload - 1e-9, cost[:, None, None] + price, np.inf).ravel()
+        is_ready, gap = gap >= reload - 1e-9, np.maximum(gap, reload)
+        swerve = move - speed[:, :, None] * gap[..., None]
+        slack = gap * gap * (give[..., None] + gap / 3)
+        price = (
+            swerve**2 @ _SQUARES / slack
+            + (_STOPPING * (move**2 @ _SQUARES) / gap**2 + _HASTE) / gap
+        )
+        total = np.where(is_ready, cost[:, None, None] + price + own_cost, np.inf).ravel()
         best = np.argpartition(total, min(_BEAM, len(total) - 1))[:_BEAM]
         best = best[np.isfinite(total[best])]
-        parent, launcher, option = np.unravel_index(best, gap.shape)
+        parent, launcher, option = at = np.unravel_index(best, gap.shape)
         cost, last_fired, last_pose = total[best], last_fired[parent], last_pose[parent]
-        rows = np.arange(len(best))
-        last_fired[rows, launcher], last_pose[rows, launcher] = (
-            fired[option],
-            pose[launcher, option],
-        )
+        speed, give, mover = speed[parent], give[parent], (np.arange(len(best)), launcher)
+        last_fired[mover], last_pose[mover] = fired[option], pose[launcher, option]
+        coupling = gap[at] * (give[mover] + gap[at] / 2)
+        speed[mover] += (coupling / slack[at])[:, None] * swerve[at]
+        give[mover] += gap[at] - coupling**2 / slack[at]
         picks.append((parent, launcher, fired[option]))
 
     schedule, row = Schedule(np.empty(len(times), np.intp), np.empty(len(times))), cost.argmin()

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -84,8 +85,8 @@ class _Placement(NamedTuple):
 class Orchestra:
     """Collects a score's notes, and the places of their targets."""
 
-    def __init__(self, excerpt: Excerpt) -> None:
-        self._excerpt = excerpt
+    def __init__(self, excerpt: Excerpt, notice: Callable[[str], None]) -> None:
+        self._excerpt, self._notice = excerpt, notice
         self._calls: list[_Call] = []
         self._placements: list[_Placement] = []
         self._reads_file = False
@@ -118,7 +119,10 @@ class Orchestra:
         return 0.0
 
     def play(self, line: int, name: str, values: list[Any]) -> float:
-        if name in PROCESSORS and (not self._reads_file or self._on_bus.get(name)):
+        if name in PROCESSORS and self._on_bus.get(name):
+            return 0.0
+        if name in PROCESSORS and not self._reads_file:
+            self._notice(f"{name} has no sound file to play, so it is not counted as a note")
             return 0.0
         fields = INSTRUMENTS[name]
         needed = max(fields.amplitude or 0, fields.pitch or 0) + 1

@@ -48,7 +48,7 @@ class _Machine:
     def __init__(self, excerpt: Excerpt) -> None:
         self.line = 1
         self.notices: dict[str, str] = {}
-        self.orchestra = Orchestra(excerpt)
+        self.orchestra = Orchestra(excerpt, self.notice)
         self._steps = 0.0
         self._loops: list[tuple[int, float]] = []  # line, and steps on entry
         self._globals: dict[str, Any] = {}
