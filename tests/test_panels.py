@@ -67,6 +67,12 @@ def test_the_bands_turn_red_where_the_findings_begin():
     assert overlay_bands.NOTICEABLE_LEFTOVER == NOTICEABLE_LEFTOVER
 
 
+def test_leftover_force_is_shown_only_where_a_finding_is(ball):
+    assert stored_report(ball).track.leftover.max() > NOTICEABLE_LEFTOVER
+    change_report(ball, findings=[])
+    assert not stored_report(ball).track.leftover.any()
+
+
 def test_a_report_is_read_once(ball):
     stored = stored_report(ball)
     assert stored is stored_report(ball)

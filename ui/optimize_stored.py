@@ -30,7 +30,7 @@ class Track:
 
     frames: Floats  # (K,) rising
     flying: Mask  # (K,)
-    leftover: Floats  # (K,)
+    leftover: Floats  # (K,) zero outside the findings, so that the bands agree with them
     centre: Floats  # (K, 3)
     forces: list[Floats]  # K of (contacts, 6): a point, then the force on it
     ghost: Floats  # (K, lines, 2, 3)
@@ -78,17 +78,18 @@ def _checked(report: dict[str, Any]) -> Stored | None:
     listed = report.get("findings")
     if not isinstance(listed, list):
         return None
+    findings = [finding for finding in map(_finding, listed) if finding]
     return Stored(
         optimized=report.get("kind") == "OPTIMIZE",
         converged=report.get("converged") is not False,
         loop=report.get("loop") is True,
-        findings=[finding for finding in map(_finding, listed) if finding],
+        findings=findings,
         mass=_number(report.get("mass")),
         height=_number(report.get("height")),
         modelled_height=_number(report.get("modelled_height")),
         implied_height=_number(report.get("implied_height")),
         gravity=_number(report.get("gravity")),
-        track=_track(report),
+        track=_track(report, findings),
     )
 
 
@@ -111,13 +112,16 @@ def _array(values: Any, *shape: int) -> Floats:
     return array
 
 
-def _track(report: dict[str, Any]) -> Track | None:
+def _track(report: dict[str, Any], findings: list[Finding]) -> Track | None:
     try:
         count = len(report["frames"])
+        frames, faulty = _array(report["frames"], count), np.zeros(count, bool)
+        for finding in findings:
+            faulty |= (frames >= finding.first_frame) & (frames <= finding.last_frame)
         track = Track(
-            frames=_array(report["frames"], count),
+            frames=frames,
             flying=_array(report["flying"], count) > 0,
-            leftover=_array(report["leftover"], count),
+            leftover=_array(report["leftover"], count) * faulty,
             centre=_array(report["centre"], count, 3),
             forces=[_array(own, len(own), 6) for own in report["forces"]],
             ghost=_array(report["ghost"], count, len(report["ghost"][0]), 2, 3),

@@ -112,13 +112,13 @@ def settings_and_tags(ui, found, rig):
     tick_everything(rig.pose.bones["foot.L"].spacetime)
     tick_everything(rig.spacetime)
     yield from every_choice(ui, found, rig.spacetime, "object")
+    found["scipy"] = "scipy" in sys.modules
     tag = rig.spacetime.tags.add()
     tag.bone = "foot.L"
     tick_everything(tag)
     for kind, *_ in settings.TAG_KINDS:
         tag.kind = kind
         found[f"tag {kind}"] = yield from sidebar(ui)
-    found["scipy"] = "scipy" in sys.modules
     tag.kind, tag.bone = "CONTACT", 'lost "bone" 脚'
     found["broken tag"] = yield from sidebar(ui)
     tag.action = bpy.data.actions.new("Another")
@@ -230,6 +230,10 @@ def test_every_setting_has_a_control(seen):
 )
 def test_the_panels_say(seen, state, words):
     assert words in seen[state]["words"]
+
+
+def test_drawing_the_settings_does_not_load_scipy(seen):
+    assert not seen["scipy"]
 
 
 def test_a_finding_offers_its_remedy(seen):
