@@ -7,33 +7,55 @@ import numpy as np
 
 from .arrays import Floats
 
+_IDENTITY = np.eye(3)
+_SKEW = np.cross(_IDENTITY[:, None], _IDENTITY).swapaxes(1, 2).reshape(3, 9)
+
 
 def skew(vector: Floats) -> Floats:
     """The matrix of the cross product: `skew(a) @ b == cross(a, b)`."""
-    matrix = np.zeros((*vector.shape, 3))
-    matrix[..., 2, 1], matrix[..., 0, 2], matrix[..., 1, 0] = np.moveaxis(vector, -1, 0)
-    return matrix - transposed(matrix)
+    return (vector.reshape(-1, 3) @ _SKEW).reshape(*vector.shape, 3)
+
+
+def cross(left: Floats, right: Floats) -> Floats:
+    """`np.cross`, without the checks that take most of its time on short arrays."""
+    product = np.empty(np.broadcast(left, right).shape)
+    for i, j, k in ((0, 1, 2), (1, 2, 0), (2, 0, 1)):
+        product[..., i] = left[..., j] * right[..., k] - left[..., k] * right[..., j]
+    return product
 
 
 def transposed(matrix: Floats) -> Floats:
-    return np.swapaxes(matrix, -1, -2)
+    return matrix.swapaxes(-1, -2)
 
 
 def exp(rotation_vector: Floats) -> Floats:
     """Rotation matrices from axis times angle."""
-    return quaternion_to_matrix(vector_to_quaternion(rotation_vector))
+    half = np.maximum(_length(rotation_vector) / 2, 1e-30)
+    sine = skew(rotation_vector * (np.sin(half) / half)[..., None])
+    return _IDENTITY + sine @ (np.cos(half)[..., None, None] * _IDENTITY + sine / 2)
 
 
 def log(matrix: Floats) -> Floats:
     """Axis times angle, with the angle at most half a turn."""
-    return quaternion_to_vector(matrix_to_quaternion(matrix))
+    twist = (matrix.reshape(-1, 9) @ _SKEW.T).reshape(matrix.shape[:-1])
+    sine, cosine = np.maximum(_length(twist), 1e-300), np.einsum("...ii->...", matrix) - 1
+    vector = twist * (np.arctan2(sine, cosine) / sine)[..., None]
+    wide = cosine < -1.8  # near half a turn, the twist is too short to give the axis
+    if wide.any():
+        vector[wide] = quaternion_to_vector(matrix_to_quaternion(matrix[wide]))
+    return vector
 
 
 def log_derivative(rotation_vector: Floats) -> Floats:
     """`d log(R exp(δ)) / dδ` at δ = 0, where `rotation_vector` is `log(R)`."""
-    angle = np.maximum(np.linalg.norm(rotation_vector, axis=-1), 1e-3)[..., None, None]
-    cross = skew(rotation_vector)
-    return np.eye(3) + cross / 2 + (1 - angle / 2 / np.tan(angle / 2)) / angle**2 * cross @ cross
+    half = np.maximum(_length(rotation_vector), 1e-3)[..., None] / 2
+    across = skew(rotation_vector / 2)
+    bent = skew(rotation_vector * ((1 - half / np.tan(half)) / (2 * half**2)))
+    return _IDENTITY + across + across @ bent
+
+
+def _length(vector: Floats) -> Floats:
+    return np.sqrt(np.einsum("...i,...i->...", vector, vector))
 
 
 def vector_to_quaternion(rotation_vector: Floats) -> Floats:
@@ -65,8 +87,8 @@ def quaternion_conjugate(quaternion: Floats) -> Floats:
 
 def quaternion_to_matrix(quaternion: Floats) -> Floats:
     """Of a unit quaternion."""
-    cross = skew(quaternion[..., 1:])
-    return np.eye(3) + 2 * (quaternion[..., :1, None] * cross + cross @ cross)
+    across = skew(quaternion[..., 1:])
+    return _IDENTITY + 2 * (quaternion[..., :1, None] * across + across @ across)
 
 
 def matrix_to_quaternion(matrix: Floats) -> Floats:

@@ -2,49 +2,72 @@
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..rotations import skew, transposed
-from .state import State, as_wrench, axial
+from ..arrays import Floats, Ints, Mask
+from ..rotations import cross, skew, transposed
+from .state import UNIT_TWISTS, State, as_matrix, axial
+
+_Masked = tuple[Floats, Floats, Mask]
+_TO_SPATIAL = np.einsum("arp,brq->pqab", UNIT_TWISTS, UNIT_TWISTS).reshape(16, 36)
 
 
-def cross_mass(state: State, inertia: Floats, guarded: slice, lag: int) -> Floats:
-    """(samples, n, n) `Σ_b ⟨S_i(k) T_b(k) J_b, S_j(k + lag) T_b(k + lag)⟩`.
+def cross_inertia(state: State, inertia: Floats, guarded: slice, lag: int) -> Floats:
+    """(samples, B, 6, 6) `⟨S T(k) J, S′ T(k + lag)⟩` of each body, as a form on the two twists.
 
-    With no lag this is the mass matrix.
+    With no lag this is its spatial inertia in the world.
     """
+    later = state.to_world_transposed[guarded.start + lag : guarded.stop + lag]
+    shared = state.to_world[guarded] @ inertia @ later
+    return (shared.reshape(-1, 16) @ _TO_SPATIAL).reshape(*shared.shape[:2], 6, 6)
+
+
+def in_coordinates(
+    state: State, forms: Floats, guarded: slice, lag: int, out: Floats | None = None
+) -> Floats:
+    """(samples, n, n) the sum of forms on twists over the bodies that both coordinates move."""
     skeleton = state.model.skeleton
-    later = slice(guarded.start + lag, guarded.stop + lag)
-    shared = skeleton.sum_below(
-        state.to_world[guarded] @ inertia @ transposed(state.to_world[later])
+    own, later = state.twists[guarded], state.twists[guarded.start + lag : guarded.stop + lag]
+    summed = skeleton.sum_below(forms)
+    columns = np.einsum("knab,knb->kna", summed, later)
+    rows = np.einsum("knab,kna->knb", summed, own) if lag else columns
+    return _sum_of_two((rows, later, skeleton.below), (own, columns, skeleton.above), out)
+
+
+def _sum_of_two(first: _Masked, second: _Masked, out: Floats | None) -> Floats:
+    """Of `(left rightᵀ) mask`. Batched products are faster with no transposed operand."""
+    total, other = (
+        np.matmul(left, transposed(right).copy(), out=place)
+        for (left, right, _), place in ((first, out), (second, None))
     )
-    by_row = as_wrench(state.twist_matrices[guarded] @ shared) @ transposed(state.twists[later])
-    if lag == 0:
-        by_column = transposed(by_row)
-    else:
-        columns = as_wrench(state.twist_matrices[later] @ transposed(shared))
-        by_column = state.twists[guarded] @ transposed(columns)
-    return by_row * skeleton.below + by_column * skeleton.above
+    total *= first[2].astype(float)
+    other *= second[2].astype(float)
+    total += other
+    return total
 
 
-def torques_by_pose(state: State, samples: slice) -> Floats:
+def torques_by_pose(state: State, samples: slice, out: Floats | None = None) -> Floats:
     """(samples, n, 3, n) by the coordinates of the previous, own and next sample."""
     skeleton = state.model.skeleton
-    own = slice(samples.start + 1, samples.stop + 1)
+    own, both = slice(samples.start + 1, samples.stop + 1), slice(samples.start, samples.stop + 1)
     stencil = state.model.timeline.acceleration_stencil[samples, :, None, None]
-    onward = cross_mass(state, skeleton.inertia, slice(samples.start, own.stop), 1)
+    twists = state.twists[own]
+    count, size = twists.shape[:2]
+    jacobian = np.empty((count, size, 3, size)) if out is None else out
 
-    # A step also turns the lever arms, and the axes below it.
-    loads, couples = (array[samples] for array in state.loads)
-    spins = state.twists[own, :, :3]
-    lean = axial(loads @ transposed(state.twist_matrices[own]))
-    geometric = ((lean - np.cross(spins, couples)) @ transposed(spins)) * skeleton.carried_by
-    geometric += (spins @ transposed(lean)) * (skeleton.above & ~skeleton.carried_by)
-
-    count, size = spins.shape[:2]
-    jacobian = np.empty((count, size, 3, size))
+    onward = in_coordinates(state, cross_inertia(state, skeleton.inertia, both, 1), both, 1)
     np.multiply(stencil[:, 0], transposed(onward[:-1]), out=jacobian[:, :, 0])
-    jacobian[:, :, 1] = stencil[:, 1] * cross_mass(state, skeleton.inertia, own, 0) + geometric
     np.multiply(stencil[:, 2], onward[1:], out=jacobian[:, :, 2])
+
+    composite = skeleton.sum_below(cross_inertia(state, skeleton.inertia, own, 0))
+    columns = stencil[:, 1] * np.einsum("knab,knb->kna", composite, twists)
+    # A step also turns the lever arms, and the axes below it.
+    loads, couples = state.loads(samples)
+    columns[..., :3] += axial(loads @ transposed(as_matrix(twists)).copy())
+    rows = columns.copy()
+    rows[..., :3] -= cross(twists[..., :3], couples)
+    carried = skeleton.carried_by
+    _sum_of_two(
+        (rows, twists, carried), (twists, columns, skeleton.above & ~carried), jacobian[:, :, 1]
+    )
     return jacobian
 
 
@@ -53,7 +76,7 @@ def torques_by_wrench(state: State, samples: slice) -> Floats:
     skeleton, supports = state.model.skeleton, state.model.supports
     twists = state.twists[1:-1][samples]
     frame = supports.frame[samples]
-    jacobian = np.zeros((*twists.shape[:2], frame.shape[1], 6))
+    jacobian = np.zeros((*twists.shape[:2], 6 * frame.shape[1]))
     for bodies, local, sign in supports.sides:
         points = state.points(
             np.arange(len(bodies))[samples, None], bodies[samples], local[samples]
@@ -63,11 +86,12 @@ def torques_by_wrench(state: State, samples: slice) -> Floats:
         to_wrench[..., :3, 3:] = frame * supports.arms[samples, :, None]
         to_wrench[..., 3:, :3] = frame
         reaches = skeleton.moves.T[bodies[samples]] * sign[samples, :, None]
-        jacobian -= ((twists[:, None] @ to_wrench) * reaches[..., None]).swapaxes(1, 2)
-    return jacobian.reshape(*twists.shape[:2], -1)
+        to_wrench = to_wrench.swapaxes(1, 2).reshape(len(frame), 6, -1)
+        jacobian -= (twists @ to_wrench) * np.repeat(transposed(reaches), 6, axis=2)
+    return jacobian
 
 
 def point_jacobian(state: State, samples: Ints, bodies: Ints, points: Floats) -> Floats:
     """(rows, 3, n) of world points that are fixed in bodies."""
     twists = state.twists[samples + 1] * state.model.skeleton.moves.T[bodies, :, None]
-    return transposed(twists[..., 3:] + np.cross(twists[..., :3], points[:, None]))
+    return transposed(twists[..., 3:] + cross(twists[..., :3], points[:, None]))

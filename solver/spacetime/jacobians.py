@@ -10,8 +10,8 @@ from typing import Protocol
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..rotations import transposed
-from .normal_equations import NormalEquations
+from ..rotations import cross, transposed
+from .normal_equations import NormalEquations, Rows
 from .state import as_wrench
 
 
@@ -77,7 +77,7 @@ class OfPlacements:
         cls, samples: Ints, bodies: Ints, points: Floats, directions: Floats
     ) -> "OfPlacements":
         """For world points (rows, 3), measured along directions (rows, m, 3)."""
-        moments = np.cross(points[:, None], directions)
+        moments = cross(points[:, None], directions)
         values = np.concatenate([moments, np.broadcast_to(directions, moments.shape)], axis=-1)
         return cls(samples, bodies, values)
 
@@ -99,12 +99,12 @@ class OfAllPoints:
     inertia_root: Floats  # (B, 4, 4)
 
     def accumulate(self, system: NormalEquations, slope: Floats, curvature: Floats) -> None:
-        pull = slope @ transposed(self.inertia_root)
+        pull = slope @ transposed(self.inertia_root).copy()
         weight = curvature[:, 0, 0, 0]
         factors = np.zeros((len(slope) + 2, 3))
         for first in range(3):
             at = slice(first, first + len(slope))
-            wrench = as_wrench(pull @ transposed(system.state.to_world[at]))
+            wrench = as_wrench(pull @ system.state.to_world_transposed[at])
             system.body_slope[at] += self.stencil[:, first, None, None] * wrench
             for later in range(first, 3):
                 factors[at, later - first] += (
@@ -122,20 +122,7 @@ class OfCoordinates:
     by_wrench: Floats | None = None  # (rows, m, 6 A)
 
     def accumulate(self, system: NormalEquations, slope: Floats, curvature: Floats) -> None:
-        used = [offset for offset in range(3) if self.values[:, :, offset].any()]
-        for first in used:
-            values = self.values[:, :, first]
-            system.slope[self.samples + first] += np.einsum("rm,rmi->ri", slope, values)
-            weighted = transposed(values * curvature[..., None])
-            for later in used[used.index(first) :]:
-                system.blocks[self.samples + first, later - first] += (
-                    weighted @ self.values[:, :, later]
-                )
-        if self.by_wrench is not None:
-            weighted = transposed(self.by_wrench * curvature[..., None])
-            system.wrench_slope[self.samples] += np.einsum("rm,rmi->ri", slope, self.by_wrench)
-            system.wrench_curvature[self.samples] += weighted @ self.by_wrench
-            system.coupling[self.samples] += weighted @ self.values.reshape(*slope.shape, -1)
+        system.rows.append(Rows(self.samples, self.values, self.by_wrench, slope, curvature))
 
 
 def _scatter(total: Floats, samples: Ints, bodies: Ints, rows: Floats) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from .. import rotations
 from ..arrays import Floats, Ints
-from .skeleton import Kind, Skeleton
+from .skeleton import Skeleton
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class Motion:
     def to_world(self, parents: Ints) -> Floats:
         """(samples, B, 4, 4) body-to-world transforms."""
         transforms = rigid(self.rotation, self.translation)
-        for body, parent in enumerate(parents):
+        for body, parent in enumerate(parents.tolist()):
             if parent >= 0:
                 transforms[:, body] = transforms[:, parent] @ transforms[:, body]
         return transforms
@@ -42,9 +42,7 @@ class Motion:
 
     def stepped(self, skeleton: Skeleton, step: Floats) -> "Motion":
         """Moved on the manifold by a (samples, n) step: `R ← exp(outer) R exp(inner)`."""
-        owner = (skeleton.body == np.arange(len(skeleton.parents))[:, None]).astype(float)
-        along = step[..., None] * skeleton.axes
-        slide, outer, inner = ((owner * (skeleton.kind == kind)) @ along for kind in Kind)
+        slide, outer, inner = (step @ skeleton.step_axes).reshape(3, *self.translation.shape)
         rotation = self.rotation @ rotations.exp(inner)
         if outer.any():
             rotation = rotations.exp(outer) @ rotation

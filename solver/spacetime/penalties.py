@@ -27,6 +27,7 @@ class Quadratic:
     residual: Floats
     slope: Floats
     curvature: Floats
+    aimed: Floats | None = None  # where the step from here would have led, had nothing cut it short
 
 
 @dataclass(frozen=True)
@@ -56,9 +57,9 @@ class Equality:
     spread: int = 0
 
     def _pooled(self, rows: Floats) -> Floats:
-        window = np.bartlett(2 * self.spread + 3)[1:-1]
-        if not len(rows):
+        if not len(rows) or not self.spread:
             return rows
+        window = np.bartlett(2 * self.spread + 3)[1:-1]
         return np.convolve(rows, window / window.sum())[self.spread :][: len(rows)]
 
     def _size(self, residual: Floats) -> Floats:
@@ -98,7 +99,8 @@ class Inequality:
         slack = self._slack(residual, barrier)
         dual = central = barrier / slack
         if earlier is not None and not self.give:
-            predicted = -earlier.slope - earlier.curvature * (residual - earlier.residual)
+            reached = residual if earlier.aimed is None else earlier.aimed
+            predicted = -earlier.slope - earlier.curvature * (reached - earlier.residual)
             dual = np.clip(
                 predicted / np.maximum(self.weight, 1e-300), central / 100, central * 100
             )

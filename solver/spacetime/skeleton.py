@@ -50,7 +50,7 @@ class Skeleton:
     def axes(self) -> Floats:
         return np.array([c.axis for c in self.coordinates], dtype=float).reshape(-1, 3)
 
-    @property
+    @cached_property
     def slides(self) -> Mask:
         return self.kind == Kind.SLIDE
 
@@ -92,10 +92,34 @@ class Skeleton:
         """(n, n): whether the column's coordinate moves the axis of the row's."""
         return self.below | (self.above & self.above.T & (self.kind[:, None] >= self.kind))
 
+    @cached_property
+    def turning_joints(self) -> list[tuple[Ints, Ints]]:
+        """Bodies, and their (bodies, axes) coordinates that turn, for each number of axes."""
+        turns = (self.body == np.arange(len(self.parents))[:, None]) & ~self.slides
+        counts = turns.sum(1)
+        return [
+            (
+                np.flatnonzero(counts == count),
+                np.nonzero(turns[counts == count])[1].reshape(-1, count),
+            )
+            for count in np.unique(counts[counts > 0])
+        ]
+
+    @cached_property
+    def step_axes(self) -> Floats:
+        """(kinds, n, 3 B): times a step, each body's slide, outer turn and inner turn."""
+        axes = np.zeros((len(Kind), len(self.coordinates), len(self.parents), 3))
+        axes[self.kind, np.arange(len(self.coordinates)), self.body] = self.axes
+        return axes.reshape(len(Kind), len(self.coordinates), 3 * len(self.parents))
+
+    @cached_property
+    def _moves_as_numbers(self) -> Floats:
+        return self.moves.astype(float)
+
     def sum_below(self, per_body: Floats) -> Floats:
-        """(samples, B, ...) summed over the bodies that each coordinate moves: (samples, n, ...)."""
+        """(samples, B, ...) summed over what each coordinate moves: (samples, n, ...)."""
         flat = per_body.reshape(*per_body.shape[:2], -1)
-        summed = self.moves.astype(float) @ flat
+        summed = self._moves_as_numbers @ flat
         return summed.reshape(len(per_body), len(self.coordinates), *per_body.shape[2:])
 
 

@@ -6,6 +6,7 @@ supplies `τ = ⟨S, Σ M⟩` over the bodies that it moves. This is a variation
 conserves momentum exactly on the samples, and an impact is one large force sample.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -17,6 +18,9 @@ from .motion import Motion, rotated, transformed
 from .problem import Model
 from .skeleton import Kind
 from .timeline import differenced
+
+# (6, 3, 4) the matrices `S` of the six unit twists
+UNIT_TWISTS = np.concatenate([rotations.skew(np.eye(6)[:, :3]), np.eye(6)[:, 3:, None]], axis=-1)
 
 
 @dataclass(frozen=True)
@@ -34,6 +38,12 @@ class State:
         guarded = self.guarded.stepped(self.model.skeleton, pose_step)
         return State(self.model, guarded, self.wrenches + wrench_step)
 
+    def prepare(self) -> Iterator[None]:
+        """Computes what nearly every problem needs, with pauses, as on a long clip it is slow."""
+        for name in ("to_world", "twists", "acceleration", "torques"):
+            yield
+            getattr(self, name)
+
     @property
     def motion(self) -> Motion:
         return self.guarded[1:-1]
@@ -42,6 +52,11 @@ class State:
     def to_world(self) -> Floats:
         """(K + 2, B, 4, 4)."""
         return self.guarded.to_world(self.model.skeleton.parents)
+
+    @cached_property
+    def to_world_transposed(self) -> Floats:
+        """A copy, because a batched product with a transposed view is three times slower."""
+        return rotations.transposed(self.to_world).copy()
 
     def points(self, samples: Ints, bodies: Ints, local: Floats) -> Floats:
         """World positions of points fixed in bodies."""
@@ -61,9 +76,9 @@ class State:
     def twists(self) -> Floats:
         """(K + 2, n, 6) angular velocity, then velocity at the world's origin, per unit speed."""
         skeleton = self.model.skeleton
-        joints = self.to_world[:, skeleton.body]
-        axes = rotated(joints, self.own_axes)
-        twists = np.concatenate([axes, np.cross(joints[..., :3, 3], axes)], axis=-1)
+        axes = rotated(self.to_world.take(skeleton.body, axis=1), self.own_axes)
+        moments = rotations.cross(self.to_world[..., :3, 3][:, skeleton.body], axes)
+        twists = np.concatenate([axes, moments], axis=-1)
         twists[:, skeleton.slides, :3] = 0
         twists[:, skeleton.slides, 3:] = axes[:, skeleton.slides]
         return twists
@@ -71,9 +86,7 @@ class State:
     @cached_property
     def twist_matrices(self) -> Floats:
         """(K + 2, n, 3, 4) `S`, such that a body's transform changes by `S T`."""
-        return np.concatenate(
-            [rotations.skew(self.twists[..., :3]), self.twists[..., 3:, None]], -1
-        )
+        return as_matrix(self.twists)
 
     @cached_property
     def turns(self) -> Floats:
@@ -83,7 +96,7 @@ class State:
 
     @cached_property
     def turn_derivatives(self) -> Floats:
-        """Of `turns`, by a turn of the later sample. By the earlier one it is minus the transpose."""
+        """Of `turns`, by a turn of the later sample. By the earlier, minus the transpose."""
         return rotations.log_derivative(self.turns)
 
     @cached_property
@@ -100,13 +113,13 @@ class State:
         return self.points(np.arange(len(bodies))[:, None], bodies, local)
 
     @cached_property
-    def loads(self) -> tuple[Floats, Floats]:
-        """What each coordinate bears: (K, n, 3, 4) `Σ M`, and (K, n, 3) the supports' couples."""
+    def _body_loads(self) -> tuple[Floats, Floats]:
+        """What each body needs: (K, B, 3, 4) `M`, and (K, B, 3) the supports' couples."""
         skeleton, supports = self.model.skeleton, self.model.supports
         felt = self.acceleration.copy()
         gravity = self.model.gravity
         felt[..., 3] -= gravity if gravity.ndim == 3 else gravity[..., None, :]
-        needed = felt @ skeleton.inertia @ rotations.transposed(self.to_world[1:-1])
+        needed = felt @ skeleton.inertia @ self.to_world_transposed[1:-1]
         couples = np.zeros(needed.shape[:3])
         moments = rotated(supports.frame, self.wrenches[..., 3:] * supports.arms)
         for bodies, local, sign in supports.sides:
@@ -116,15 +129,20 @@ class State:
             applied = self.support_forces[..., None] * points[..., None, :]
             needed -= (owner @ applied.reshape(*bodies.shape, 12)).reshape(needed.shape)
             couples += owner @ moments
-        return skeleton.sum_below(needed), skeleton.sum_below(couples)
+        return needed, couples
+
+    def loads(self, samples: slice) -> tuple[Floats, Floats]:
+        """What each coordinate bears: (samples, n, 3, 4) `Σ M`, and the supports' couples."""
+        (needed, couples), sum_below = self._body_loads, self.model.skeleton.sum_below
+        return sum_below(needed[samples]), sum_below(couples[samples])
 
     @cached_property
     def torques(self) -> Floats:
         """(K, n) generalised forces. On a floating root they are the leftover force."""
-        loads, couples = self.loads
-        wrench = as_wrench(loads)
+        needed, couples = self._body_loads
+        wrench = as_wrench(needed)
         wrench[..., :3] -= couples
-        return np.einsum("kij,kij->ki", self.twists[1:-1], wrench)
+        return np.einsum("kij,kij->ki", self.twists[1:-1], self.model.skeleton.sum_below(wrench))
 
 
 def axial(matrix: Floats) -> Floats:
@@ -132,6 +150,11 @@ def axial(matrix: Floats) -> Floats:
     return matrix[..., (2, 0, 1), (1, 2, 0)] - matrix[..., (1, 2, 0), (2, 0, 1)]
 
 
+def as_matrix(twist: Floats) -> Floats:
+    """The 3×4 matrix `S` of a twist."""
+    return (twist.reshape(-1, 6) @ UNIT_TWISTS.reshape(6, 12)).reshape(*twist.shape[:-1], 3, 4)
+
+
 def as_wrench(matrix: Floats) -> Floats:
     """The six numbers `w` of a 3×4 matrix with `twist · w = ⟨S, matrix⟩`."""
-    return np.concatenate([axial(matrix), matrix[..., 3]], axis=-1)
+    return (matrix.reshape(-1, 12) @ UNIT_TWISTS.reshape(6, 12).T).reshape(*matrix.shape[:-2], 6)
