@@ -46,7 +46,7 @@ class SPACETIME_OT_add_tag(SpacetimeOperator):
         if self.target and target is None:
             raise InputError(f'The scene has no object named "{self.target}". Check the spelling')
         if self.from_selection:
-            if self.kind in ("CONTACT", "REACH", "VELOCITY"):
+            if self.kind in (*tags.ON_A_BONE, "VELOCITY"):
                 bones = [bone.name for bone in selected_bones(obj)] or bones
             others = [o for o in context.selected_objects if animated_object(o) != obj]
             target = target or (others[0] if others and self.kind in tags.AIMED else None)
@@ -60,6 +60,8 @@ class SPACETIME_OT_add_tag(SpacetimeOperator):
             tag.target, tag.friction = target, obj.spacetime.friction
             if self.kind == "REACH" and target is None:
                 tag.location = scene.cursor.location
+            if self.kind == "HOLD" and target is not None:
+                tags.hold_where_it_is(obj, tag)
             if self.kind == "OBSTACLE" and target is not None and min(target.dimensions) > 0:
                 tag.shape = "BOX"
 

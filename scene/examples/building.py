@@ -27,6 +27,7 @@ class Bone:
     tail: Point
     parent: str = ""
     rotation_mode: str = "XYZ"
+    across: Point | None = None  # the direction of its X axis, if it is to be another
 
 
 @dataclass(frozen=True)
@@ -118,7 +119,8 @@ def add_armature(context: Any, name: str, bones: Sequence[Bone]) -> Any:
     for bone in bones:
         edited = rig.data.edit_bones.new(bone.name)
         edited.head, edited.tail = bone.head, bone.tail
-        edited.align_roll(_axes(np.subtract(bone.tail, bone.head, dtype=float))[2])
+        along = np.subtract(bone.tail, bone.head, dtype=float)
+        edited.align_roll(np.cross(bone.across, along) if bone.across else _axes(along)[2])
         if bone.parent:
             edited.parent = rig.data.edit_bones[bone.parent]
             edited.use_connect = (edited.parent.tail - edited.head).length < 1e-6

@@ -9,19 +9,20 @@ from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any, TypeVar
 
-import bpy
 import numpy as np
 
 from ...solver.errors import InputError
 from ...solver.planning import solving
 from ...solver.planning.report import Finding
+from ...solver.planning.tags import FreeTime
 from .. import wiggle
-from ..rig.keying import Keying
-from ..rig.nodes import Nodes, go_to
-from . import detail, draft, edits, reports, results
-from .playback import Playback
-from .reading import Reading, frame_rate, read
-from .requirements import editable_playback
+from ..rig.nodes import go_to
+from . import detail, ranges, reports, results, retiming, staging, tags
+from .cast import checked_cast
+from .playback import Playback, playback_of
+from .reading import Reading, own_range, read, survey
+from .requirements import editable_playback, require_editable, require_evaluated
+from .staging import Stage
 from .writing import Mismatch, Writer
 
 NOTICEABLE_MISMATCH = 0.01  # of the figure's height
@@ -31,56 +32,61 @@ T = TypeVar("T")
 
 class Job:
     def __init__(self, context: Any, obj: Any, live: bool = False) -> None:
-        self.playback: Playback = editable_playback(context, obj)
+        self._cast = checked_cast(context.scene, obj)
+        # A prop that has no animation yet stands for whoever holds it.
+        lead = obj if playback_of(obj) or not self._cast.props else self._cast.figures[0]
+        self.playback: Playback = editable_playback(context, lead)
         self.live = live  # show the motion while it is being solved
         self.stop_early = False
         self.progress = 0.0
         self._context = _Place(context.scene, context.view_layer)
 
     def require_object(self) -> None:
-        if not _exists(self.playback.obj):
+        if not all(map(staging.exists, self._cast.objects)):
             raise InputError("The object was deleted during the solve, so nothing was changed")
 
     def optimize(self) -> Generator[None, None, None]:
-        playback, scene = self.playback, self._context.scene
-        obj, playing = playback.obj, playback.action
-        original, previous = results.source_and_result(obj)
-        with wiggle.suspended(obj), ExitStack() as undo:
-            undo.callback(go_to, scene, scene.frame_current + scene.frame_subframe)
-            results.swap(playback, original)
-            source = original
-            if previous and (changed := edits.edits_of(playback, previous)):
-                source = _copy(original, undo)
-                edits.apply(playback, changed, source)
-            result = _copy(source, undo)
-            result.spacetime.source = source
-            undo.callback(lambda: _exists(obj) and results.swap(playback, playing))
-            playback.play(result)
-
-            keying = Keying(
-                Nodes(obj), playback.fcurves(result), playback.to_scene, frame_rate(scene)
-            )
-            draft.mend_quaternions(keying)
-            stepped = draft.unstep(keying)
-            reading = yield from read(self._context, playback, original)
-            writer, outcome = yield from self._solve(reading)
-            mismatch = yield from writer.write(scene, outcome.to_world)
-            for curve, modes in stepped.items():
-                if curve not in writer.curves:
-                    draft.set_interpolation(curve, modes)
-            remarks = yield from detail.thin(scene, playback, reading, outcome, writer.curves)
-            reports.store(
-                obj, "OPTIMIZE", reading, outcome, remarks + self._remarks(outcome, mismatch)
-            )
-            result.spacetime.real_size = outcome.plan.real_size
-            result.spacetime.treadmill = outcome.plan.treadmill.velocity
+        scene = self._context.scene
+        with ExitStack() as always, ExitStack() as undo:
+            always.callback(go_to, scene, scene.frame_current + scene.frame_subframe)
+            stages = [self._stage(obj, always, undo) for obj in self._cast.objects]
+            readings = yield from self._read(stages)
+            if any(reading.clip.tagged(FreeTime) for reading in readings):
+                readings = yield from self._retime(stages, readings[0])
+            writers, outcomes = yield from self._solve(stages, readings)
+            remarks = []
+            for stage, reading, writer, outcome in zip(
+                stages, readings, writers, outcomes, strict=True
+            ):
+                mismatch = yield from writer.write(scene, outcome.to_world)
+                stage.restep(writer.curves)
+                thinning = yield from detail.thin(
+                    scene, stage.playback, reading, outcome, writer.curves
+                )
+                remarks.append([*thinning, *_mismatch_findings(mismatch)])
+            for number, stage in enumerate(stages):
+                others = [
+                    f
+                    for other in outcomes
+                    if other is not outcomes[number]
+                    for f in other.report.findings
+                ]
+                reports.store(
+                    stage.playback.obj,
+                    "OPTIMIZE",
+                    readings[number],
+                    outcomes[number],
+                    remarks[number] + others,
+                )
+                stage.result.spacetime.real_size = outcomes[number].plan.real_size
+                stage.result.spacetime.treadmill = outcomes[number].plan.treadmill.velocity
             undo.pop_all()
-            _adopt(playback, original, source, previous)
-        go_to(scene, scene.frame_current + scene.frame_subframe)
+            for stage in stages:
+                stage.adopt()
 
     def check(self) -> Generator[None, None, None]:
         source, _ = results.source_and_result(self.playback.obj)
-        reading = yield from read(self._context, self.playback, source, whole_figure=True)
+        reading = yield from self._look(source)
         options, solved = reading.options, self.playback.action.spacetime
         if solved.source:
             size = solved.real_size if options.estimate_size else options.real_size
@@ -97,35 +103,117 @@ class Job:
         playing, (source, _) = playback.action, results.source_and_result(playback.obj)
         try:
             results.swap(playback, source)
-            return (yield from read(self._context, playback, source, whole_figure=True))
+            return (yield from self._look(source))
         finally:
             results.swap(playback, playing)
             go_to(scene, scene.frame_current + scene.frame_subframe)
 
-    def _solve(self, reading: Reading) -> Generator[None, None, tuple[Writer, solving.Outcome]]:
-        writer, shown, due = None, 0, 0.0
-        for outcome in solving.optimize(reading.clip, reading.options):
-            writer = writer or Writer(self.playback, reading, outcome.plan)
-            self.progress = outcome.iterate.progress
+    def _look(self, source: Any) -> Generator[None, None, Reading]:
+        span = own_range(self._context.scene, self.playback, source)
+        return read(self._context, self.playback, source, span)
+
+    def _stage(self, obj: Any, always: ExitStack, undo: ExitStack) -> Stage:
+        for figure in self._cast.figures:
+            tags.checked_tags(figure, results.source_and_result(figure)[0], self._context.scene)
+        require_editable(obj)
+        require_evaluated(self._context, obj)
+        always.enter_context(wiggle.suspended(obj))
+        if obj in self._cast.props and playback_of(obj) is None:
+            staging.lend_action(obj, undo)
+        return Stage(self._context.scene, editable_playback(self._context, obj), undo)
+
+    def _range(self, stages: list[Stage]) -> ranges.Range:
+        scene = self._context.scene
+        spans = [
+            own_range(scene, s.playback, s.original) for s in stages[: len(self._cast.figures)]
+        ]
+        if len(stages) == 1:
+            return spans[0]
+        if any(span.frozen.any() for span in spans):
+            raise InputError("A throw is solved from end to end. Set Range to All Keys")
+        keys = [survey(scene, stage.playback)[1].sparse_frames() for stage in stages]
+        aims = [
+            tag.frame_end
+            for prop in self._cast.props
+            for tag in prop.spacetime.tags
+            if tag.kind == "REACH" and tag.enabled
+        ]
+        everything = np.unique(
+            np.concatenate([*keys, aims, *(span.frames[[0, -1]] for span in spans)])
+        )
+        frames = ranges.sample_frames(everything, everything[0], everything[-1])
+        return ranges.Range(frames, np.zeros(len(frames), dtype=bool))
+
+    def _read(self, stages: list[Stage]) -> Generator[None, None, list[Reading]]:
+        span = self._range(stages)
+        readings = yield from self._read_over(stages, span)
+        count = max(
+            ranges.samples_a_frame(reading.clip, stage.playback.obj.spacetime.samples)
+            for stage, reading in zip(stages, readings, strict=True)
+        )
+        return (
+            readings if count == 1 else (yield from self._read_over(stages, span.subdivided(count)))
+        )
+
+    def _read_over(
+        self, stages: list[Stage], span: ranges.Range
+    ) -> Generator[None, None, list[Reading]]:
+        readings = []
+        for stage in stages:
+            readings.append(
+                (yield from read(self._context, stage.playback, stage.original, span, self._cast))
+            )
+        return readings
+
+    def _retime(
+        self, stages: list[Stage], reading: Reading
+    ) -> Generator[None, None, list[Reading]]:
+        if len(stages) > 1:
+            raise InputError(
+                "Free Timing works on one figure, not on a throw. Disable the Free Timing tag or the Hold tags"
+            )
+        found = yield from solving.retime(reading.clip, reading.options)
+        if np.array_equal(found.old, found.new):
+            return [reading]
+        retiming.retime(stages[0].playback, found.old, found.new)
+        return (yield from self._read(stages))
+
+    def _solve(
+        self, stages: list[Stage], readings: list[Reading]
+    ) -> Generator[None, None, tuple[list[Writer], list[solving.Outcome]]]:
+        writers: list[Writer] = []
+        shown, due = 0, 0.0
+        for outcomes in solving.optimize_together([(own.clip, own.options) for own in readings]):
+            writers = writers or [
+                Writer(stage.playback, reading, outcome.plan)
+                for stage, reading, outcome in zip(stages, readings, outcomes, strict=True)
+            ]
+            latest = outcomes[0].iterate
+            self.progress = latest.progress
             if self.stop_early:
                 break
-            if self.live and outcome.iterate.count > shown and time.perf_counter() > due:
-                start, shown = time.perf_counter(), outcome.iterate.count
-                writer.preview(outcome.to_world)
+            if self.live and latest.count > shown and time.perf_counter() > due:
+                start, shown = time.perf_counter(), latest.count
+                for writer, outcome in zip(writers, outcomes, strict=True):
+                    writer.preview(outcome.to_world)
                 due = start + (time.perf_counter() - start) / PREVIEW_SHARE
             yield
-        if writer is None or not np.isfinite(outcome.to_world).all():
+        if not writers or not all(np.isfinite(outcome.to_world).all() for outcome in outcomes):
             raise InputError(
                 "The solve broke down. Look for extreme values in the keys, masses and tags"
             )
-        return writer, outcome
+        return writers, outcomes
 
-    def _remarks(self, outcome: solving.Outcome, mismatch: Mismatch) -> list[Finding]:
-        if mismatch.share <= NOTICEABLE_MISMATCH:
-            return []
-        problem = f'no control puts "{mismatch.bone}" where it was solved to be: it is off by {mismatch.share:.1%} of the height'
-        fix = "Key the control that moves it, or use Optimize a Baked Copy"
-        return [Finding("MISMATCH", mismatch.frame, mismatch.frame, mismatch.share, problem, fix)]
+
+def _mismatch_findings(mismatch: Mismatch) -> list[Finding]:
+    if mismatch.share <= NOTICEABLE_MISMATCH:
+        return []
+    problem = (
+        f'no control puts "{mismatch.bone}" where it was solved to be: '
+        f"it is off by {mismatch.share:.1%} of the height"
+    )
+    fix = "Key the control that moves it, or use Optimize a Baked Copy"
+    return [Finding("MISMATCH", mismatch.frame, mismatch.frame, mismatch.share, problem, fix)]
 
 
 class _Place:
@@ -137,38 +225,6 @@ class _Place:
     def evaluated_depsgraph_get(self) -> Any:
         self.view_layer.update()
         return self.view_layer.depsgraph
-
-
-def _exists(obj: Any) -> bool:
-    try:
-        return bool(obj.users_scene)
-    except ReferenceError:
-        return False
-
-
-def _copy(action: Any, undo: ExitStack) -> Any:
-    copy = action.copy()
-    copy.use_fake_user = False
-    undo.callback(bpy.data.actions.remove, copy)
-    return copy
-
-
-def _adopt(playback: Playback, original: Any, source: Any, previous: Any) -> None:
-    """Make the playing action the object's result, in place of the previous one."""
-    obj, result = playback.obj, playback.action
-    if previous:
-        results.discard(obj, previous)
-    if source != original:
-        if original.is_editable:
-            original.use_fake_user = True
-        for tag in obj.spacetime.tags:
-            if tag.action == original:
-                tag.action = source
-    result.name = f"{source.name} Optimized"
-    edits.remember(playback, result)
-    results.keep(obj, result)
-    results.stamp(result.spacetime)
-    results.stamp(obj.spacetime)
 
 
 def run(steps: Generator[None, None, T]) -> T:

@@ -20,11 +20,12 @@ from ..rig.keying import Keying
 from ..rig.nodes import Nodes, Sampled, go_to, sample
 from ..rig.skin import skin_points
 from ..selection import selected_bones
-from . import detail, formulas, tags
+from . import detail, formulas, retiming, tags
+from .cast import Cast
 from .playback import Playback
+from .ranges import Range, frame_rate, solve_range
 
 MOST_BONES = 2000
-CONTEXT_KEYS = 2  # beyond each end of a window, to tell what is planted in it
 
 
 @dataclass(frozen=True)
@@ -37,26 +38,40 @@ class Reading:
     options: Options
 
 
-def frame_rate(scene: Any) -> float:
-    return float(scene.render.fps / scene.render.fps_base)
-
-
-def read(
-    context: Any, playback: Playback, source: Any, whole_figure: bool = False
-) -> Generator[None, None, Reading]:
-    """Of the action that is playing. Tags are those of `source`."""
-    obj, scene = playback.obj, context.scene
-    settings = obj.spacetime
+def survey(scene: Any, playback: Playback) -> tuple[Nodes, Keying]:
+    obj = playback.obj
     if obj.pose and len(obj.pose.bones) > MOST_BONES:
         raise InputError(
             f'"{obj.name}" has {len(obj.pose.bones):,} bones, and the limit is {MOST_BONES:,}. Optimize a simpler rig'
         )
     nodes = Nodes(obj)
-    keying = Keying(nodes, playback.fcurves(playback.action), playback.to_scene, frame_rate(scene))
-    frames, frozen = _frames(scene, playback, keying)
+    return nodes, Keying(
+        nodes, playback.fcurves(playback.action), playback.to_scene, frame_rate(scene)
+    )
+
+
+def own_range(scene: Any, playback: Playback, source: Any) -> Range:
+    nodes, keying = survey(scene, playback)
+    launched = any(tag.kind == "VELOCITY" for tag in tags.checked_tags(playback.obj, source, scene))
+    passive = any(bone.spacetime.passive for bone in nodes.owners[1:])
+    return solve_range(scene, playback, keying, simulates=launched or passive)
+
+
+def read(
+    context: Any, playback: Playback, source: Any, span: Range, cast: Cast | None = None
+) -> Generator[None, None, Reading]:
+    """Of the action that is playing, with the tags of `source`.
+
+    With no `cast` it is only looked at, so every bone counts and nothing is held.
+    """
+    obj, scene, frames = playback.obj, context.scene, span.frames
+    settings = obj.spacetime
+    nodes, keying = survey(scene, playback)
     own_tags = tags.checked_tags(obj, source, scene)
     in_formulas = formulas.named_bones(obj, source)
-    metres, gravity = _units(scene)
+    is_prop = cast is not None and obj in cast.props
+    tag_frames = retiming.in_source_time(playback.action, frames)
+    metres, gravity = units(scene)
     up = -gravity / np.linalg.norm(gravity) if gravity.any() else np.array([0.0, 0.0, 1.0])
 
     sampled = yield from sample(
@@ -71,15 +86,20 @@ def read(
         controls = yield from find_controls(context, nodes, anatomy, keying)
     finally:
         go_to(scene, current)
-    allowed = _allowed(nodes, settings.only_selected and not whole_figure)
+    allowed = _allowed(nodes, settings.only_selected and cast is not None)
     named = {nodes.index[tag.bone] for tag in own_tags if tag.bone and tag.kind == "CONTACT"}
     named |= {nodes.index[bone] for bone in in_formulas}
+    if is_prop or (
+        len(nodes) == 1 and any(tag.kind == "VELOCITY" and tag.use_spin for tag in own_tags)
+    ):
+        controls.turning[0] = 0
     figure = choose_figure(nodes, anatomy, controls, keying, sampled, up, allowed, named)
 
     in_metres = sampled.rigid[:, figure.body_nodes]
     in_metres[..., :3, 3] *= metres
     motion = Motion.from_world(in_metres, figure.parents)
     travels = _travels(figure, keying, settings, own_tags) and bool(allowed[controls.moving or 0])
+    travels |= is_prop
     joints = read_joints(figure, keying, sampled, frames, motion, travels)
     if not joints.coordinates:
         raise InputError(
@@ -103,10 +123,13 @@ def read(
         keyed=joints.keyed,
         gravity=gravity,
         baked=joints.baked,
-        frozen=frozen,
+        frozen=span.frozen,
+        keyed_ends=(True, span.keyed_end),
         cyclic=_is_cyclic(playback, keying),
-        tags=tags.solver_tags(own_tags, figure, sampled, frames, metres)
-        + formulas.solver_tags(obj, source, figure, sampled, frames, metres),
+        tags=tags.solver_tags(
+            own_tags, figure, sampled, tag_frames, metres, cast.objects if cast else []
+        )
+        + formulas.solver_tags(obj, source, figure, sampled, tag_frames, metres),
         limits=joints.limits,
         placements=joints.placements,
         muscles=_muscles(figure),
@@ -118,7 +141,17 @@ def read(
 
 
 def _options(settings: Any, size_to_height: float) -> Options:
+    styles = ((settings.style, 1.0),)
+    if settings.style == "MIX":
+        names = [item.identifier for item in settings.bl_rna.properties["style"].enum_items]
+        styles = tuple(
+            (name, getattr(settings.style_mix, name.lower())) for name in names if name != "MIX"
+        )  # type: ignore[assignment]
+        if not any(weight for _, weight in styles):
+            raise InputError("Every style in the mix has a weight of zero. Raise one")
     return Options(
+        styles=styles,
+        impact_limit=settings.impact_limit,
         physics=settings.physics,
         closeness=settings.closeness,
         smoothness=settings.smoothness,
@@ -134,37 +167,7 @@ def _options(settings: Any, size_to_height: float) -> Options:
     )
 
 
-def _frames(scene: Any, playback: Playback, keying: Keying) -> tuple[Floats, Mask]:
-    """The frames to sample, and which of them lie outside the window."""
-    settings, strip = playback.obj.spacetime, playback.strip
-    first, last = keying.key_range()
-    if strip:
-        played = np.sort(
-            playback.to_scene(np.array([strip.action_frame_start, strip.action_frame_end]))
-        )
-        first, last = max(first, played[0]), min(last, played[1])
-    start, end = first, last
-    if settings.range == "CUSTOM":
-        start, end = settings.frame_start, settings.frame_end
-    elif settings.range == "SCENE" and scene.use_preview_range:
-        start, end = scene.frame_preview_start, scene.frame_preview_end
-    elif settings.range == "SCENE":
-        start, end = scene.frame_start, scene.frame_end
-    if min(end, last) <= max(start, first):
-        raise InputError(
-            f"Frames {start:g} to {end:g} hold no motion: the keys run from {first:g} to {last:g}. Change the range"
-        )
-    keys = keying.sparse_frames()
-    before = np.r_[first, keys[(keys > first) & (keys < start)]][-CONTEXT_KEYS:][0]
-    after = np.r_[keys[(keys > end) & (keys < last)], last][:CONTEXT_KEYS][-1]
-    margin = 2 * frame_rate(scene)
-    frames = keying.sample_frames(
-        max(before, round(start - margin)), min(after, round(end + margin))
-    )
-    return frames, (frames <= start) & (start > first) | (frames >= end) & (end < last)
-
-
-def _units(scene: Any) -> tuple[float, Floats]:
+def units(scene: Any) -> tuple[float, Floats]:
     """Metres in a scene unit, and gravity in m/s²."""
     units = scene.unit_settings
     metres = 1.0 if units.system == "NONE" else float(units.scale_length)
@@ -204,7 +207,10 @@ def _travels(figure: Figure, keying: Keying, settings: Any, own_tags: list[Any])
     moving = figure.controls.moving
     if moving is None or settings.root != "AUTO":
         return moving is not None and settings.root != "FIXED"
-    leaps = any(tag.kind == "AIRBORNE" for tag in own_tags)
+    leaps = any(
+        tag.kind == "AIRBORNE" or (tag.kind == "VELOCITY" and tag.use_velocity and not tag.bone)
+        for tag in own_tags
+    )
     location = keying.location(moving)
     return leaps or (location is not None and (location.varies or figure.has_legs))
 

@@ -21,8 +21,16 @@ def require_editable(obj: Any) -> None:
     results.require_known_format(obj.spacetime)
 
 
+def require_evaluated(context: Any, obj: Any) -> None:
+    if obj.hide_viewport or context.view_layer.objects.get(obj.name) is None:
+        raise InputError(
+            f'"{obj.name}" is disabled in viewports or gone from the scene, so Blender does not pose it. Enable it'
+        )
+
+
 def editable_playback(context: Any, obj: Any) -> Playback:
     require_editable(obj)
+    require_evaluated(context, obj)
     playback = playback_of(obj)
     if playback is None:
         raise InputError(
@@ -31,10 +39,6 @@ def editable_playback(context: Any, obj: Any) -> Playback:
     results.require_known_format(playback.action.spacetime)
     if obj.mode == "EDIT":
         raise InputError(f'"{obj.name}" is in Edit Mode. Switch to Pose Mode or Object Mode')
-    if obj.hide_viewport or context.view_layer.objects.get(obj.name) is None:
-        raise InputError(
-            f'"{obj.name}" is disabled in viewports, so Blender does not pose it. Enable it'
-        )
     if obj.type == "ARMATURE" and obj.data.pose_position == "REST":
         raise InputError(f'"{obj.name}" is in its Rest Position. Switch it to Pose Position')
     strip = playback.strip

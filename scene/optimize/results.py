@@ -78,6 +78,14 @@ def discard(obj: Any, result: Any) -> None:
         bpy.data.actions.remove(result)
 
 
+def take_back(obj: Any, lent: Any) -> None:
+    """Remove the empty action that a prop was given."""
+    animation = obj.animation_data
+    bpy.data.actions.remove(lent)
+    if not animation.nla_tracks and not animation.drivers:
+        obj.animation_data_clear()
+
+
 def revert(obj: Any) -> str | None:
     """Go back to the source. Returns the name of a result that was kept for its edits."""
     source, result = source_and_result(obj)
@@ -90,4 +98,6 @@ def revert(obj: Any) -> str | None:
     name = result.name
     discard(obj, result)
     obj.spacetime.report = ""
+    if source.spacetime.lent and not playback.fcurves(source):
+        take_back(obj, source)
     return name if edited else None

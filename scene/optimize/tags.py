@@ -14,14 +14,21 @@ from ..rig.nodes import Sampled, rigid_part
 from . import results
 
 MOST_TAGS = 1000
-AIMED = ("CONTACT", "REACH", "OBSTACLE")  # the kinds that can have a target
+AIMED = ("CONTACT", "REACH", "OBSTACLE", "HOLD")  # the kinds that can have a target
+ON_A_BONE = ("CONTACT", "REACH", "HOLD")
+_PLAIN = {
+    "AIRBORNE": stated.Airborne,
+    "EXACT": stated.LockedKey,
+    "APPROXIMATE": stated.ApproximateKey,
+    "GUESS": stated.GuessKey,
+}
 
 
 def default_range(scene: Any, kind: str) -> tuple[float, float]:
-    """The whole scene for an obstacle; else the preview range, or the current frame."""
-    if kind == "OBSTACLE":
+    """The whole scene for an obstacle or timing; else the preview range, or the current frame."""
+    if kind in ("OBSTACLE", "TIMING"):
         return min(scene.frame_start, 0), scene.frame_end
-    if scene.use_preview_range and kind in ("CONTACT", "AIRBORNE"):
+    if scene.use_preview_range and kind in ("CONTACT", "AIRBORNE", "HOLD"):
         return scene.frame_preview_start, scene.frame_preview_end
     return scene.frame_current, scene.frame_current
 
@@ -44,6 +51,16 @@ def add_tag(obj: Any, kind: str, frame_start: float, frame_end: float, bone: str
     return tag
 
 
+def hold_where_it_is(obj: Any, tag: Any) -> None:
+    """A prop that is already by the bone is held at that very point."""
+    owner = obj.pose.bones.get(tag.bone) if obj.pose else None
+    to_bone = (obj.matrix_world @ owner.matrix if owner else obj.matrix_world).inverted_safe()
+    length = owner.bone.length if owner else 0.0
+    offset = np.subtract(to_bone @ tag.target.matrix_world.translation, [0, length, 0])
+    if np.linalg.norm(offset) < 2 * length or owner is None:
+        tag.offset = offset
+
+
 def describe(tag: Any) -> str:
     kind = tag.bl_rna.properties["kind"].enum_items[tag.kind].name
     return f"The {kind} tag at frames {tag.frame_start:g} to {tag.frame_end:g}"
@@ -53,7 +70,7 @@ def fault(obj: Any, tag: Any, scene: Any) -> str:
     """What is wrong with a tag, or an empty string."""
     if tag.bone and (not obj.pose or tag.bone not in obj.pose.bones):
         return f'names the bone "{tag.bone}", which is gone. Pick another bone, or remove the tag'
-    if tag.kind in ("CONTACT", "REACH") and obj.pose and not tag.bone:
+    if tag.kind in ON_A_BONE and obj.pose and not tag.bone:
         return "has no bone. Pick one"
     if tag.frame_end < tag.frame_start:
         return "ends before it starts. Swap its frames"
@@ -63,6 +80,8 @@ def fault(obj: Any, tag: Any, scene: Any) -> str:
             return f'aims at "{name}", which is gone. Pick another target, or remove the tag'
     if tag.kind == "OBSTACLE" and tag.shape != "PLANE" and tag.target is None:
         return "has no target. Pick the object to avoid"
+    if tag.kind == "HOLD" and tag.target in (None, obj):
+        return "has no prop. Pick the object that is held"
     if tag.kind == "CONTACT" and not any(tag.normal):
         return "has a normal of zero. Point it away from the surface"
     vectors = (tag.location, tag.offset, tag.normal, tag.velocity, tag.spin, [tag.along])
@@ -83,77 +102,73 @@ def checked_tags(obj: Any, source: Any, scene: Any) -> list[Any]:
 
 
 def solver_tags(
-    own: list[Any], figure: Figure, sampled: Sampled, frames: Floats, metres: float
+    own: list[Any], figure: Figure, sampled: Sampled, frames: Floats, metres: float, cast: list[Any]
 ) -> tuple[stated.Tag, ...]:
     found = []
     for tag in own:
         if tag.frame_end < frames[0] - 0.5 or tag.frame_start > frames[-1] + 0.5:
             continue
         first, last = nearest(frames, np.array([tag.frame_start, tag.frame_end])).tolist()
+        if tag.kind == "AIRBORNE":  # all that lies between the frames before and after it
+            before, after = nearest(frames, np.array([tag.frame_start - 1, tag.frame_end + 1]))
+            first = min(before + 1, last) if tag.frame_start > frames[0] else first
+            last = max(after - 1, first) if tag.frame_end < frames[-1] else last
         node = figure.nodes.index[tag.bone]
-        where: dict[str, Any] = {
-            "first": first,
-            "last": last,
-            "body": figure.body_near(node) if node else -1,
-        }
-        target = (
-            sampled.others[tag.target] if tag.target else np.tile(np.eye(4), (len(frames), 1, 1))
-        )
-        found.append(
-            _restated(
-                tag, where, figure, sampled, np.diag([metres, metres, metres, 1]) @ target, metres
+        body = figure.body_near(node) if node or tag.kind in ON_A_BONE else -1
+        where: dict[str, Any] = {"first": int(first), "last": int(last), "body": body}
+        if tag.kind == "HOLD":
+            point = _bone_point(tag, body, figure, sampled) * metres
+            found += (
+                [stated.Hold(**where, point=point, prop=cast.index(tag.target))] if cast else []
             )
-        )
+        else:
+            found.append(_restated(tag, where, figure, sampled, metres))
     return tuple(found)
 
 
+def _bone_point(tag: Any, body: int, figure: Figure, sampled: Sampled) -> Floats:
+    """(K, 3) the tag's point, in its body."""
+    node = figure.nodes.index[tag.bone]
+    local = np.add(tag.offset, [0, tag.along * figure.nodes.lengths[node], 0])
+    in_world = transformed(sampled.world[:, node], local)
+    return transformed(rigid_inverse(sampled.rigid[:, figure.body_nodes[body]]), in_world)
+
+
 def _restated(
-    tag: Any, where: dict[str, Any], figure: Figure, sampled: Sampled, target: Floats, metres: float
+    tag: Any, where: dict[str, Any], figure: Figure, sampled: Sampled, metres: float
 ) -> stated.Tag:
-    """`target` (K, 4, 4) takes the target's own coordinates to the world, in metres."""
+    target = sampled.others.get(tag.target, np.tile(np.eye(4), (len(sampled.world), 1, 1)))
+    target = np.diag([metres, metres, metres, 1]) @ target
     if tag.kind == "CONTACT":
         normal = rotated(np.linalg.pinv(target).swapaxes(1, 2), np.array(tag.normal))
         normal /= np.maximum(np.linalg.norm(normal, axis=1, keepdims=True), 1e-300)
         level = not tag.target and tuple(tag.normal) == (0, 0, 1)
         surface = rigid_part(target) if tag.target else None
         return stated.Contact(
-            **{**where, "body": max(where["body"], 0)},
+            **where,
             surface=surface,
             normal=None if level else normal,
             friction=tag.friction,
             grip=tag.grip,
         )
     if tag.kind == "REACH":
-        node, body = figure.nodes.index[tag.bone], max(where["body"], 0)
-        local = np.array(tag.offset) + [0, tag.along * figure.nodes.lengths[node], 0]
-        in_world = transformed(sampled.world[:, node], local)
-        point = (
-            transformed(rigid_inverse(sampled.rigid[:, figure.body_nodes[body]]), in_world) * metres
-        )
+        point = _bone_point(tag, where["body"], figure, sampled) * metres
         return stated.Reach(
-            **{**where, "body": body},
-            point=point,
-            target=transformed(target, np.array(tag.location)),
+            **where, point=point, target=transformed(target, np.array(tag.location))
         )
     if tag.kind == "OBSTACLE":
         middle, half = _bounds(tag)
         to_world = rigid(rigid_part(target)[:, :3, :3], transformed(target, middle))
-        return stated.Obstacle(
-            **where,
-            shape=tag.shape,
-            to_world=to_world,
-            half_size=half * np.linalg.norm(target[0, :3, :3], axis=0),
-        )
+        half = half * np.linalg.norm(target[0, :3, :3], axis=0)
+        return stated.Obstacle(**where, shape=tag.shape, to_world=to_world, half_size=half)
     if tag.kind == "VELOCITY":
         linear = np.array(tag.velocity) * metres if tag.use_velocity else None
         return stated.Velocity(
             **where, linear=linear, angular=np.array(tag.spin) if tag.use_spin else None
         )
-    return {
-        "AIRBORNE": stated.Airborne,
-        "EXACT": stated.LockedKey,
-        "APPROXIMATE": stated.ApproximateKey,
-    }[tag.kind](**where)
+    if tag.kind == "TIMING":
+        return stated.FreeTime(**where, slack=tag.slack)
+    return _PLAIN[tag.kind](**where)
 
 
 def _bounds(tag: Any) -> tuple[Floats, Floats]:

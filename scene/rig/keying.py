@@ -68,26 +68,11 @@ class Keying:
             )
         first = min(channel.frames[0] for channel in self.channels.values())
         last = max(channel.frames[-1] for channel in self.channels.values())
-        if last - first < SAME_FRAME:
-            raise InputError(f'"{name}" has keys on one frame only. Key at least two poses')
         return float(first), float(last)
 
     def sparse_frames(self) -> Floats:
         frames = [channel.frames for channel in self.channels.values() if not channel.baked]
         return np.unique(np.concatenate([np.zeros(0), *frames]))
-
-    def sample_frames(self, first: float, last: float) -> Floats:
-        """Every whole frame, except that a key between frames takes the place of the nearest."""
-        if last - first + 1 > MOST_FRAMES:
-            raise InputError(
-                f"The range is {last - first + 1:,.0f} frames, and the limit is {MOST_FRAMES:,}. "
-                "Remove stray keys, or set Range to solve a part at a time"
-            )
-        keys = self.sparse_frames()
-        keys = np.r_[first, keys[(keys > first + SAME_FRAME) & (keys < last - SAME_FRAME)], last]
-        keys = keys[np.r_[True, np.diff(keys) > SAME_FRAME]]
-        whole = np.arange(np.ceil(first), last)
-        return np.union1d(keys, whole[np.abs(keys[nearest(keys, whole)] - whole) > 0.4])
 
 
 def nearest(rising: Floats, values: Floats) -> Floats:

@@ -15,7 +15,7 @@ from bpy.props import (
     StringProperty,
 )
 
-from ..optimize import results
+from ..optimize import cast, results
 from .fields import OVERRIDABLE, OVERRIDABLE_LIST, STILL, choices
 
 TAG_KINDS = choices(
@@ -30,6 +30,24 @@ TAG_KINDS = choices(
     ("EXACT", "Exact Key", "These keys keep their place in the world, even in mid-air"),
     ("APPROXIMATE", "Approximate Key", "The motion passes near these keys, not through them"),
     ("VELOCITY", "Key Velocity", "The bone has a set speed or spin at these frames"),
+    ("GUESS", "Starting Guess", "These keys are only a hint of which way to go"),
+    ("TIMING", "Free Timing", "The keys and contact changes in these frames may move in time"),
+    ("HOLD", "Hold", "The bone holds a prop, which flies freely when no one does"),
+)
+STYLES = (
+    ("NATURAL", "Natural", "Like a person, and near your own curves"),
+    ("EFFORT", "Least Effort", "Least torque squared. Needs physics"),
+    ("POWER", "Least Power", "Least mechanical power squared. Needs physics"),
+    ("KINETIC", "Steady", "Least kinetic energy: even speeds and short paths"),
+    ("ANGULAR", "Smooth Turns", "Least angular acceleration, which also counts a steady spin"),
+    (
+        "ANGULAR_COVARIANT",
+        "Smooth Spins",
+        "Least covariant angular acceleration: a steady spin is free",
+    ),
+    ("CENTRES", "Smooth Centres", "Least acceleration of each bone's centre of mass"),
+    ("POINTS", "All Points", "Least acceleration of all points of the body"),
+    ("POINTS_COVARIANT", "Graceful", "Least covariant acceleration of all points of the body"),
 )
 
 
@@ -51,7 +69,7 @@ class SpacetimeTag(bpy.types.PropertyGroup):
     )
     target: PointerProperty(
         name="Target",
-        description="What is stood on, reached for or avoided",
+        description="What is stood on, reached for, avoided or held",
         type=bpy.types.Object,
         update=lambda tag, _: tag.remember_target(),
         **OVERRIDABLE,
@@ -121,8 +139,34 @@ class SpacetimeTag(bpy.types.PropertyGroup):
         name="Spin", description="Turn per second about each world axis", subtype="EULER", **STILL
     )
 
+    slack: IntProperty(
+        name="Frames Either Way",
+        description="How far each key or contact change may move",
+        default=4,
+        min=0,
+        max=100,
+        **STILL,
+    )
+
     def remember_target(self) -> None:
         self.target_name = self.target.name if self.target else ""
+
+
+class SpacetimeStyleMix(bpy.types.PropertyGroup):
+    """One weight for each style, named as the style in lower case."""
+
+    __annotations__ = {  # noqa: RUF012
+        name.lower(): FloatProperty(
+            name=label,
+            description=text,
+            default=float(name == "NATURAL"),
+            min=0,
+            max=100,
+            soft_max=1,
+            **STILL,
+        )
+        for name, label, text in STYLES
+    }
 
 
 class SpacetimeResultLink(bpy.types.PropertyGroup):
@@ -158,6 +202,25 @@ class SpacetimeObject(bpy.types.PropertyGroup):
         min=0,
         max=1,
         subtype="FACTOR",
+        **STILL,
+    )
+    style: EnumProperty(
+        name="Style", items=choices(*STYLES, ("MIX", "Mix", "Several styles, by weight")), **STILL
+    )
+    style_mix: PointerProperty(type=SpacetimeStyleMix, **OVERRIDABLE)
+    impact_limit: FloatProperty(
+        name="Hardest Impact",
+        description="The most body weights that a landing or push-off may take: 2 is soft, 6 is hard, 0 is no limit",
+        min=0,
+        max=1000,
+        soft_max=10,
+        **STILL,
+    )
+    samples: IntProperty(
+        name="Samples a Frame",
+        description="More for motion too fast for the frame rate. 0 chooses",
+        min=0,
+        max=8,
         **STILL,
     )
     range: EnumProperty(
@@ -257,7 +320,7 @@ class SpacetimeObject(bpy.types.PropertyGroup):
         name="Show Source",
         description="Play your own animation in place of the optimized one",
         get=lambda self: results.shows_source(self.id_data),
-        set=lambda self, value: results.show(self.id_data, source=value),
+        set=lambda self, value: cast.show(self.id_data, source=value),
         options=set(),
     )
 
@@ -308,17 +371,26 @@ class SpacetimeBone(bpy.types.PropertyGroup):
 
 
 class SpacetimeAction(bpy.types.PropertyGroup):
-    """Set on a result only."""
+    """What a result knows of its making."""
 
     format_version: IntProperty()
     source: PointerProperty(type=bpy.types.Action)
     real_size: FloatProperty()  # metres that it was solved at, so that a check judges it alike
     treadmill: FloatVectorProperty()  # likewise, the ground's velocity
+    retimed: StringProperty()  # JSON: the frames of the keys before and after Free Timing
+    lent: BoolProperty()  # on the empty source that a prop with no animation is given
     added: StringProperty()  # JSON: channels that the source lacks, and the values that they had
     written: StringProperty()  # JSON: the keys as written, to tell the animator's later edits
 
 
-CLASSES = (SpacetimeTag, SpacetimeResultLink, SpacetimeObject, SpacetimeBone, SpacetimeAction)
+CLASSES = (
+    SpacetimeTag,
+    SpacetimeStyleMix,
+    SpacetimeResultLink,
+    SpacetimeObject,
+    SpacetimeBone,
+    SpacetimeAction,
+)
 _OWNERS: dict[Any, Any] = {
     bpy.types.Object: SpacetimeObject,
     bpy.types.PoseBone: SpacetimeBone,

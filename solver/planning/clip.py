@@ -10,7 +10,7 @@ from ..arrays import Floats, Ints, Mask
 from ..spacetime.motion import Motion, centre_of_mass, transformed
 from ..spacetime.skeleton import Skeleton
 from ..wavelets.detail import Detail
-from .tags import JointLimit, Muscle, Placement, Tag
+from .tags import GuessKey, JointLimit, Muscle, Placement, Tag
 
 EARTH_GRAVITY = 9.81
 T = TypeVar("T", bound=Tag)
@@ -33,6 +33,8 @@ class Options:
     closeness: float = 0.5
     smoothness: float = 0.5
     ends: Literal["AUTO", "REST", "OPEN", "LOOP"] = "AUTO"
+    styles: tuple[tuple[str, float], ...] = (("NATURAL", 1.0),)  # names in `styles.py`, and weights
+    impact_limit: float = 0.0  # body weights; zero for none
     guess_contacts: bool = True
     natural_hinges: bool = True
     friction: float = 1.0
@@ -42,6 +44,9 @@ class Options:
     mass: float = 0.0  # kilograms; if zero, that of water filling the figure at its real size
     powered_root: bool = False  # the root has an engine of its own
     detail: Detail | None = None  # None for an unknown at every sample
+
+    def style(self, name: str) -> float:
+        return dict(self.styles).get(name, 0.0)
 
 
 @dataclass(frozen=True)
@@ -57,6 +62,7 @@ class Clip:
     gravity: Floats
     baked: Mask  # (B,) joints with a key on every frame: a reference, not poses
     frozen: Mask  # (K,) samples outside the window to solve
+    keyed_ends: tuple[bool, bool] = (True, True)  # an end with no key is the solver's to choose
     cyclic: bool = False  # the action is marked as a loop
     tags: tuple[Tag, ...] = ()
     limits: tuple[JointLimit, ...] = ()
@@ -80,6 +86,19 @@ class Clip:
         """Whether most of the figure has a key on every frame."""
         solved = np.unique(self.skeleton.body)
         return bool(len(solved)) and (self.baked[solved].mean() >= 0.5)
+
+    @property
+    def passive(self) -> Mask:
+        """(B,)."""
+        passive = [body for body, muscle in self.muscles.items() if muscle.passive]
+        return np.isin(np.arange(len(self.names)), passive)
+
+    @cached_property
+    def held_ends(self) -> Mask:
+        """(2, B) the joints that stay as in the source at each end, with a key there or not."""
+        held = np.repeat(np.array(self.keyed_ends)[:, None], len(self.names), axis=1)
+        held[1] &= ~self.passive
+        return held | self.keyed_bodies[[0, -1]]
 
     @property
     def travels(self) -> bool:
@@ -124,6 +143,8 @@ class Clip:
             whole[placement.samples] = True
         if 3 * whole.sum() < any_key.sum():  # every channel has a timing of its own
             whole = any_key
+        for tag in self.tagged(GuessKey):
+            whole[tag.samples] = False
         whole[[0, -1]] = True
         # A key on a few bones is a pose only if it lifts the figure off the floor.
         lowest = (self.points @ self.up).min(1)

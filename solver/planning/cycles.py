@@ -10,6 +10,7 @@ from ..errors import InputError
 from ..spacetime.timeline import End, Timeline
 from .clip import Clip, Options
 from .plants import Track, whole_limbs
+from .tags import Velocity
 
 SAME_ANGLE = 0.03  # radians
 STANDING_SPEED = 0.2  # sizes in the figure's unit of time
@@ -81,12 +82,26 @@ def relative_to(track: Track, treadmill: Treadmill) -> Track:
 
 
 def timeline_of(clip: Clip, options: Options, track: Track) -> Timeline:
+    timeline = _keyed_timeline(clip, options, track)
+    loose = ~clip.held_ends[:, np.unique(clip.skeleton.body)].all(1)
+    for tag in clip.tagged(Velocity):
+        loose |= [tag.first == 0, tag.last == len(timeline) - 1]
+    if timeline.loops and (options.ends == "LOOP" or not loose.any()):
+        return timeline
+    own = (End.OPEN, End.OPEN) if timeline.loops else (timeline.start, timeline.end)
+    start, end = (End.OPEN if is_loose else end for end, is_loose in zip(own, loose, strict=True))
+    return Timeline(clip.times, start, end)
+
+
+def _keyed_timeline(clip: Clip, options: Options, track: Track) -> Timeline:
     if options.ends in ("REST", "OPEN"):
         return Timeline(clip.times, End[options.ends], End[options.ends])
     stride = clip.source.translation[-1, 0] - clip.source.translation[0, 0]
     mismatch = _seam_angles(clip)
     closes = mismatch.max() < SAME_ANGLE and len(clip.frames) > 3 and not clip.frozen.any()
     start, end = (_end_of(clip, track, poses) for poses in (track.poses, track.poses[::-1]))
+    if options.powered_root and not clip.is_baked:
+        start = end = End.REST
     if options.ends == "LOOP" and not closes:
         if clip.frozen.any() or len(clip.frames) < 4:
             raise InputError(
@@ -114,7 +129,7 @@ def _seam_angles(clip: Clip) -> Floats:
 
 def _end_of(clip: Clip, track: Track, poses: Ints) -> End:
     """A figure that stands at one end of the clip is at rest there."""
-    if not clip.travels:
+    if not clip.travels or not clip.keyed_ends[1]:
         return End.OPEN if clip.is_baked else End.REST
     end, inner = poses[:2]
     seconds = abs(track.times[inner] - track.times[end])

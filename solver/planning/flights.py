@@ -27,7 +27,7 @@ def plan_flights(clip: Clip, options: Options, flying: Mask, loops: bool) -> Fli
     flying = flying & clip.travels & (not options.powered_root)
     placed = clip.keyed[:, clip.skeleton.slides].any(1)
     locked = clip.frozen | (options.physics == 0)
-    locked[[0, -1]] |= not loops or flying.all()
+    locked[[0, -1]] |= clip.held_ends[:, 0] & (not loops or flying.all())
     for tag in clip.tagged(LockedKey):
         locked[tag.samples] |= placed[tag.samples]
     posed = np.isin(np.arange(count), clip.poses) | placed
@@ -36,6 +36,7 @@ def plan_flights(clip: Clip, options: Options, flying: Mask, loops: bool) -> Fli
 
     gravity = np.tile(clip.gravity, (count, 1))
     carried, tagged = np.zeros(count, dtype=bool), airborne_samples(clip)
+    tagged |= not all(clip.keyed_ends)  # a simulation has no keys to contradict it
     lift = centre_path(clip.times, clip.centre, 1e3 * anchored, flying, clip.gravity) - clip.centre
     for first, last in runs_of(flying):
         flight = slice(first, last + 1)

@@ -96,7 +96,8 @@ def find_footfalls(
 ) -> Footfalls:
     """`track` is relative to the ground, which has moved by `belt`, (K, 3)."""
     airborne, exact = airborne_samples(clip), _exact_samples(clip, timeline)
-    if not clip.travels or not np.any(clip.gravity) or options.powered_root:
+    thrown = len(clip.names) == 1 and not all(clip.keyed_ends)
+    if not clip.travels or not np.any(clip.gravity) or options.powered_root or thrown:
         found = Footfalls.none(track, options.friction)
     elif timeline.loops:
         longer, origin = cycles.unrolled(track, timeline.stride - belt[-1])

@@ -42,8 +42,7 @@ def hinges(clip: Clip) -> list[Hinge]:
     skeleton, found = clip.skeleton, []
     for body in np.unique(skeleton.body):
         parent = skeleton.parents[body]
-        passive = body in clip.muscles and clip.muscles[body].passive
-        if passive or parent <= 0 or (skeleton.parents == parent).sum() > 1:
+        if clip.passive[body] or parent <= 0 or (skeleton.parents == parent).sum() > 1:
             continue
         rotation = clip.source.rotation[clip.poses, body]
         upper = np.einsum("kji,kj->ki", rotation, clip.source.translation[clip.poses, body])

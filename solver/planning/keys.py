@@ -5,35 +5,44 @@ import numpy as np
 from .. import rotations
 from ..arrays import Mask
 from ..spacetime.timeline import Timeline
-from .clip import Clip
+from .clip import Clip, runs_of
 from .flights import Flights
-from .tags import ApproximateKey, Contact, LockedKey, Obstacle
+from .tags import ApproximateKey, Contact, FreeTime, GuessKey, LockedKey, Obstacle, Tag
 
 SAME_KEY = 1e-4  # radians, or sizes
 
 
-def approximate_bodies(clip: Clip) -> Mask:
-    """(K, B) keys that only attract."""
-    approximate = np.zeros_like(clip.keyed_bodies)
-    for tag in clip.tagged(ApproximateKey):
-        approximate[tag.samples, slice(None) if tag.body < 0 else tag.body] = True
-    return approximate & clip.keyed_bodies
+def tagged_keys(clip: Clip, kind: type[Tag]) -> Mask:
+    """(K, B) the keys that tags of one kind cover."""
+    covered = np.zeros_like(clip.keyed_bodies)
+    for tag in clip.tagged(kind):
+        covered[tag.samples, slice(None) if tag.body < 0 else tag.body] = True
+    return covered & clip.keyed_bodies
+
+
+def guessed_spans(clip: Clip) -> Mask:
+    """(K, B) where the source passes through a guess, and so is nothing to stay near."""
+    guesses, spans = tagged_keys(clip, GuessKey), np.zeros_like(clip.keyed_bodies)
+    for body in np.flatnonzero(guesses.any(0)):
+        for first, last in runs_of(guesses[:, body] | ~clip.keyed_bodies[:, body]):
+            spans[first : last + 1, body] = guesses[first : last + 1, body].any()
+    return spans
 
 
 def exact_bodies(clip: Clip, timeline: Timeline) -> Mask:
     """(K, B) keys that are met."""
     exact = clip.keyed_bodies & ~clip.baked
-    exact[[0, -1]] |= ~clip.baked | (not timeline.loops)
+    exact[[0, -1]] |= clip.held_ends & (~clip.baked | (not timeline.loops))
     for tag in clip.tagged(LockedKey):
         exact[tag.samples] |= clip.keyed_bodies[tag.samples]
-    return exact & ~approximate_bodies(clip)
+    return exact & ~tagged_keys(clip, ApproximateKey) & ~tagged_keys(clip, GuessKey)
 
 
 def fixed_coordinates(clip: Clip, timeline: Timeline, flights: Flights) -> Mask:
     """(K, n)."""
     skeleton, exact = clip.skeleton, exact_bodies(clip, timeline)
     keyed = clip.keyed.copy()
-    keyed[[0, -1]] = True
+    keyed[[0, -1]] |= clip.held_ends[:, skeleton.body]
     for placement in clip.placements:
         # With everything above it keyed too, or in mid-air, a placed limb is just a pose.
         limb = [placement.body, *placement.chain]
@@ -67,11 +76,11 @@ def held_joints(clip: Clip) -> Mask:
 def _holds(clip: Clip, flights: Flights) -> Mask:
     """(K,) where the whole figure holds a pose, and nothing else is asked of it."""
     holds = np.zeros(len(clip.frames), dtype=bool)
-    if clip.is_baked or any(muscle.passive for muscle in clip.muscles.values()):
+    if clip.is_baked or clip.passive.any() or not all(clip.keyed_ends):
         return holds
     busy = flights.freed.copy()
     for tag in clip.tags:
-        busy[tag.samples] |= not isinstance(tag, Contact | LockedKey | Obstacle)
+        busy[tag.samples] |= not isinstance(tag, Contact | FreeTime | LockedKey | Obstacle)
     for first, last in zip(clip.poses[:-1], clip.poses[1:], strict=True):
         span = slice(first, last + 1)
         still = np.abs(clip.points[span] - clip.points[first]).max() < SAME_KEY * clip.size

@@ -6,6 +6,7 @@ from ..arrays import Floats, Mask
 from ..spacetime.supports import Support
 from .clip import Clip
 from .footfalls import Footfalls
+from .tags import Grip
 
 # How far beyond its points a patch reaches, as a share of the figure's size. Bare bones lack a heel.
 SKIN_MARGIN, JOINT_MARGIN = 0.015, 0.035
@@ -43,6 +44,12 @@ def supports_of(clip: Clip, footfalls: Footfalls, active: Mask) -> list[Support]
             supports.append(
                 Support(sample, body, point, frame, arm + grips * margin * 4, friction, grips)
             )
+    for grip in clip.tagged(Grip):
+        arms = np.full(3, grip.arm)
+        samples = grip.samples[active[grip.samples]]
+        supports += [
+            Support(k, grip.body, grip.point[k], np.eye(3), arms, pulls=True) for k in samples
+        ]
     return supports
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..spacetime.penalties import Equality, Inequality, Squared
+from ..spacetime.terms.all_points import CentreRise
 from ..spacetime.terms.forces import FrictionCone, SupportWrench, Torque
 from ..spacetime.terms.placements import PointOffset
 from ..spacetime.terms.term import Term
@@ -13,6 +14,7 @@ from ..spacetime.terms.velocities import Skid
 from .habits import strengths
 from .plan import Plan
 from .plants import CLEARANCE, whole_limbs
+from .tags import Muscle
 
 PIN_TOLERANCE = 3e-4
 STANCE_EDGE = 0.1
@@ -33,8 +35,9 @@ def support_terms(plan: Plan) -> Iterator[Term]:
     if model.supports.active.any():
         span = model.dynamic_span[:, None, None]
         leaving = np.r_[plan.flights.flying[1:], False] & (len(plan.clip.names) > 1)
+        push_off = plan.weights.push_off * plan.options.style("NATURAL") * leaving[:, None]
         weight = (
-            np.array([3, 3, 1, 3, 3, 3]) * 1e-3 + plan.weights.push_off * leaving[:, None, None]
+            np.array([3, 3, 1, 3, 3, 3]) * 1e-3 + (push_off * model.supports.pushes_only)[..., None]
         )
         yield SupportWrench(Squared(span * weight))
         yield FrictionCone(Inequality(span * model.supports.pushes_only[..., None]))
@@ -56,40 +59,39 @@ def balance(plan: Plan) -> Iterator[Term]:
             yield Torque(penalty, scale * ~skeleton.slides * weights.balance_turn)
 
 
+def impact_limit(plan: Plan) -> Iterator[Term]:
+    """The supports never bear more than so many body weights."""
+    if plan.options.impact_limit and plan.clip.travels:
+        penalty = Inequality(plan.model.dynamic_span[:, None], give=1e-4)
+        most = max(plan.options.impact_limit - 1, 0.05)
+        yield CentreRise(penalty, plan.clip.up / plan.units.acceleration, most)
+
+
+def driven(plan: Plan) -> Floats:
+    """(n,) one over each coordinate's strength; zero where no muscle or engine acts."""
+    clip = plan.clip
+    strength = np.array([clip.muscles.get(body, Muscle()).strength for body in clip.skeleton.body])
+    return (~clip.skeleton.floating | plan.options.powered_root) / strength
+
+
 def muscles(plan: Plan) -> Iterator[Term]:
-    """Effort, passive joints and torque limits."""
-    clip, span = plan.clip, plan.model.dynamic_span
-    skeleton = clip.skeleton
+    """Natural effort, passive joints and torque limits."""
+    clip, span, skeleton = plan.clip, plan.model.dynamic_span, plan.clip.skeleton
     if not plan.options.physics:
         return
     bearing = np.unique(clip.probes.body[plan.footfalls.supporting.any(0)])
-    typical = np.where(
-        skeleton.slides, 1.0, strengths(clip, bearing, plan.weights.leg_strength)[skeleton.body]
-    ) * torque_units(plan)
-    strength, limit, passive = (
-        np.ones(len(typical)),
-        np.full(len(typical), np.inf),
-        np.zeros(len(typical)),
-    )
-    for body, muscle in clip.muscles.items():
-        own = skeleton.body == body
-        strength[own], limit[own], passive[own] = (
-            muscle.strength,
-            muscle.torque_limit,
-            muscle.passive,
-        )
-    driven = ~skeleton.floating | plan.options.powered_root
-    yield Torque(Squared(plan.weights.effort * span[:, None]), driven / (typical * strength))
-    if (passive * driven).any():
-        yield Torque(Equality(1e3 * span, 1e-3), passive * driven / typical)
-    limited = np.isfinite(limit) & driven
-    if limited.any():
+    typical = strengths(clip, bearing, plan.weights.leg_strength)[skeleton.body]
+    typical = np.where(skeleton.slides, 1.0, typical) * torque_units(plan)
+    muscled = driven(plan) > 0
+    if natural := plan.options.style("NATURAL"):
+        yield Torque(Squared(natural * plan.weights.effort * span[:, None]), driven(plan) / typical)
+    if (passive := clip.passive[skeleton.body] & muscled).any():
+        yield Torque(Equality(1e3 * span, 1e-3), passive / typical)
+    limit = np.array([clip.muscles.get(body, Muscle()).torque_limit for body in skeleton.body])
+    if (limited := np.isfinite(limit) & muscled).any():
         for sign in (1, -1):
-            yield Torque(
-                Inequality(span[:, None] * limited, give=1e-4),
-                sign / (limit * plan.enlarged**2),
-                offset=1.0,
-            )
+            penalty = Inequality(span[:, None] * limited, give=1e-4)
+            yield Torque(penalty, sign / (limit * plan.enlarged**2), offset=1.0)
 
 
 def pins(plan: Plan) -> Iterator[Term]:

@@ -5,18 +5,19 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Ints, Mask
+from ..arrays import Floats, Ints, Mask
 from ..spacetime.motion import Motion
 from ..spacetime.problem import Model, Units
 from ..spacetime.state import State
 from ..spacetime.supports import Supports
 from ..spacetime.timeline import Timeline
-from . import cycles, gravity, keys, masses
+from . import cycles, gravity, keys, masses, spins
 from .clip import EARTH_GRAVITY, Clip, Options
 from .flights import Flights, plan_flights
 from .footfalls import Footfalls, airborne_samples, find_footfalls, track_of
 from .patches import supports_of
 from .plants import CLEARANCE
+from .tags import Grip
 from .weights import Weights
 
 
@@ -64,6 +65,14 @@ class Plan:
             start.translation[-1, skeleton.parents < 0] += self.timeline.stride
         return start
 
+    def retimed(self, frames: Floats) -> "Plan":
+        """The same samples and contacts, at other frames."""
+        clip = replace(self.clip, frames=frames)
+        flights = plan_flights(clip, self.options, self.flights.flying, self.timeline.loops)
+        return replace(
+            self, clip=clip, timeline=replace(self.timeline, times=clip.times), flights=flights
+        )
+
     def as_played(self) -> "Plan":
         """For judging the source as it stands: whatever is on the floor in it may bear load."""
         clip = self.clip
@@ -78,6 +87,7 @@ class Plan:
 
 
 def make_plan(clip: Clip, options: Options, weights: Weights | None = None) -> Plan:
+    clip = spins.wound(clip)
     implied = gravity.implied_size(clip)
     real_size = gravity.real_size(clip, options, implied)
     enlarged = clip.size / real_size
@@ -95,7 +105,10 @@ def make_plan(clip: Clip, options: Options, weights: Weights | None = None) -> P
     track = cycles.relative_to(track, treadmill)
     timeline = cycles.timeline_of(clip, options, track)
     footfalls = find_footfalls(clip, options, track, timeline, treadmill.path)
-    flights = plan_flights(clip, options, footfalls.flying, timeline.loops)
+    flying = footfalls.flying
+    for grip in clip.tagged(Grip) if len(clip.names) == 1 else ():
+        flying[grip.samples] = False
+    flights = plan_flights(clip, options, flying, timeline.loops)
     weights = (weights or Weights()).under(options)
     return Plan(
         clip,

@@ -1,19 +1,21 @@
 """The list of terms that make up a problem. A new kind of term is one more entry here."""
 
 from ..spacetime.problem import Problem
-from . import limit_terms, physics_terms, style_terms, tag_terms
+from . import limit_terms, natural_terms, physics_terms, styles, tag_terms
 from .plan import Plan
 
 RECIPE = (
     physics_terms.support_terms,
     physics_terms.balance,
     physics_terms.muscles,
+    physics_terms.impact_limit,
     physics_terms.pins,
     physics_terms.skids,
     physics_terms.floor,
-    style_terms.smoothness,
-    style_terms.pull,
-    style_terms.root_pull,
+    natural_terms.smoothness,
+    natural_terms.pull,
+    natural_terms.root_pull,
+    styles.chosen_styles,
     limit_terms.hinges,
     limit_terms.joint_limits,
     tag_terms.reaches,

@@ -9,14 +9,16 @@ from ..arrays import Floats, Mask
 from ..spacetime.motion import centre_of_mass, rigid_inverse, transformed
 from ..spacetime.state import State
 from ..spacetime.terms.clearance import signed_distance
+from . import keys
 from .ballistics import fitted_acceleration
 from .clip import runs_of
 from .plan import Plan
-from .tags import Obstacle, Reach
+from .tags import GuessKey, Obstacle, Reach
 
 NOTICEABLE_LEFTOVER = 0.1  # body weights, or of the support force where that is more
 TORQUE_ARM = 0.5  # sizes; a leftover torque counts as the force that would give it at this arm
 NOTICEABLE_MISS = 0.005  # sizes
+NOTICEABLE_MOVE = 0.1  # sizes
 NOTICEABLE_ANGLE = 0.01
 
 
@@ -56,6 +58,7 @@ def make_report(plan: Plan, state: State) -> Report:
     supplied = state.support_forces / plan.units.force
     findings = [
         *_unbalanced(plan, centre, force, leftover, np.linalg.norm(supplied.sum(1), axis=1)),
+        *_moved_keys(plan, centre, leftover),
         *_slides(plan, points),
         *_misses(plan, to_world, points),
         *_broken_limits(plan, state),
@@ -117,6 +120,25 @@ def _unbalanced(
             kind, problem, fix = _support_fault(force[peak], leftover[peak], clip.up)
         problem += f" (leftover force up to {leftover[peak]:.0%} of body weight)"
         yield Finding(kind, clip.frames[first], clip.frames[last], leftover[peak], problem, fix)
+
+
+def _moved_keys(plan: Plan, centre: Floats, leftover: Floats) -> Iterator[Finding]:
+    """Mid-air keys that a free fall took far from where they were put."""
+    clip = plan.clip
+    keyed = plan.flights.freed & clip.keyed_bodies[:, 0] & ~keys.tagged_keys(clip, GuessKey)[:, 0]
+    moves = np.linalg.norm(centre - clip.centre, axis=1) * keyed
+    for first, last in runs_of(plan.flights.flying):
+        move = float(moves[first : last + 1].max())
+        if (
+            move > NOTICEABLE_MOVE * clip.size
+            and leftover[first : last + 1].max() <= NOTICEABLE_LEFTOVER
+        ):
+            kind, problem, _ = _flight_fault(plan, clip.centre, first, last)
+            problem = f"as keyed, {problem}, so a mid-air key was moved {100 * move / plan.enlarged:.0f} cm"
+            fix = "Change the timing, or add an Exact Key tag to keep it"
+            yield Finding(
+                kind, clip.frames[first], clip.frames[last], move / plan.enlarged, problem, fix
+            )
 
 
 def _flight_fault(plan: Plan, centre: Floats, first: int, last: int) -> tuple[str, str, str]:

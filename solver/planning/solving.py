@@ -1,22 +1,26 @@
-"""The two things that can be done with a clip: optimize it, or check it."""
+"""What can be done with a clip: optimize it, alone or with others, retime it, or check it."""
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
+from typing import Any, TypeVar
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from ..arrays import Floats
-from ..spacetime import newton
+from ..spacetime import ensemble, newton
 from ..spacetime.problem import Problem
 from ..wavelets import refinement
-from . import physics_terms
+from . import physics_terms, props, timing
 from .clip import Clip, Options
 from .plan import Plan, make_plan
 from .recipe import make_problem
 from .report import Report, make_report
 from .weights import Weights
+
+PATIENT_WORK = 6e5  # samples × coordinates² × iterations that a small problem may take
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -39,10 +43,24 @@ class Outcome:
 def optimize(clip: Clip, options: Options, weights: Weights | None = None) -> Iterator[Outcome]:
     """Yields often enough to keep a window alive. The last outcome is the result."""
     plan = make_plan(clip, options, weights)
-    problem, stopping = make_problem(plan), newton.Stopping()
-    if options.detail:
-        return _outcomes(plan, refinement.iterate(problem, stopping, options.detail))
-    return _outcomes(plan, newton.iterate(problem, stopping))
+    return (Outcome(plan, latest) for latest in _iterates(plan, make_problem(plan)))
+
+
+def optimize_together(cast: Sequence[tuple[Clip, Options]]) -> Iterator[list[Outcome]]:
+    """Figures and the props that they hold, on the same frames. The first is not a prop."""
+    if len(cast) == 1:
+        yield from ([outcome] for outcome in optimize(*cast[0]))
+        return
+    plans = props.plan_together(cast)
+    problem, parts = ensemble.joined([make_problem(plan) for plan in plans])
+    problem = replace(problem, terms=(*problem.terms, *props.holding_terms(plans, parts)))
+    for latest in _iterates(plans[0], problem):
+        views = (replace(latest, state=part.view(latest.state)) for part in parts)
+        yield [Outcome(plan, view) for plan, view in zip(plans, views, strict=True)]
+
+
+def retime(clip: Clip, options: Options) -> Generator[None, None, timing.Retiming]:
+    return _on_one_thread(timing.search(make_plan(clip, options)))
 
 
 def check(clip: Clip, options: Options) -> Iterator[Outcome]:
@@ -50,23 +68,35 @@ def check(clip: Clip, options: Options) -> Iterator[Outcome]:
     plan = make_plan(clip, replace(options, physics=1.0)).as_played()
     terms = (*physics_terms.support_terms(plan), *physics_terms.balance(plan))
     problem = Problem(plan.model, terms, clip.source, np.ones_like(clip.keyed))
-    return _outcomes(plan, newton.iterate(problem))
+    return (Outcome(plan, latest) for latest in _on_one_thread(newton.iterate(problem)))
 
 
-def finished(outcomes: Iterator[Outcome]) -> Outcome:
+def finished(outcomes: Iterator[T]) -> T:
     for outcome in outcomes:  # noqa: B007
         pass
     return outcome
 
 
-def _outcomes(plan: Plan, iterates: Iterator[newton.Iterate]) -> Iterator[Outcome]:
+def _iterates(plan: Plan, problem: Problem) -> Iterator[newton.Iterate]:
+    stopping = newton.Stopping()
+    if not plan.options.style("NATURAL") or plan.clip.passive.any():
+        # With no source to stay near, the start is far off and the optimum is the whole point.
+        work = problem.fixed.size * problem.fixed.shape[1]
+        stopping = newton.Stopping(int(np.clip(PATIENT_WORK / work, 100, 300)), 1e-4, 1e-5)
+    if plan.options.detail:
+        return _on_one_thread(refinement.iterate(problem, stopping, plan.options.detail))
+    return _on_one_thread(newton.iterate(problem, stopping))
+
+
+def _on_one_thread(steps: Iterator[T]) -> Generator[T, None, Any]:
+    """The matrices are small: more BLAS threads only wait for each other."""
     while True:
-        # The matrices are small: more BLAS threads only wait for each other.
         with _threads().limit(limits=1, user_api="blas"):
-            latest = next(iterates, None)
-        if latest is None:
-            return
-        yield Outcome(plan, latest)
+            try:
+                step = next(steps)
+            except StopIteration as stop:
+                return stop.value
+        yield step
 
 
 @cache

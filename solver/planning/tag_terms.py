@@ -14,8 +14,8 @@ from . import keys
 from .plan import Plan
 from .tags import Obstacle, Reach, Velocity
 
-PRICE = 3e3
-TOLERANCE = 1e-4
+PRICE = 500.0
+TOLERANCE = 1e-3
 
 
 def reaches(plan: Plan) -> Iterator[Term]:
@@ -49,11 +49,29 @@ def placed_keys(plan: Plan) -> Iterator[Term]:
 
 
 def velocities(plan: Plan) -> Iterator[Term]:
+    timeline = plan.timeline
+    centres, stencil = np.arange(len(timeline)), timeline.velocity_stencil.copy()
+    if len(timeline) > 2 and not timeline.loops:
+        # At an end, the slope of the parabola through the three nearest samples.
+        for end, inner in ((0, 1), (-1, len(timeline) - 2)):
+            offsets = timeline.times[inner - 1 : inner + 2] - timeline.times[end]
+            centres[end], stencil[end] = inner, np.linalg.inv(np.vander(offsets, 3))[1]
     for tag in plan.clip.tagged(Velocity):
-        penalty = Equality(np.full(len(tag.samples), PRICE), 1e-3)
-        for angular, target in enumerate((tag.linear, tag.angular)):
-            if target is not None:
-                yield BodyVelocity(penalty, tag.samples, max(tag.body, 0), bool(angular), target)
+        # A row for each sample at most, so those at the ends go in terms of their own.
+        for samples in filter(
+            len, np.split(tag.samples, [1, -1]) if tag.last > tag.first else [tag.samples]
+        ):
+            penalty = Equality(np.full(len(samples), PRICE), 1e-3)
+            for angular, target in enumerate((tag.linear, tag.angular)):
+                if target is not None:
+                    yield BodyVelocity(
+                        penalty,
+                        centres[samples],
+                        stencil[samples],
+                        max(tag.body, 0),
+                        bool(angular),
+                        target,
+                    )
 
 
 def obstacles(plan: Plan) -> Iterator[Term]:

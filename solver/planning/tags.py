@@ -77,6 +77,34 @@ class ApproximateKey(Tag):
 
 
 @dataclass(frozen=True, kw_only=True)
+class GuessKey(Tag):
+    """These keys only say where the search starts."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class FreeTime(Tag):
+    """The keys and contact changes here may move in time."""
+
+    slack: int  # frames, either way
+
+
+@dataclass(frozen=True, kw_only=True)
+class Hold(Tag):
+    """A point of the body holds the origin of a prop."""
+
+    point: Floats  # (K, 3) in the body
+    prop: int  # which clip of those that are solved together
+
+
+@dataclass(frozen=True, kw_only=True)
+class Grip(Tag):
+    """Any wrench may act at a point of the body: one side of a `Hold`."""
+
+    point: Floats  # (K, 3) in the body
+    arm: float  # metres
+
+
+@dataclass(frozen=True, kw_only=True)
 class Velocity(Tag):
     """A body's origin has this velocity, or the body this spin, in the world."""
 

@@ -28,9 +28,7 @@ class Weights:
     pull_approximate: float = 10.0  # at an approximate key
     balance: float = 60.0
     balance_turn: float = 2.0  # how many times a leftover torque counts, against a force
-    balance_supported: float = (
-        0.3  # mass is only a guess, so balance on the ground gives way sooner
-    )
+    balance_supported: float = 0.3  # mass is a guess, so balance on the ground gives way sooner
     pin: float = 1000.0
     skid_planted: float = 40.0
     skid: float = 5.0
@@ -40,7 +38,8 @@ class Weights:
         return replace(
             self,
             effort=self.effort * options.physics,
-            balance=self.balance * options.physics,
+            # The other styles have no pull toward the source to share the work with.
+            balance=self.balance * options.physics * (1 if options.style("NATURAL") else 10),
             joint_smoothness=self.joint_smoothness * smooth,
             point_smoothness=self.point_smoothness * smooth,
             keep=max(self.keep, 2 * options.closeness - 1),

@@ -9,9 +9,12 @@ from spacetime_motion.solver.spacetime.penalties import Equality, Inequality, Sq
 from spacetime_motion.solver.spacetime.terms import (
     all_points,
     clearance,
+    covariant,
     forces,
+    holding,
     joints,
     placements,
+    power,
     velocities,
 )
 from spacetime_motion.solver.spacetime.timeline import End
@@ -34,6 +37,13 @@ def make_terms(state, rng):
     return [
         forces.Torque(COST, normal(len(skeleton.coordinates))),
         forces.SupportWrench(COST),
+        joints.JointSpin(COST, timeline.velocity_stencil),
+        all_points.CentreRise(COST, normal(3), 1.0),
+        covariant.CovariantPoints(COST, all_points.inertia_root(skeleton.inertia)),
+        power.Power(COST, normal(len(skeleton.coordinates)), state.own_axes[1:-1]),
+        holding.HeldPlace(COST, np.array([1, 4]), 5, normal(2, 3), 6),
+        holding.HeldTurn(COST, np.array([1, 4]), 5, 6),
+        holding.Reaction(COST, np.array([2, 3]), np.array([[0, 1], [1, 0]]), 20.0),
         forces.FrictionCone(COST),
         joints.JointPose(COST, turned(SAMPLES, bodies), normal(bodies, 3, 3)),
         joints.JointRate(COST, timeline.acceleration_stencil, normal(bodies, 3, 3)),
@@ -42,8 +52,8 @@ def make_terms(state, rng):
         velocities.Skid(
             COST, np.array([0, 3]), np.array([2, 5]), normal(2, 2, 3), normal(2, 3), normal(3, 3)
         ),
-        velocities.BodyVelocity(COST, np.array([0, 3]), 5, True, normal(3)),
-        velocities.BodyVelocity(COST, np.array([0, 3]), 5, False, normal(3)),
+        velocities.BodyVelocity(COST, np.array([0, 3]), normal(2, 3), 5, True, normal(3)),
+        velocities.BodyVelocity(COST, np.array([0, 3]), normal(2, 3), 5, False, normal(3)),
         *(
             clearance.Clearance(
                 COST, *rows, normal(4, 3) / 3, shape, state.to_world[:4, 3], np.ones(3)

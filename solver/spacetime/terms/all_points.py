@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Floats
-from ..jacobians import OfAllPoints
+from ..jacobians import OfAllPoints, OfCoordinates
+from ..motion import centre_of_mass
 from ..state import State
 from ..timeline import differenced
 from .term import Term
@@ -34,3 +35,28 @@ def inertia_root(inertia: Floats) -> Floats:
     """`L` with `L Lᵀ = J`, also for thin rods and points."""
     values, vectors = np.linalg.eigh(inertia)
     return vectors * np.sqrt(np.maximum(values, 0))[..., None, :]
+
+
+@dataclass(frozen=True)
+class CentreRise(Term):
+    """`most − direction · c̈`, (K, 1), for the centre of mass `c`. It bounds a landing's impact."""
+
+    direction: Floats  # (3,) over the figure's unit of acceleration
+    most: float
+
+    def residual(self, state: State) -> Floats:
+        centre = centre_of_mass(state.model.skeleton.inertia, state.acceleration)
+        return self.most - centre @ self.direction[:, None]
+
+    def jacobian(self, state: State) -> OfCoordinates:
+        skeleton, stencil = state.model.skeleton, state.model.timeline.acceleration_stencil
+        moments = skeleton.sum_below((state.to_world @ skeleton.inertia[..., 3:])[..., 0])
+        rises = (
+            (state.twist_matrices @ moments[..., None])[..., 0]
+            @ self.direction
+            / skeleton.masses.sum()
+        )
+        values = np.stack(
+            [-stencil[:, [o]] * rises[o : o + len(stencil)] for o in range(3)], axis=1
+        )
+        return OfCoordinates(np.arange(len(stencil)), values[:, None])

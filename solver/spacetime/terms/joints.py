@@ -40,11 +40,29 @@ class JointRate(Term):
         return (self.metric @ (joint_rate(state, self.stencil) - self.target)[..., None])[..., 0]
 
     def jacobian(self, state: State) -> OfJoints:
-        before, after = -self.stencil[:, 0, None, None, None], self.stencil[:, 2, None, None, None]
-        into, out_of = before * state.turn_derivatives[:-1], after * state.turn_derivatives[1:]
-        own = into - rotations.transposed(out_of)
-        values = {-1: -rotations.transposed(into), 0: own, 1: out_of}
+        values = joint_rate_derivatives(state, self.stencil)
         return OfJoints({offset: self.metric @ value for offset, value in values.items()})
+
+
+@dataclass(frozen=True)
+class JointSpin(Term):
+    """`½ |ω|²`, (K, B, 1): the part of a unit quaternion's acceleration that is not covariant."""
+
+    stencil: Floats  # (K, 3) of a velocity
+
+    def residual(self, state: State) -> Floats:
+        return np.sum(joint_rate(state, self.stencil) ** 2, axis=-1, keepdims=True) / 2
+
+    def jacobian(self, state: State) -> OfJoints:
+        rate, values = joint_rate(state, self.stencil), joint_rate_derivatives(state, self.stencil)
+        return OfJoints({offset: rate[:, :, None] @ value for offset, value in values.items()})
+
+
+def joint_rate_derivatives(state: State, stencil: Floats) -> dict[int, Floats]:
+    """(K, B, 3, 3) by a turn of the joint at the previous, own and next sample."""
+    into = -stencil[:, 0, None, None, None] * state.turn_derivatives[:-1]
+    out_of = stencil[:, 2, None, None, None] * state.turn_derivatives[1:]
+    return {-1: -rotations.transposed(into), 0: into - rotations.transposed(out_of), 1: out_of}
 
 
 def joint_rate(state: State, stencil: Floats) -> Floats:

@@ -18,6 +18,7 @@ class BodyVelocity(Term):
     """A body's spin, or its origin's velocity, in the world and less a target, (rows, 3)."""
 
     samples: Ints
+    stencil: Floats  # (rows, 3) of a velocity
     body: int
     angular: bool
     target: Floats
@@ -25,7 +26,7 @@ class BodyVelocity(Term):
     def _nearby(self, state: State) -> tuple[Floats, Floats]:
         """The body's transform at the previous, own and next sample, and their weights."""
         units = state.model.units
-        weights = state.model.timeline.velocity_stencil[self.samples] * units.time
+        weights = self.stencil * units.time
         transforms = state.to_world[self.samples[:, None] + np.arange(3), self.body]
         return transforms, weights / (1 if self.angular else units.length)
 

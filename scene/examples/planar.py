@@ -1,0 +1,106 @@
+"""Jointed rods in the XZ plane, with angles anticlockwise from +X, each relative to its parent."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from . import building
+from .building import Bone, Colour, Point
+
+RED: Colour = (0.8, 0.2, 0.15)
+BLUE: Colour = (0.2, 0.4, 0.8)
+
+
+def add_rods(
+    context: Any,
+    name: str,
+    pivot: Point,
+    rods: dict[str, tuple[float, float]],
+    radius: float,
+    colour: Colour = building.WOOD,
+) -> Any:
+    """A chain along +X. `rods` gives each bone's length and mass."""
+    ends = np.add(
+        pivot, np.outer(np.cumsum([0, *(length for length, _ in rods.values())]), [1, 0, 0])
+    )
+    names = list(rods)
+    bones = [
+        Bone(own, ends[i].tolist(), ends[i + 1].tolist(), names[i - 1] if i else "")
+        for i, own in enumerate(names)
+    ]
+    rig = building.add_armature(context, name, bones)
+    half = np.array([0, radius, radius])
+    building.add_skin(
+        context,
+        rig,
+        [(b.name, building.box((b.head - half).tolist(), (b.tail + half).tolist())) for b in bones],
+        colour,
+    )
+    for own, (_, mass) in rods.items():
+        rig.pose.bones[own].spacetime.mass = mass
+    make_planar(rig)
+    rig.spacetime.root = "FIXED"
+    return rig
+
+
+def make_planar(rig: Any) -> None:
+    for bone in rig.pose.bones:
+        bone.lock_rotation = (False, True, True)
+    rig.spacetime.natural_hinges = False
+
+
+def key_angles(rig: Any, frame: int, angles: Sequence[float]) -> None:
+    for bone, angle in zip(rig.pose.bones, angles, strict=True):
+        bone.rotation_euler.x = angle
+        bone.keyframe_insert("rotation_euler", index=0, frame=frame, group=bone.name)
+
+
+def limit(bone: Any, least: float, most: float) -> None:
+    bone.spacetime.use_limits = True
+    bone.spacetime.lower[0], bone.spacetime.upper[0] = least, most
+
+
+def tag(obj: Any, kind: str, first: int, last: int, bone: str = "", **values: Any) -> None:
+    from ..optimize.tags import add_tag  # kept out of the add-on's start-up
+
+    added = add_tag(obj, kind, first, last, bone)
+    for name, value in values.items():
+        setattr(added, name, value)
+
+
+def add_ball(context: Any, place: Point, radius: float, mass: float) -> Any:
+    ball = building.add_mesh(context, "Ball", [building.ball((0, 0, 0), radius)], RED)
+    ball.location, ball.spacetime.mass = place, mass
+    return ball
+
+
+def add_basket(context: Any, place: Point) -> Any:
+    """A hoop on a post, with its origin in the middle of the hoop."""
+    turn = np.linspace(0, 2 * np.pi, 13)
+    ring = (0.16 * np.stack([np.cos(turn), np.sin(turn), 0 * turn], axis=1)).tolist()
+    shapes = [building.capsule(a, b, 0.012) for a, b in zip(ring[:-1], ring[1:], strict=True)]
+    shapes.append(building.box((0.16, -0.02, -place[2]), (0.2, 0.02, 0.3)))
+    basket: Any = building.add_mesh(context, "Basket", shapes, building.GREY)
+    basket.location = place
+    return basket
+
+
+def add_thrower(
+    context: Any, name: str, x: float, facing: int = 1, colour: Colour = building.WOOD
+) -> Any:
+    """An arm of human size on a post with a head. It faces +X, or -X if `facing` is -1."""
+    rods = {"upper_arm": (0.32, 2.0), "forearm": (0.28, 1.3), "hand": (0.16, 0.5)}
+    rig = add_rods(context, name, (x, 0, 1.45), rods, 0.03, colour)
+    body = [
+        building.capsule((x, 0.2, 0.15), (x, 0.2, 1.38), 0.15),
+        building.ball((x, 0.2, 1.66), 0.11),
+    ]
+    building.add_mesh(context, f"{name} Stand", body, colour)
+    limit(rig.pose.bones["forearm"], *sorted((-0.05 * facing, 2.4 * facing)))
+    limit(rig.pose.bones["hand"], -0.8, 0.8)
+    rig.spacetime.style, rig.spacetime.ends = "MIX", "REST"
+    mix = rig.spacetime.style_mix
+    mix.natural, mix.effort, mix.angular_covariant = 0, 1, 0.5
+    context.view_layer.update()
+    return rig

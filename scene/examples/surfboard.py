@@ -1,0 +1,40 @@
+"""Three ellipsoids that turn once between two equal keys, in the All Points style."""
+
+from math import pi
+from typing import Any
+
+from . import building, planar
+from .building import Bone
+
+LABEL = "Surfboard Man"
+END = 49
+
+
+def build(context: Any) -> Any:
+    building.set_timing(context.scene, 1, END, 24)
+    bones = [Bone("body", (0, 0, 1), (0, 0, 1.8), rotation_mode="QUATERNION")]
+    bones += [
+        Bone(f"arm.{side}", (0.3 * x, 0, 1.3), (1.1 * x, 0, 1.3), "body", "QUATERNION")
+        for side, x in (("L", 1), ("R", -1))
+    ]
+    rig = building.add_armature(context, "Surfboard Man", bones)
+    arm = building.loft([(0.7, 0, 1.3, 0.07, 0.12)], (1, 0, 0), (0.4, 0.4))
+    body = building.loft([(0, 0, 1, 0.32, 0.14)], (0, 0, 1), (0.9, 0.9))
+    building.add_skin(context, rig, [("body", body), ("arm.L", arm), ("arm.R", arm.mirrored())])
+    for frame in (1, END):
+        building.key_pose(rig, frame)
+    # Slow at the keys, so it has to speed up and slow down: the arms lag, then lead.
+    for frame in (1, END):
+        planar.tag(
+            rig,
+            "VELOCITY",
+            frame,
+            frame,
+            "body",
+            use_velocity=False,
+            use_spin=True,
+            spin=(0, 0, 0.6 * pi),
+        )
+    rig.spacetime.style, rig.spacetime.physics, rig.spacetime.root = "POINTS", 0, "FIXED"
+    rig.spacetime.natural_hinges = False
+    return rig
