@@ -8,10 +8,12 @@ import numpy as np
 from ...solver.arrays import Floats
 from ...solver.errors import InputError
 from ...solver.planning.report import Finding
+from ...solver.planning.tags import Grip, Hold, Reach
 from ...solver.wavelets.detail import Detail
 from ..settings.detail import FORMAT_VERSION
+from .cast import linked
 
-PLANTED_SHARE = 0.2  # of the tolerance, for a part that is planted
+PLANTED_SHARE = 0.2  # of the tolerance, for a part that is planted, holds, is held or reaches
 UNCHANGED = 2e-5  # of the figure's size, outside the window; single precision shows little less
 
 
@@ -33,9 +35,12 @@ def thin(
     scene: Any, playback: Any, reading: Any, outcome: Any, curves: list[Any]
 ) -> Generator[None, None, list[Finding]]:
     """Of the written curves of the action that is playing."""
-    settings, stats = playback.obj.spacetime_detail, playback.action.spacetime_detail
+    stats = playback.action.spacetime_detail
     stats.keys_before = 0
-    if not settings.few_keys or not curves:
+    # A throw is thinned as a whole, if any of its objects asks for it.
+    cast = [playback.obj, *linked(scene, playback.obj).objects]
+    settings = next((obj.spacetime_detail for obj in cast if obj.spacetime_detail.few_keys), None)
+    if settings is None or not curves:
         return []
     from .detail_curves import DenseCurve  # these load scipy's splines
     from .detail_thinning import Watch, thin_curves
@@ -64,6 +69,8 @@ def _limits(plan: Any, tolerance: float) -> Floats:
     """(K, B) metres that each body may move."""
     clip = plan.clip
     planted = plan.footfalls.pinned @ (clip.probes.body[:, None] == np.arange(len(clip.names)))
+    for tag in clip.tags:
+        planted[tag.samples, tag.body] |= isinstance(tag, Reach | Hold | Grip)
     limits = np.where(planted, PLANTED_SHARE * tolerance, tolerance)
     limits[clip.frozen] = min(UNCHANGED * clip.size, PLANTED_SHARE * tolerance)
     return limits

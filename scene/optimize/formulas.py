@@ -17,9 +17,12 @@ from ...solver.spacetime.motion import rigid_inverse, transformed
 from ..rig.figure import Figure
 from ..rig.keying import nearest
 from ..rig.nodes import Sampled, go_to
-from .formulas_stored import checked_formulas, compiled_for, follow, scene_object
+from . import retiming
+from .cast import linked
+from .formulas_stored import checked_formulas, compiled_for, scene_object
+from .playback import playback_of
 
-__all__ = ["follow", "named_bones", "solver_tags"]
+MOST_FRAMES = 5000  # that a key can have moved
 
 
 def named_bones(obj: Any, source: Any) -> set[str]:
@@ -32,6 +35,7 @@ def named_bones(obj: Any, source: Any) -> set[str]:
 def solver_tags(
     obj: Any, source: Any, figure: Figure, sampled: Sampled, frames: Floats, metres: float
 ) -> tuple[Tag, ...]:
+    """`frames` are in the source's time, as the formulas' ranges are."""
     tags = []
     origin = np.zeros((len(frames), 3))
     subjects = {"": Subject(0, origin, origin)}
@@ -40,7 +44,7 @@ def solver_tags(
             continue
         formula = compiled_for(obj, stored.text)
         for name in formula.names.keys() - subjects.keys():
-            subjects[name] = _subject(name, figure, sampled, frames, metres)
+            subjects[name] = _subject(name, figure, sampled, _as_played(obj, frames), metres)
         _require_joints(formula, subjects, figure)
         first, last = nearest(frames, np.array([stored.frame_start, stored.frame_end])).tolist()
         tags.append(
@@ -50,10 +54,18 @@ def solver_tags(
                 formula=formula,
                 subjects=subjects,
                 weight=stored.weight,
-                start_frame=stored.frame_start,
+                start_frame=float(_as_played(obj, np.array(stored.frame_start))),
             )
         )
     return tuple(tags)
+
+
+def _as_played(obj: Any, frames: Floats) -> Floats:
+    """Frames of the source, after Free Timing has moved them."""
+    playback = playback_of(obj)
+    assert playback is not None
+    played = np.arange(np.floor(frames.min()) - MOST_FRAMES, frames.max() + MOST_FRAMES)
+    return np.interp(frames, retiming.in_source_time(playback.action, played), played)
 
 
 def _subject(name: str, figure: Figure, sampled: Sampled, frames: Floats, metres: float) -> Subject:
@@ -119,9 +131,14 @@ def _path(other: Any, figure: Figure, sampled: Sampled, frames: Floats) -> Float
             f'A formula names "{other.name}", which hangs from "{obj.name}" and so moves with the '
             "solve. Name the bone that carries it"
         )
+    scene: Any = bpy.context.scene
+    if other in linked(scene, obj).objects:
+        raise InputError(
+            f'A formula of "{obj.name}" names "{other.name}", which is solved with it. '
+            f'Give "{other.name}" a formula of its own'
+        )
     if other in sampled.others:
         return sampled.others[other][:, :3, 3]
-    scene: Any = bpy.context.scene
     path, current = np.empty((len(frames), 3)), scene.frame_current + scene.frame_subframe
     try:
         for index, frame in enumerate(frames):

@@ -98,7 +98,7 @@ class FormulaTag(Tag):
         return Gauge(program.measures, self.subjects, samples, clocks, weights)
 
     def _require_room(self, plan: Plan, gauge: Gauge) -> None:
-        rows = len(gauge.measures) if self.formula.kind == "COST" else 1
+        rows = 1 + len(gauge.measures) if self.formula.kind == "COST" else 1
         most = most_rows(plan.model) // rows
         if any(measure.order for measure in gauge.torque_weights) and len(gauge.samples) > most:
             raise InputError(

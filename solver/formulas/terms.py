@@ -7,7 +7,6 @@ import numpy as np
 from ..arrays import Floats
 from ..rotations import transposed
 from ..spacetime.jacobians import Jacobian, OfCoordinates
-from ..spacetime.normal_equations import NormalEquations
 from ..spacetime.penalties import Quadratic
 from ..spacetime.state import State
 from ..spacetime.terms.term import Term
@@ -21,15 +20,18 @@ BARRIER_SHARE = 1e-4  # of the price
 
 @dataclass(frozen=True)
 class Linear:
-    """A cost as it stands: `weight r`. The Jacobian supplies the curvature of `r` itself."""
+    """A cost as it stands in the first column of a residual; the others are squared."""
 
-    weight: Floats
+    weight: Floats  # (rows, 1)
 
     def value(self, residual: Floats, barrier: float) -> float:
-        return float(np.sum(self.weight * residual))
+        return float(
+            np.sum(self.weight * residual[:, :1]) + np.sum(self.weight * residual[:, 1:] ** 2) / 2
+        )
 
     def quadratic(self, residual: Floats, barrier: float, earlier: Quadratic | None) -> Quadratic:
-        return Quadratic(residual, self.weight, self.weight)
+        first = np.arange(residual.shape[1]) == 0
+        return Quadratic(residual, self.weight * np.where(first, 1, residual), self.weight * ~first)
 
 
 @dataclass(frozen=True)
@@ -81,10 +83,10 @@ class Constraint(Term):
 
 @dataclass(frozen=True)
 class Cost(Term):
-    """The formula's value, (rows, 1), under a `Linear` penalty.
+    """The formula's value and then zeros, (rows, 1 + measures), under a `Linear` penalty.
 
-    Its curvature is the formula's own by the measures, where positive. For a sum of squares that
-    is Gauss-Newton.
+    The zeros' rows of the Jacobian are a root of the formula's own curvature by the measures,
+    where that is positive. For a sum of squares this is Gauss-Newton.
     """
 
     program: Program
@@ -92,29 +94,18 @@ class Cost(Term):
     units: Floats  # (measures,)
 
     def residual(self, state: State) -> Floats:
-        return self.program.value(self.gauge.values(state))[:, None]
+        measured = self.gauge.values(state)
+        return np.c_[self.program.value(measured), np.zeros(measured.shape)]
 
     def jacobian(self, state: State) -> Jacobian:
         measured, nudges = self.gauge.values(state), NUDGE * np.diag(self.units)
         ahead, behind = (self.program.gradient(measured[:, None] + s * nudges) for s in (1, -1))
         hessian = (ahead - behind) * self.units / (2 * NUDGE)
         curvatures, axes = np.linalg.eigh((hessian + transposed(hessian)) / 2)
-        slopes = np.einsum("rm,rma->ra", self.program.gradient(measured) * self.units, axes)
         per_unit = (self.units > 0) / np.where(self.units > 0, self.units, 1)
-        along_axes = _combined(self.gauge.jacobians(state), transposed(axes) * per_unit)
-        return _Curved(along_axes, slopes, np.maximum(curvatures, 0))
-
-
-@dataclass(frozen=True)
-class _Curved:
-    """Of a value with these slopes and curvatures along the rows of another Jacobian."""
-
-    rows: Jacobian
-    slopes: Floats
-    curvatures: Floats
-
-    def accumulate(self, system: NormalEquations, slope: Floats, curvature: Floats) -> None:
-        self.rows.accumulate(system, slope * self.slopes, curvature * self.curvatures)
+        bends = np.sqrt(np.maximum(curvatures, 0))[..., None] * transposed(axes) * per_unit
+        weights = np.concatenate([self.program.gradient(measured)[:, None], bends], axis=1)
+        return _combined(self.gauge.jacobians(state), weights)
 
 
 def _combined(parts: list[OfCoordinates], weights: Floats) -> Jacobian:

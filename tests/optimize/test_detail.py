@@ -55,6 +55,19 @@ def test_the_jump_gets_few_keys_and_its_feet_stay_planted(scene):
     assert keys_of(rig) == source
 
 
+def test_a_throw_is_thinned_with_its_ball(scene):
+    bpy.ops.spacetime.add_example(name="THROW")
+    rig, shown, counts = bpy.context.object, [], []
+    (ball,) = (tag.target for tag in rig.spacetime.tags if tag.kind == "HOLD")
+    frames = range(scene.frame_start, scene.frame_end + 1)
+    for rig.spacetime_detail.few_keys in (False, True):
+        bpy.ops.spacetime.optimize_motion()
+        shown.append(np.concatenate([skin(rig, frames), skin(ball, frames)], axis=1))
+        counts.append([sum(map(len, keys_of(obj).values())) for obj in (rig, ball)])
+    assert np.linalg.norm(shown[1] - shown[0], axis=-1).max() <= 0.005
+    assert (np.divide(*counts) > 2).all()
+
+
 def add_crane(scene, poses):
     """Three bones on a fixed base. `poses` has each frame's bend."""
     building.set_timing(scene, min(poses), max(poses), 24)

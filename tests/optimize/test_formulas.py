@@ -5,6 +5,7 @@ import math
 import bpy
 import numpy as np
 import pytest
+from spacetime_motion.scene import actions
 from spacetime_motion.scene.examples import building
 from spacetime_motion.scene.optimize import reports
 
@@ -117,6 +118,27 @@ def test_a_cost_pulls_harder_with_its_weight(arm):
         bpy.ops.spacetime.optimize_motion()
         heights.append(tips(arm)[12, 2])
     assert np.diff(heights).min() > 0.01
+
+
+def test_both_a_thrower_and_its_ball_can_have_formulas(scene):
+    bpy.ops.spacetime.add_example(name="THROW")
+    rig = bpy.context.object
+    (ball,) = (tag.target for tag in rig.spacetime.tags if tag.kind == "HOLD")
+    bpy.ops.spacetime.add_formula(text='torque("hand")^2', frame_start=1, frame_end=46, weight=0.01)
+    bpy.context.view_layer.objects.active = ball
+    assert not solve(f'z("{ball.name}") == 0.9', 12, 12)
+    assert played(lambda: ball.matrix_world.translation, [12])[0, 2] == pytest.approx(0.9, abs=1e-3)
+    bpy.context.view_layer.objects.active = rig
+    with pytest.raises(RuntimeError, match="a formula of its own"):
+        solve(f'z("{ball.name}") >= 0', 12, 12)
+
+
+def test_a_formula_outlives_an_edit_of_the_result(arm):
+    solve('z("lower", 1) == 1.1', 13, 13)
+    actions.active_fcurves(arm)[0].keyframe_points[0].co.y += 0.01
+    for _ in range(2):  # the first makes an edited copy of the source, and the second solves that
+        bpy.ops.spacetime.optimize_motion()
+    assert tips(arm)[12, 2] == pytest.approx(1.1, abs=1e-3)
 
 
 def test_what_is_not_met_is_reported_with_its_size(arm):
