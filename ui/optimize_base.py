@@ -35,7 +35,7 @@ class SubPanel(SidebarPanel):
 
 
 def switches(layout: Any, owner: Any, *names: str) -> Any:
-    """Checkboxes at full width, where a split layout would cut their labels short."""
+    """Controls at full width, where a split layout would cut their labels short."""
     column = layout.column(align=True)
     column.use_property_split = False
     for name in names:

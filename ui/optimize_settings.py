@@ -2,8 +2,23 @@
 
 from typing import Any
 
+from ..scene.settings.optimize import STYLES
 from . import text
 from .optimize_base import SubPanel, subject, switches
+
+
+class SPACETIME_PT_optimize_style(SubPanel):
+    bl_label = "Style"
+    bl_order = 3
+
+    def fill(self, layout: Any, context: Any, obj: Any) -> None:
+        settings = obj.spacetime
+        layout.prop(settings, "style", text="")
+        if settings.style == "MIX":
+            column = switches(layout, settings)
+            for name, *_ in STYLES:
+                column.prop(settings.style_mix, name.lower(), slider=True)
+        switches(layout, settings, "impact_limit")
 
 
 class SPACETIME_PT_optimize_range(SubPanel):
@@ -19,6 +34,7 @@ class SPACETIME_PT_optimize_range(SubPanel):
             column.prop(settings, "frame_start")
             column.prop(settings, "frame_end")
         layout.prop(settings, "ends")
+        switches(layout, settings, "samples")
         if obj.pose:
             switches(layout, settings, "only_selected")
 
@@ -73,4 +89,9 @@ class SPACETIME_PT_optimize_bone(SubPanel):
             row.column().prop(settings, "upper")
 
 
-CLASSES = (SPACETIME_PT_optimize_range, SPACETIME_PT_optimize_body, SPACETIME_PT_optimize_bone)
+CLASSES = (
+    SPACETIME_PT_optimize_style,
+    SPACETIME_PT_optimize_range,
+    SPACETIME_PT_optimize_body,
+    SPACETIME_PT_optimize_bone,
+)

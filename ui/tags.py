@@ -21,9 +21,22 @@ def _contact(layout: Any, tag: Any) -> None:
 def _reach(layout: Any, tag: Any) -> None:
     layout.prop(tag, "target")
     layout.prop(tag, "location")
+    _point_on_bone(layout, tag)
+
+
+def _hold(layout: Any, tag: Any) -> None:
+    layout.prop(tag, "target", text="Prop")
+    _point_on_bone(layout, tag)
+
+
+def _point_on_bone(layout: Any, tag: Any) -> None:
     if tag.id_data.pose:
         layout.prop(tag, "along")
     layout.prop(tag, "offset")
+
+
+def _timing(layout: Any, tag: Any) -> None:
+    switches(layout, tag, "slack")
 
 
 def _obstacle(layout: Any, tag: Any) -> None:
@@ -49,6 +62,9 @@ KINDS: dict[str, tuple[str, Callable[[Any, Any], None] | None]] = {
     "EXACT": ("KEYFRAME_HLT", None),
     "APPROXIMATE": ("KEYFRAME", None),
     "VELOCITY": ("FORCE_FORCE", _velocity),
+    "GUESS": ("QUESTION", None),
+    "TIMING": ("MOD_TIME", _timing),
+    "HOLD": ("VIEW_PAN", _hold),
 }
 _PLAIN = ("DOT", None)
 _NAMES = {kind: name for kind, name, *_ in TAG_KINDS}
@@ -143,9 +159,9 @@ def _draw_tag(layout: Any, context: Any, obj: Any, tag: Any) -> None:
         row = frames.row(align=True)
         row.prop(tag, f"frame_{end.lower()}")
         row.operator("spacetime.set_tag_frame", text="", icon="TIME").end = end
-    if obj.pose:
+    if obj.pose and tag.kind != "TIMING":
         layout.prop_search(tag, "bone", obj.pose, "bones", icon="BONE_DATA")
-    elif tag.bone:  # left from an armature; it can only be cleared
+    elif tag.bone:  # left over; it can only be cleared
         layout.prop(tag, "bone")
     if fields := KINDS.get(tag.kind, _PLAIN)[1]:
         fields(layout, tag)

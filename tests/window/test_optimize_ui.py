@@ -18,10 +18,11 @@ GROUPS = (
     settings.SpacetimeObject,
     settings.SpacetimeTag,
     settings.SpacetimeBone,
+    settings.SpacetimeStyleMix,
     overlay.SpacetimeOverlay,
 )
 BOOKKEEPING = {"rna_type", "name", "format_version", "target_name", "results", "report"}
-IN_THE_LIST = {"tags", "active_tag"}
+CONTAINERS = {"tags", "active_tag", "style_mix"}
 COLOURS = ("SUPPORT", "FLIGHT", "LEFTOVER", "FORCE", "GHOST")
 SWITCHES = ("centre", "path", "forces", "ghost", "bands")
 drawn = {}  # each panel's buttons, as Blender lists them
@@ -193,7 +194,7 @@ def draw_every_state(ui):
         f"{group.__name__}.{name}"
         for group in GROUPS
         for name in {field.identifier for field in group.bl_rna.properties}
-        if name not in BOOKKEEPING | IN_THE_LIST
+        if name not in BOOKKEEPING | CONTAINERS
     ]
     yield from overlays(ui, found)
     return found
