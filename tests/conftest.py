@@ -48,6 +48,10 @@ def extension_zip(tmp_path_factory):
     return extension.build_zip(blender.running(), extension.this_platform(), folder)
 
 
+def pytest_configure(config):
+    config.addinivalue_line("markers", "once: slow, and alike on every Blender; CI runs it on one")
+
+
 def pytest_sessionfinish(session, exitstatus):
     session.config.exit_status = int(exitstatus)
 

@@ -26,6 +26,7 @@ def wheels_in(archive):
 def test_the_zip_holds_the_add_on_and_nothing_else(archive):
     top = {name.split("/")[0] for name in archive.namelist()}
     assert top >= {"__init__.py", "LICENSE", "solver", "scene", "operators", "ui", "wheels"}
+    assert top >= {"api.py", "pipeline"}
     assert not top & {"build.py", "build", "dist", "docs", "tests", "tools", "benchmarks"}
     assert not [name for name in archive.namelist() if "__pycache__" in name]
 
@@ -33,6 +34,7 @@ def test_the_zip_holds_the_add_on_and_nothing_else(archive):
 def test_the_manifest_names_the_platform_and_every_wheel(archive):
     manifest = tomllib.loads(archive.read("blender_manifest.toml").decode())
     assert manifest["id"] == PACKAGE
+    assert list(manifest["permissions"]) == ["files"]
     assert manifest["platforms"] == [extension.this_platform()]
     assert Path(archive.filename).stem.endswith(extension.this_platform())
     assert sorted(manifest["wheels"]) == sorted(f"./{name}" for name in wheels_in(archive))

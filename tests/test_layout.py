@@ -9,8 +9,9 @@ import spacetime_motion
 from spacetime_motion.tools import blender, pins
 from spacetime_motion.tools.project import PACKAGE, ROOT, output_of, shipped_code
 
-LAYERS = ["solver", "scene", "operators", "ui"]  # each may import those before it
+LAYERS = ["solver", "scene", "pipeline", "operators", "ui"]  # each may import those before it
 BLENDER_MODULES = {"bpy", "bpy_extras", "bmesh", "mathutils", "gpu", "gpu_extras", "blf"}
+BLENDER_MODULES |= {"addon_utils", "io_scene_fbx"}
 FILES = [
     file.relative_to(ROOT)
     for path in shipped_code()
@@ -60,6 +61,7 @@ def test_absolute_imports_are_only_of_what_blender_has_or_the_zip_bundles():
 
 def test_nothing_that_the_extensions_platform_rejects():
     assert not offenders(lambda name: name[0] in {"threading", "_thread", "concurrent"})
+    assert not offenders(lambda name: name[0] in {"subprocess", "multiprocessing"})
     rejected = {"eval", "exec", "sys.path"}
     through_sympy = {"lambdify", "parse_expr", "sympify"}  # these call eval or exec
     used = [

@@ -6,9 +6,11 @@ import sys
 from . import blender, extension, pins
 from .lint import lint
 from .project import BUILD, DIST, PACKAGE, ROOT, BuildError
+from .wheel import build_wheel
 
 _COMMANDS = """commands:
   zip    write the extension to dist/ (the default)
+  wheel  write the wheel with the `spacetime` command to dist/
   demo   optimize a jump, and write a .blend and a before/after picture to build/
   test   run the tests in Blender; other arguments go to pytest
   lint   run ruff and mypy
@@ -24,7 +26,7 @@ def _parser() -> argparse.ArgumentParser:
         allow_abbrev=False,
     )
     parser.add_argument(
-        "command", nargs="?", default="zip", choices=["zip", "demo", "test", "lint"]
+        "command", nargs="?", default="zip", choices=["zip", "wheel", "demo", "test", "lint"]
     )
     which = parser.add_mutually_exclusive_group()
     which.add_argument(
@@ -44,6 +46,9 @@ def _parser() -> argparse.ArgumentParser:
 def _run(options: argparse.Namespace, pytest_arguments: list[str]) -> int:
     if options.command == "lint":
         return lint()
+    if options.command == "wheel":
+        print(f"Wrote {build_wheel(DIST)}")
+        return 0
     if options.blender:
         host = blender.from_executable(options.blender)
     else:

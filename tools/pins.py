@@ -35,7 +35,7 @@ BPY = {
     "5.3": Bpy("3.13", "bpy==5.3.1", "numpy==2.3.5"),
 }
 DEFAULT_BPY = "4.5"
-NEWEST_BPY = list(BPY)[-1]
+OLDEST_BPY, *_, NEWEST_BPY = BPY
 
 
 def runtime(python: str) -> list[str]:

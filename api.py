@@ -1,0 +1,104 @@
+"""Spacetime Motion for scripts. `docs/scripting.md` describes it, with examples.
+
+The functions need Blender, and register the add-on if it is not enabled. They push no undo step.
+"""
+
+from collections.abc import Callable
+from os import PathLike
+from pathlib import Path
+
+import bpy
+
+from . import register
+from .pipeline import processing, work
+from .pipeline.outcomes import FileReport, Finding, Report, Status
+from .pipeline.tasks import Check, Optimize, Perform, Selection, Settings, Wiggle
+from .solver.errors import InputError
+
+__all__ = [
+    "Check",
+    "FileReport",
+    "Finding",
+    "InputError",
+    "Optimize",
+    "Perform",
+    "Report",
+    "Selection",
+    "Settings",
+    "Status",
+    "Wiggle",
+    "check",
+    "optimize",
+    "perform",
+    "process",
+    "wiggle",
+]
+
+
+def optimize(
+    obj: bpy.types.Object,
+    settings: Settings | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> Report:
+    """Optimize the action that `obj` plays. The result plays at once, and the source is kept.
+
+    `settings` are stored on the object. `progress` gets shares from 0 to 1, and may raise to
+    cancel. Raises `InputError`, with nothing changed, for bad input.
+    """
+    _enable()
+    return work.optimize(obj, settings or Settings(), progress)
+
+
+def check(
+    obj: bpy.types.Object,
+    settings: Settings | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> Report:
+    """Report where the action that `obj` plays breaks physics. Arguments are as for `optimize`."""
+    _enable()
+    return work.check(obj, settings or Settings(), progress)
+
+
+def wiggle(obj: bpy.types.Object, springs: Wiggle) -> Report:
+    """Add follow-through and wiggles and, unless `springs.live`, apply all of the object's.
+
+    Raises `InputError` for bad input.
+    """
+    _enable()
+    return work.wiggle(obj, springs)
+
+
+def perform(score: str | PathLike[str], settings: Perform | None = None) -> Report:
+    """Perform a MIDI file or RTcmix score in the current scene. Each missed note is a finding.
+
+    Raises `InputError`, with nothing changed, for bad input.
+    """
+    _enable()
+    if settings and settings.stage:
+        raise InputError("`perform` uses the open scene. Open the stage first, or use `process`")
+    return work.perform(bpy.context.scene, Path(score), settings or Perform())
+
+
+def process(
+    source: str | PathLike[str],
+    task: Optimize | Check | Wiggle | Perform,
+    output: str | PathLike[str] | None = None,
+    *,
+    selection: Selection | None = None,
+    overwrite_input: bool = False,
+    fps: float | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> FileReport:
+    """Do to one file what the `spacetime` command does. This discards whatever Blender has open.
+
+    Bad input does not raise: see the report's `status` and `error`.
+    """
+    _enable()
+    target = None if output is None else Path(output)
+    chosen, tell = selection or Selection(), progress or (lambda _: None)
+    return processing.process(Path(source), task, target, chosen, overwrite_input, fps, tell)
+
+
+def _enable() -> None:
+    if not hasattr(bpy.types.Object, "spacetime"):
+        register()

@@ -1,0 +1,1 @@
+"""Whole files in and out, for the `spacetime` command and for `api`."""

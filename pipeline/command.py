@@ -1,0 +1,80 @@
+"""The `spacetime` command: a batch of files, in which no file can stop the rest."""
+
+import argparse
+import os
+import signal
+import traceback
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from . import arguments
+from .console import Console, take_over
+from .outcomes import FileReport, Status, worst
+
+_signals: list[int] = []  # received; an operator turns the exception into a failure of its own
+
+
+def main(words: list[str], prepare: Callable[[], None] | None = None) -> int:
+    """Runs as the whole process, and returns its exit code. `prepare` starts Blender."""
+    try:
+        options = arguments.parse(words)
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    console = Console(*take_over(options.verbose), options.quiet, options.json)
+    try:
+        if prepare:
+            prepare()
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, _interrupt)
+        return run(options, console)
+    except KeyboardInterrupt:
+        console.error("Interrupted. Files that were not finished are as they were")
+        return 128 + (_signals[0] if _signals else signal.SIGINT)
+    except BrokenPipeError:
+        return Status.FAULT
+    except ImportError as error:
+        console.error(f"Blender or a package could not be loaded: {error}. Install it, and retry")
+        return Status.FAULT
+
+
+def _interrupt(number: int, _frame: Any) -> None:
+    _signals.append(number)
+    raise KeyboardInterrupt
+
+
+def run(options: argparse.Namespace, console: Console) -> int:
+    from .processing import process  # loads Blender and scipy
+
+    task, selection = arguments.task_of(options), arguments.selection_of(options)
+    claimed = {os.path.realpath(source): source for source in options.inputs}
+    files = []
+    for number, source in enumerate(options.inputs, 1):
+        count = f"{number}/{len(options.inputs)} " * (len(options.inputs) > 1)
+        progress = partial(console.progress, count + source.name)
+        progress(0.0)
+        output = arguments.output_of(options, source)
+        try:
+            file = _clash(source, output, claimed) or process(
+                source, task, output, selection, options.in_place, options.fps, progress
+            )
+        except Exception as error:
+            traceback.print_exc()  # which shows only with --verbose
+            problem = f"{type(error).__name__}: {error}. This is a bug; --verbose shows where"
+            file = FileReport(source, error=problem, fault=True)
+        if _signals:
+            raise KeyboardInterrupt
+        files.append(file)
+        console.file_done(file)
+    console.all_done(options.command, files)
+    return worst(file.status for file in files)
+
+
+def _clash(source: Path, output: Path | None, claimed: dict[str, Path]) -> FileReport | None:
+    """No file of a batch may overwrite another's input or output."""
+    other = claimed.setdefault(os.path.realpath(output), source) if output else source
+    if os.path.realpath(other) == os.path.realpath(source):
+        return None
+    problem = f"Its output {output} would replace that of {other}, or that file. Run it apart"
+    return FileReport(source, error=problem)

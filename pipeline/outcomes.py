@@ -1,0 +1,65 @@
+"""What came of a task. `docs/pipelines.md` describes these as JSON."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from enum import IntEnum
+from pathlib import Path
+from typing import Any
+
+
+class Status(IntEnum):
+    """Also the exit code. Python and Blender fail with 1, and argparse with 2."""
+
+    OK = 0
+    FAULT = 1
+    BAD_INPUT = 2
+    NOT_MET = 3
+
+
+def worst(statuses: Iterable[Status]) -> Status:
+    return min(filter(None, statuses), default=Status.OK)
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A stretch of frames in which physics, a tag or a note is not met."""
+
+    kind: str
+    first_frame: float
+    last_frame: float
+    size: float
+    message: str
+
+
+@dataclass(frozen=True)
+class Report:
+    """Of one action on one object, or of one score."""
+
+    object: str = ""
+    action: str = ""
+    findings: list[Finding] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    figures: dict[str, Any] = field(default_factory=dict)
+    error: str = ""  # only within a `FileReport`; elsewhere bad input raises
+
+    @property
+    def status(self) -> Status:
+        if self.error:
+            return Status.BAD_INPUT
+        return Status.NOT_MET if self.findings else Status.OK
+
+
+@dataclass(frozen=True)
+class FileReport:
+    input: Path
+    output: Path | None = None  # None if nothing was written
+    reports: list[Report] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    error: str = ""
+    fault: bool = False  # the error is a bug, and not the input's
+
+    @property
+    def status(self) -> Status:
+        if self.error:
+            return Status.FAULT if self.fault else Status.BAD_INPUT
+        return worst(report.status for report in self.reports)
