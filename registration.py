@@ -4,6 +4,7 @@ A module lists its Blender classes in `CLASSES`, and may define `register` and `
 anything else (properties, handlers, menu entries). None may import scipy or sympy at load time.
 """
 
+import gc
 from types import ModuleType
 
 import bpy
@@ -18,6 +19,16 @@ _registered: list[ModuleType] = []
 def register() -> None:
     if _registered:
         return
+    collecting = gc.isenabled()
+    gc.disable()  # imports free nothing, and one full collection would take a third of the time
+    try:
+        _register_modules()
+    finally:
+        if collecting:
+            gc.enable()
+
+
+def _register_modules() -> None:
     for package in (settings, operators, ui):
         for module in modules_of(package):
             for blender_class in getattr(module, "CLASSES", ()):

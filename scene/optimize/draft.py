@@ -1,5 +1,6 @@
 """The copy of the source that a run samples, and then writes its result into."""
 
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -24,8 +25,10 @@ def mend_quaternions(keying: Keying) -> None:
         values = np.stack([own[:, 1] for own in keys], axis=1)
         values /= np.maximum(np.linalg.norm(values, axis=1, keepdims=True), 1e-9)
         flips = np.sum(values[1:] * values[:-1], axis=1) < (0 if channel.baked else LONG_WAY_ROUND)
+        if not flips.any():
+            continue
         signs = np.cumprod(np.r_[1, np.where(flips, -1, 1)])
-        for curve in channel.curves.values() if flips.any() else ():
+        for curve in channel.curves.values():
             for attribute in _POINTS:
                 points = actions.read_key_points(curve, attribute)
                 points[:, 1] *= signs
@@ -62,15 +65,15 @@ class CurveWriter:
         keys = {name: actions.read_key_points(curve, name) for name in _POINTS}
         keys |= {name: actions.read_key_enums(curve, name) for name in _ENUMS}
         old = keys["co"][:, 0]
-        low = np.r_[window[0], old[old <= window[0] + SAME_FRAME]][-1]
-        high = np.r_[old[old >= window[1] - SAME_FRAME], window[1]][0]
+        earlier, later = old[old <= window[0] + SAME_FRAME], old[old >= window[1] - SAME_FRAME]
+        low, high = (
+            earlier[-1] if len(earlier) else window[0],
+            later[0] if len(later) else window[1],
+        )
         rising = np.sort(frames)
-        beyond = np.r_[
-            low,
-            np.arange(np.floor(low) + 1, rising[0] - 0.4),
-            np.arange(np.ceil(rising[-1] + 0.4), high),
-            high,
-        ]
+        lead_in = np.arange(np.floor(low) + 1, rising[0] - 0.4)
+        lead_out = np.arange(np.ceil(rising[-1] + 0.4), high)
+        beyond = np.concatenate([[low], lead_in, lead_out, [high]])
         inside = rising[(rising >= low - SAME_FRAME) & (rising <= high + SAME_FRAME)]
         self.frames = np.union1d(
             inside, beyond[(beyond < inside[0] - SAME_FRAME) | (beyond > inside[-1] + SAME_FRAME)]
@@ -79,18 +82,14 @@ class CurveWriter:
         self._solved = np.abs(frames[self._samples] - self.frames) < 1e-9
 
         count = len(self.frames)
-        fresh = {
-            name: np.full(count, actions.key_enum(name, item))
-            for name, item in zip(
-                _ENUMS, ("GENERATED", "BEZIER", "AUTO", "AUTO_CLAMPED", "AUTO_CLAMPED"), strict=True
-            )
-        }
+        fresh = {name: np.full(count, number) for name, number in _fresh_key().items()}
         slots = nearest(self.frames, old)
         theirs = np.abs(self.frames[slots] - old) <= 2 * SAME_FRAME
         fresh["type"][slots[theirs]] = keys["type"][theirs]
         self.frames[slots[theirs]] = old[theirs]
         self.source = _unmodified(curve, self.frames) if len(old) else fallback[self._samples]
-        fresh |= {name: np.c_[self.frames, self.source] for name in _POINTS}
+        places = np.stack([self.frames, self.source], axis=1)
+        fresh |= {name: places.copy() for name in _POINTS}
 
         before, after = old < low - SAME_FRAME, old > high + SAME_FRAME
         free = actions.key_enum("handle_left_type", "FREE")
@@ -131,6 +130,12 @@ class CurveWriter:
             values[self._own, 1] += change[self._samples] * self._solved
             points.foreach_set(name, values.astype(np.float32).ravel())
         self.curve.update()
+
+
+@cache
+def _fresh_key() -> dict[str, int]:
+    items = ("GENERATED", "BEZIER", "AUTO", "AUTO_CLAMPED", "AUTO_CLAMPED")
+    return {name: actions.key_enum(name, item) for name, item in zip(_ENUMS, items, strict=True)}
 
 
 def _unmodified(curve: Any, frames: Floats) -> Floats:

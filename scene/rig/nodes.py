@@ -19,7 +19,7 @@ CHANNEL_WIDTHS = {
     "rotation_axis_angle": 4,
     "scale": 3,
 }
-SLICE_SECONDS = 0.04
+SLICE_SECONDS = 0.03
 
 
 class Nodes:
@@ -63,17 +63,21 @@ class Nodes:
     def world(self) -> Floats:
         """(nodes, 4, 4) as last evaluated."""
         in_armature = self._of_bones("matrix", 16).reshape(-1, 4, 4).swapaxes(1, 2)
-        return np.array(self.obj.matrix_world) @ np.concatenate([np.eye(4)[None], in_armature])
+        world = np.empty((len(self), 4, 4))
+        world[0] = self.obj.matrix_world
+        world[1:] = world[0] @ in_armature
+        return world
 
-    def channel(self, name: str) -> Floats:
-        own = np.array(getattr(self.obj, name))
-        return np.concatenate([own[None], self._of_bones(name, CHANNEL_WIDTHS[name])])
+    def channel(self, name: str, out: Floats | None = None) -> Floats:
+        values = np.empty((len(self), CHANNEL_WIDTHS[name])) if out is None else out
+        values[0], values[1:] = getattr(self.obj, name)[:], self._of_bones(name, values.shape[1])
+        return values
 
     def _of_bones(self, attribute: str, width: int) -> Floats:
         buffer = np.empty(width * len(self._order), dtype=np.float32)
         if len(buffer):
             self.obj.pose.bones.foreach_get(attribute, buffer)
-        return buffer.reshape(-1, width)[self._order].astype(float)
+        return buffer.reshape(-1, width).take(self._order, axis=0)
 
 
 @dataclass
@@ -81,13 +85,19 @@ class Sampled:
     """What Blender evaluated, in scene units."""
 
     world: Floats  # (K, nodes, 4, 4)
+    rigid: Floats  # its `rigid_part`
     channels: dict[str, Floats]  # (K, nodes, width)
     object_basis: Floats  # (K, 4, 4)
     others: dict[Any, Floats] = field(default_factory=dict)  # (K, 4, 4) of each watched object
 
-    @cached_property
-    def rigid(self) -> Floats:
-        return rigid_part(self.world)
+    def __getitem__(self, samples: slice) -> "Sampled":
+        return Sampled(
+            self.world[samples],
+            self.rigid[samples],
+            {name: values[samples] for name, values in self.channels.items()},
+            self.object_basis[samples],
+            {other: matrices[samples] for other, matrices in self.others.items()},
+        )
 
 
 def rigid_part(transform: Floats) -> Floats:
@@ -115,13 +125,14 @@ def sample(
     count = len(frames)
     sampled = Sampled(
         np.empty((count, len(nodes), 4, 4)),
+        np.empty((count, len(nodes), 4, 4)),
         {name: np.empty((count, len(nodes), width)) for name, width in CHANNEL_WIDTHS.items()},
         np.empty((count, 4, 4)),
         {other: np.empty((count, 4, 4)) for other in watched},
     )
     done = 0
     while done < count:
-        deadline = time.perf_counter() + SLICE_SECONDS
+        first, deadline = done, time.perf_counter() + SLICE_SECONDS
         current = scene.frame_current + scene.frame_subframe
         try:
             while done < count:
@@ -131,7 +142,7 @@ def sample(
                     nodes.obj.matrix_basis,
                 )
                 for name, values in sampled.channels.items():
-                    values[done] = nodes.channel(name)
+                    nodes.channel(name, values[done])
                 for other, matrices in sampled.others.items():
                     matrices[done] = other.matrix_world
                 done += 1
@@ -139,5 +150,7 @@ def sample(
                     break
         finally:
             go_to(scene, current)
+        with np.errstate(all="ignore"):  # what is not a number is reported by the caller
+            sampled.rigid[first:done] = rigid_part(sampled.world[first:done])
         yield
     return sampled

@@ -1,16 +1,16 @@
-"""Numbers the unknowns and solves for them with a band Cholesky, in time linear in the samples.
+"""Numbers the unknowns and solves for them with a block Cholesky, in time linear in the samples.
 
 A key has no unknown. A guard sample, and the last sample of a loop, share those of the sample
 that they repeat.
 """
 
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
 from typing import Protocol
 
 import numpy as np
-from scipy.linalg import cho_solve_banded, cholesky_banded
 
 from ..arrays import Floats, Ints, Mask
+from . import block_cholesky
 from .normal_equations import NormalEquations, runs
 from .timeline import Timeline
 
@@ -35,59 +35,72 @@ class SampleUnknowns:
     def __init__(self, timeline: Timeline, fixed: Mask) -> None:
         self.index = _numbered(timeline, fixed)
         self.count = int(self.index.max(initial=-1)) + 1
-        free = self.index >= 0
-        lowest = np.where(free, self.index, self.count).min(1, initial=self.count)
-        highest = self.index.max(1, initial=-1)
-        reach = [
-            np.maximum(
-                highest[lag:] - lowest[: len(free) - lag], highest[: len(free) - lag] - lowest[lag:]
-            )
-            for lag in range(3)
-        ]
-        self.width = max(int(np.concatenate(reach).max()), 0) + 1
-        self._placements: dict[int, tuple[Ints, Ints, int]] = {}
+        # Each sample with unknowns of its own is a row of blocks. Its keys get a unit diagonal.
+        last = self.index.max(1, initial=-1)
+        self.moving: Mask = last >= 0
+        lasts, owners = np.unique(last[self.moving], return_index=True)
+        self._row = np.where(self.moving, np.searchsorted(lasts, last), -1)
+        self._free: Mask = self.index[self.moving][owners] >= 0
+        self._copied, self._added = _routes(self._row)
+        self._strips = np.empty((*self._copied.shape, fixed.shape[1], fixed.shape[1]))
 
     def step(
         self, system: NormalEquations, damping: Floats, slopes: Floats | None = None
     ) -> Generator[None, None, Floats]:
         slopes = system.slope if slopes is None else slopes
-        step = np.zeros(slopes.shape)
         if not self.count:
-            return step
-        band = np.zeros(self.count * self.width)
-        for run in runs(len(self.index)):
-            if run.start not in self._placements:
-                self._placements[run.start] = self._placement(run)
-            entries, cells, first = self._placements[run.start]
-            added = np.bincount(cells, system.blocks[run].ravel().take(entries))
-            band[first : first + len(added)] += added
-            yield
-        free = self.index >= 0
-        band[:: self.width] += np.bincount(self.index[free], (damping * free)[free])
-        factor = cholesky_banded(
-            band.reshape(-1, self.width).T, overwrite_ab=True, lower=True, check_finite=False
+            return np.zeros(slopes.shape)
+        columns = slopes.reshape(*self.index.shape, -1).swapaxes(1, 2)
+        sides = np.zeros((len(self._free) + 1, *columns.shape[1:]))
+        np.add.at(sides, self._row, columns)
+        solved = yield from block_cholesky.solve(
+            self._strips, self._filled(system.blocks, damping), sides[:-1] * self._free[:, None]
         )
-        columns = slopes[free].reshape(free.sum(), -1).T
-        summed = np.stack([np.bincount(self.index[free], column) for column in columns], axis=1)
-        solved = cho_solve_banded((factor, True), summed, check_finite=False)
-        step[free] = -solved[self.index[free]].reshape(-1, *slopes.shape[2:])
-        return step
+        steps = np.where(self.index[..., None] >= 0, -solved[self._row].swapaxes(1, 2), 0.0)
+        return steps.reshape(slopes.shape)
 
-    def _placement(self, run: slice) -> tuple[Ints, Ints, int]:
-        """Which entries of a run's blocks go to which cells of the band, counted from a first."""
-        padded = np.pad(self.index, ((0, 2), (0, 0)), constant_values=-1).astype(np.int32)
-        rows = padded[run, None, :, None]
-        columns = np.stack([padded[lag:][run] for lag in range(3)], axis=1)[:, :, None, :]
-        low, apart = np.minimum(rows, columns), np.abs(rows - columns)
-        used = low >= 0
-        used[:, 0] &= (rows >= columns)[:, 0]
-        # Where two samples share an unknown, a block and its transpose both reach the diagonal.
-        twice = used & (apart == 0)
-        twice[:, 0] = False
-        entries = np.concatenate([np.flatnonzero(used), np.flatnonzero(twice)])
-        cells = low.ravel()[entries].astype(np.intp) * self.width + apart.ravel()[entries]
-        first = int(cells.min()) if len(cells) else 0
-        return entries, cells - first, first
+    def _filled(self, blocks: Floats, damping: Floats) -> Iterator[slice]:
+        """Gathers the blocks a run at a time, so that they are factored while in the cache."""
+        count, width, size, _ = self._strips.shape
+        blocks = blocks.reshape(-1, size, size)
+        free = np.concatenate([self._free, np.ones((width, size), dtype=bool)])
+        free = free[np.arange(count)[:, None] + np.arange(width)]
+        keyed = ~(free.all(2) & free[:, :1].all(2))
+        shared = np.bincount(self._row[self.moving])
+        diagonal = np.where(self._free, damping * shared[:, None], 1.0)
+        for run in runs(count, size):
+            strips = self._strips[run]
+            np.take(blocks, self._copied[run], axis=0, out=strips, mode="clip")
+            strips[self._copied[run] < 0] = 0
+            for row in range(run.start, run.stop):
+                for apart, block, flipped in self._added.get(row, ()):
+                    self._strips[row, apart] += blocks[block].T if flipped else blocks[block]
+            rows, aparts = np.nonzero(keyed[run])
+            strips[rows, aparts] *= free[run][rows, 0, :, None] & free[run][rows, aparts, None]
+            np.einsum("kii->ki", strips[:, 0])[:] += diagonal[run]
+            yield run
+
+
+def _routes(row_of: Ints) -> tuple[Ints, dict[int, list[tuple[int, int, bool]]]]:
+    """Which of the system's blocks is copied to each place, and which others are added to it."""
+    rows = row_of.tolist()
+    copied: dict[tuple[int, int], int] = {}
+    added: dict[int, list[tuple[int, int, bool]]] = {}
+    width = 1
+    for sample, row in enumerate(rows):
+        for lag, other in enumerate(rows[sample : sample + 3]):
+            first, apart, block = min(row, other), abs(other - row), 3 * sample + lag
+            if first < 0:
+                continue
+            width = max(width, apart + 1)
+            if other < row or copied.setdefault((first, apart), block) != block:
+                added.setdefault(first, []).append((apart, block, other < row))
+            if lag and not apart:  # a block and its transpose both reach the diagonal
+                added.setdefault(first, []).append((apart, block, True))
+    table = np.full((max(rows) + 1, width), -1)
+    for place, block in copied.items():
+        table[place] = block
+    return table, added
 
 
 def _numbered(timeline: Timeline, fixed: Mask) -> Ints:

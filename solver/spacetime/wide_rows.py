@@ -39,8 +39,8 @@ class OfManySamples:
 class WideEquations(NormalEquations):
     """With no wide row, these are the plain normal equations."""
 
-    def __init__(self, state: State) -> None:
-        super().__init__(state)
+    def __init__(self, state: State, spent: NormalEquations | None = None) -> None:
+        super().__init__(state, spent)
         self.wide: list[tuple[OfManySamples, Floats, Floats]] = []
         self._rows: tuple[Floats, Floats] | None = None
         # Of the wide rows on the whitened wrenches.
