@@ -86,6 +86,7 @@ def process(
     *,
     selection: Selection | None = None,
     overwrite_input: bool = False,
+    as_scene: bool = False,
     fps: float | None = None,
     progress: Callable[[float], None] | None = None,
 ) -> FileReport:
@@ -94,9 +95,16 @@ def process(
     Bad input does not raise: see the report's `status` and `error`.
     """
     _enable()
-    target = None if output is None else Path(output)
-    chosen, tell = selection or Selection(), progress or (lambda _: None)
-    return processing.process(Path(source), task, target, chosen, overwrite_input, fps, tell)
+    return processing.process(
+        Path(source),
+        task,
+        None if output is None else Path(output),
+        selection=selection or Selection(),
+        overwrite_input=overwrite_input,
+        as_scene=as_scene,
+        fps=fps,
+        progress=progress or (lambda _: None),
+    )
 
 
 def _enable() -> None:

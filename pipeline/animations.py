@@ -47,17 +47,6 @@ def gather(shot: Shot) -> Animations:
     return animations
 
 
-def drop_settings(shot: Shot) -> None:
-    """Exporters would write them as custom properties."""
-    objects = list(shot.scene.objects)
-    bones = [bone for obj in objects if obj.pose for bone in obj.pose.bones]
-    for holder in [shot.scene, *objects, *bones, *bpy.data.actions]:
-        if holder.id_data.library is None:
-            for name in list(holder.keys()):
-                if name.startswith("spacetime"):
-                    del holder[name]
-
-
 def play(shot: Shot, takes: list[Take], owners: list[Any]) -> None:
     """Play these takes, and nothing on the other owners."""
     for owner in owners:

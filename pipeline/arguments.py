@@ -52,16 +52,18 @@ def parse(arguments: list[str]) -> argparse.Namespace:
 def _add_common(command: argparse.ArgumentParser, name: str) -> None:
     add = command.add_argument
     add("inputs", nargs="+", type=Path, metavar="SCORE" if name == "perform" else "FILE")
-    command.set_defaults(output=None, in_place=False, format=None)
+    command.set_defaults(output=None, in_place=False, format=None, as_scene=False)
     if name != "check":
         where = command.add_mutually_exclusive_group(required=True)
         where.add_argument("-o", "--output", metavar="PATH", help="a file, or a folder")
         if name != "perform":
             where.add_argument("--in-place", action="store_true", help="overwrite the input")
+            add("--as-scene", action="store_true", help="export all that plays as one animation")
         formats = [suffix[1:] for suffix in SUFFIXES]
         add("--format", choices=formats, help="of the files in a folder (default: the input's)")
     add("--fps", type=float, help="for glTF input and new scenes, which have no rate of their own")
     add("--json", action="store_true", help="print the report as JSON")
+    add("--report", type=Path, metavar="FILE.json", help="write the JSON to this file")
     add("-q", "--quiet", action="store_true", help="print only errors, and the JSON")
     add("-v", "--verbose", action="store_true", help="show Blender's own messages")
 
@@ -78,9 +80,17 @@ def _add_settings(add: Any) -> None:
     add("--physics", type=float, metavar="0..1", help="how much weight shapes the in-betweens")
     add("--closeness", type=float, metavar="0..1", help="how near it stays to the source")
     add("--smoothness", type=float, metavar="0..1", help="low is snappy, high is flowing")
-    add("--ends", type=str.upper, choices=["AUTO", "REST", "OPEN", "LOOP"], help="how it starts")
     add(
-        "--root", type=str.upper, choices=["AUTO", "FREE", "FIXED", "POWERED"], help="what moves it"
+        "--ends",
+        type=str.upper,
+        choices=["AUTO", "REST", "OPEN", "LOOP"],
+        help="at rest, moving or in a loop",
+    )
+    add(
+        "--root",
+        type=str.upper,
+        choices=["AUTO", "FREE", "FIXED", "POWERED"],
+        help="free, bolted down or flying",
     )
     add("--height", type=float, metavar="METRES", help="how tall the figure is meant to be")
     add("--mass", type=float, metavar="KG", help="of the whole figure")
@@ -113,6 +123,8 @@ def _is_folder(output: str) -> bool:
 
 
 def _output_problem(options: argparse.Namespace) -> str:
+    if options.report and options.report.suffix.lower() != ".json":
+        return f"the report {options.report} is JSON. End its name in .json"
     if options.output == "":
         return "the output is empty. Give a file or a folder"
     if options.output is not None and _is_folder(options.output):

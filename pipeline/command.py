@@ -9,8 +9,9 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from . import arguments
-from .console import Console, take_over
+from ..solver.errors import InputError
+from . import arguments, destinations
+from .console import Console, json_of, take_over
 from .outcomes import FileReport, Status, worst
 
 _signals: list[int] = []  # received; an operator turns the exception into a failure of its own
@@ -57,7 +58,14 @@ def run(options: argparse.Namespace, console: Console) -> int:
         output = arguments.output_of(options, source)
         try:
             file = _clash(source, output, claimed) or process(
-                source, task, output, selection, options.in_place, options.fps, progress
+                source,
+                task,
+                output,
+                selection=selection,
+                overwrite_input=options.in_place,
+                as_scene=options.as_scene,
+                fps=options.fps,
+                progress=progress,
             )
         except Exception as error:
             traceback.print_exc()  # which shows only with --verbose
@@ -68,6 +76,13 @@ def run(options: argparse.Namespace, console: Console) -> int:
         files.append(file)
         console.file_done(file)
     console.all_done(options.command, files)
+    if options.report:
+        try:
+            with destinations.replacing(options.report) as unfinished:
+                unfinished.write_text(json_of(options.command, files) + "\n", encoding="utf-8")
+        except InputError as error:
+            console.error(f"error: {error}")
+            return Status.BAD_INPUT
     return worst(file.status for file in files)
 
 
@@ -76,5 +91,5 @@ def _clash(source: Path, output: Path | None, claimed: dict[str, Path]) -> FileR
     other = claimed.setdefault(os.path.realpath(output), source) if output else source
     if os.path.realpath(other) == os.path.realpath(source):
         return None
-    problem = f"Its output {output} would replace that of {other}, or that file. Run it apart"
+    problem = f"{output} would replace the input or output of {other}. Choose another folder"
     return FileReport(source, error=problem)

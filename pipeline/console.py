@@ -56,14 +56,23 @@ class Console:
 
     def all_done(self, command: str, files: list[FileReport]) -> None:
         if self.as_json:
-            status = worst(file.status for file in files)
-            document = {"format": JSON_FORMAT, "command": command, "status": status.name.lower()}
-            document |= {"exit_code": int(status), "files": [_of_file(file) for file in files]}
-            print(json.dumps(document, indent=2), file=self.out, flush=True)
+            print(json_of(command, files), file=self.out, flush=True)
         elif len(files) > 1 and not self.quiet:
             ok, unmet = (sum(file.status == status for file in files) for status in _VERDICTS)
             counts = f"{ok} ok, {unmet} not met, {len(files) - ok - unmet} failed"
             print(f"{len(files)} files: {counts}", file=self.out, flush=True)
+
+
+def json_of(command: str, files: list[FileReport]) -> str:
+    status = worst(file.status for file in files)
+    document = {
+        "format": JSON_FORMAT,
+        "command": command,
+        "status": status.name.lower(),
+        "exit_code": int(status),
+        "files": [_of_file(file) for file in files],
+    }
+    return json.dumps(document, indent=2)
 
 
 def _of_file(file: FileReport) -> dict[str, Any]:

@@ -4,7 +4,7 @@ import os
 import shutil
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ..solver.errors import InputError
@@ -53,8 +53,9 @@ def replacing(path: Path) -> Iterator[Path]:
         partial.replace(path)
     except OSError as error:
         raise InputError(
-            f"{path} could not be written: {error.strerror}. Free some space, or choose another"
+            f"{path} could not be written: {error.strerror}. Choose another place"
         ) from error
     finally:
-        for litter in path.parent.glob(f"{partial.stem}.*"):
-            litter.unlink()
+        with suppress(OSError):
+            for litter in path.parent.glob(f"{partial.stem}.*"):
+                litter.unlink()

@@ -40,10 +40,10 @@ def _take_names(path: Path) -> list[str]:
     return [name.partition(b"\x00\x01")[0].decode(errors="replace") for name in names]
 
 
-def save(shot: Shot, path: Path, as_one: bool) -> None:
+def save(shot: Shot, path: Path, as_scene: bool) -> None:
     importing.require("io_scene_fbx")
-    found = {} if as_one else animations.gather(shot)
-    animations.drop_settings(shot)
+    found = {} if as_scene else animations.gather(shot)
+    _drop_settings(shot)
     owners = list(dict.fromkeys(take.owner for takes in found.values() for take in takes))
     first = min((whole_frames(takes)[0] for takes in found.values()), default=1)
     if len(found) > 1 or first < 1:
@@ -66,7 +66,8 @@ def _export_takes(shot: Shot, path: Path, found: animations.Animations, owners: 
     carrier = next(
         obj for obj in [*owners, *shot.scene.objects] if isinstance(obj, bpy.types.Object)
     )
-    cues, playing = [], []
+    cues = []
+    playing: list[Any] = []
     for name, takes in found.items():
         first, last = whole_frames(takes)
         action, slot = actions.new_action(name, carrier)
@@ -87,6 +88,17 @@ def _export_takes(shot: Shot, path: Path, found: animations.Animations, owners: 
         _export(path, by_strips=True)
     finally:
         bpy.app.handlers.frame_change_pre.remove(follow_cue)
+
+
+def _drop_settings(shot: Shot) -> None:
+    """The exporter would write them as custom properties."""
+    objects = list(shot.scene.objects)
+    bones = [bone for obj in objects if obj.pose for bone in obj.pose.bones]
+    for holder in [*objects, *bones]:
+        if holder.id_data.library is None:
+            for name in list(holder.keys()):
+                if name.startswith("spacetime"):
+                    del holder[name]
 
 
 def _one_frame_earlier(scene: Any) -> None:

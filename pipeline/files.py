@@ -66,8 +66,8 @@ def _open(path: Path, _rate: float | None) -> Shot:
     return shot
 
 
-def save(shot: Shot, path: Path, takes: list[Take]) -> None:
-    """With no takes, the whole scene is one animation."""
+def save(shot: Shot, path: Path, takes: list[Take], as_scene: bool) -> None:
+    """`as_scene` makes all that plays one animation. A BVH file holds only `takes`."""
     suffix = path.suffix.lower()
     with destinations.replacing(path) as partial:
         try:
@@ -78,7 +78,7 @@ def save(shot: Shot, path: Path, takes: list[Take]) -> None:
             if suffix == ".bvh":
                 bvh.save(shot, partial, bvh.only_take(takes))
             else:
-                (fbx if suffix == ".fbx" else gltf).save(shot, partial, as_one=not takes)
+                (fbx if suffix == ".fbx" else gltf).save(shot, partial, as_scene)
         except RuntimeError as error:
             raise InputError(
                 f"Blender cannot write {path.name}: {_reason(error)}. Try another place or format"

@@ -1,8 +1,5 @@
 """glTF, through Blender's importer and exporter."""
 
-import base64
-import json
-import struct
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +8,7 @@ import numpy as np
 
 from ..scene import actions
 from ..scene.wiggle.owners import everything
-from . import animations, importing, poses
+from . import animations, gltf_container, importing, poses
 from .shot import Shot
 from .takes import Take, stash, whole_frames
 
@@ -52,17 +49,16 @@ def _fitting_rate(seconds: Any) -> float:
     return _RATES[int(np.argmax(shares > _MOST_KEYS))]
 
 
-def save(shot: Shot, path: Path, as_one: bool) -> None:
+def save(shot: Shot, path: Path, as_scene: bool) -> None:
     importing.require("io_scene_gltf2")
     options: dict[str, Any] = {"export_animation_mode": "SCENE"}
-    if not as_one:
+    if not as_scene:
         # What came from glTF has no constraints to bake, and keeps the times of its keys.
         sampled = shot.suffix not in SUFFIXES
         _arrange(shot, sampled)
         options = {"export_animation_mode": "ACTIONS", "export_force_sampling": sampled}
         if bpy.app.version >= (4, 4):
             options["export_merge_animation"] = "NLA_TRACK"
-    animations.drop_settings(shot)
     binary = path.with_suffix(".glb")
     bpy.ops.export_scene.gltf(
         filepath=str(binary),
@@ -75,10 +71,9 @@ def save(shot: Shot, path: Path, as_one: bool) -> None:
         export_extras=True,
         **options,
     )
-    if path.suffix.lower() == ".gltf":
-        path.write_text(json.dumps(_embedded(binary.read_bytes())), encoding="utf-8")
-    else:
-        binary.replace(path)
+    source = shot.path if shot.suffix in SUFFIXES else None
+    order = gltf_container.animation_names(source.read_bytes()) if source else []
+    path.write_bytes(gltf_container.repack(binary.read_bytes(), order, path.suffix == ".gltf"))
 
 
 def _arrange(shot: Shot, sampled: bool) -> None:
@@ -129,13 +124,3 @@ def _set_keys(curve: Any, frames: Any, values: Any) -> None:
     points.foreach_set("co", np.c_[frames, values].astype(np.float32).ravel())
     points.foreach_set("interpolation", [actions.key_enum("interpolation", "LINEAR")] * len(frames))
     curve.update()
-
-
-def _embedded(binary: bytes) -> dict[str, Any]:
-    """A .gltf that holds its own buffer, since only one file can be replaced atomically."""
-    (length,) = struct.unpack_from("<I", binary, 12)
-    document = json.loads(binary[20 : 20 + length])
-    for buffer in document.get("buffers", [])[:1]:
-        data = base64.b64encode(binary[28 + length :][: buffer["byteLength"]]).decode()
-        buffer["uri"] = f"data:application/octet-stream;base64,{data}"
-    return document

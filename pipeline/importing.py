@@ -15,7 +15,9 @@ from .shot import Shot
 
 def require(add_on: str) -> None:
     """One of Blender's own, which the preferences may have turned off."""
-    if not addon_utils.check(add_on)[1] and not addon_utils.enable(add_on):
+    if not addon_utils.check(add_on)[1]:
+        addon_utils.enable(add_on)
+    if not addon_utils.check(add_on)[1]:
         raise InputError(f"This Blender lacks its add-on {add_on}. Use an official build")
 
 

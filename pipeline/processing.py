@@ -19,8 +19,10 @@ def process(
     source: Path,
     task: Task,
     output: Path | None,
+    *,
     selection: Selection,
     overwrite_input: bool,
+    as_scene: bool,
     fps: float | None,
     progress: work.Progress,
 ) -> FileReport:
@@ -41,7 +43,7 @@ def process(
             reports = _do_all(shot, chosen, task, progress)
         if output is None or all(report.error for report in reports):
             return FileReport(source, None, reports, shot.warnings)
-        files.save(shot, output, chosen)
+        files.save(shot, output, chosen, as_scene or isinstance(task, Perform))
         return FileReport(source, output, reports, shot.warnings)
     except InputError as error:
         return FileReport(source, error=str(error))

@@ -54,7 +54,7 @@ def takes_of(shot: Shot, owner: Any) -> list[Take]:
         action = playback.action
         take = Take(owner, shot.name_of(action), action, playback.slot_in(action), True)
         found[action.spacetime.source or action] = take
-    links = owner.spacetime.results if isinstance(owner, bpy.types.Object) else ()
+    links = owner.spacetime.results if owner.id_type == "OBJECT" else ()
     result_of = {link.action.spacetime.source: link.action for link in links if link.action}
     for action, slot in [*_assigned(owner), *_loose(owner)]:
         source = action.spacetime.source or action
@@ -79,6 +79,7 @@ def _loose(owner: Any) -> Iterator[tuple[Any, Any]]:
     others = (obj for obj in bpy.data.objects if obj != owner)
     taken = {action.spacetime.source or action for obj in others for action, _ in _assigned(obj)}
     bones = {bone.path_from_id() for bone in owner.pose.bones}
+    action: Any
     for action in bpy.data.actions:
         if action in taken or action.spacetime.source or ROLE in action:
             continue
@@ -132,7 +133,8 @@ def _objects(shot: Shot, selection: Selection, candidates: list[Any] | None) -> 
         ]
     if candidates is not None:
         return candidates
-    visible = [obj for obj in everything if obj.name in bpy.context.view_layer.objects]
+    layer: Any = bpy.context.view_layer
+    visible = [obj for obj in everything if obj.name in layer.objects]
     animated = [obj for obj in visible if obj.type not in _NOT_BODIES and takes_of(shot, obj)]
     if selection.everything or selection.actions:
         return animated

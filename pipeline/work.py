@@ -36,6 +36,7 @@ def _solve(
     obj: Any, settings: Settings, steps_of: Callable[[Job], Any], progress: Progress | None
 ) -> Report:
     job = Job(bpy.context, obj)
+    obj = job.playback.obj  # for a prop with no keys, whoever holds it
     with _undone_on_failure() as undo:
         _configure(obj, settings, undo)
         with closing(steps_of(job)) as steps:
@@ -63,14 +64,14 @@ def _configure(obj: Any, settings: Settings, undo: ExitStack) -> None:
         values |= {"frame_start": first, "frame_end": last, "range": "CUSTOM"}
     _assign(obj.spacetime, values, undo)
     source, own = results.source_and_result(obj)[0], obj.spacetime.tags
-    for first, last in settings.airborne:
+    for flight in settings.airborne:
         present = (
             (tag.kind, tag.frame_start, tag.frame_end, tag.bone)
             for tag in own
             if tag.enabled and tag.action in (source, None)
         )
-        if ("AIRBORNE", first, last, "") not in present:
-            tags.add_tag(obj, "AIRBORNE", first, last, "")
+        if ("AIRBORNE", *flight, "") not in present:
+            tags.add_tag(obj, "AIRBORNE", *flight)
             undo.callback(own.remove, len(own) - 1)
 
 

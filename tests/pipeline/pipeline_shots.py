@@ -104,4 +104,4 @@ def gltf_spans(path):
         times = [document["accessors"][sampler["input"]] for sampler in animation["samplers"]]
         first, last = min(t["min"][0] for t in times), max(t["max"][0] for t in times)
         spans.append((animation["name"], round(first, 3), round(last, 3)))
-    return sorted(spans)
+    return spans

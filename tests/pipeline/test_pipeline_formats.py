@@ -1,8 +1,11 @@
 """What is written holds the motion, under the file's own names and in its own time and size."""
 
+import json
+
 import bpy
 import numpy as np
 import pytest
+from mathutils import Vector
 from pipeline_shots import (
     SCORE,
     add_arm,
@@ -18,6 +21,7 @@ from pipeline_shots import (
 from spacetime_motion import api
 from spacetime_motion.pipeline import files, takes
 from spacetime_motion.scene import actions
+from spacetime_motion.scene.examples import building
 
 FRAMES = range(1, 26)
 FORMATS = ["blend", "glb", "gltf", "fbx", "bvh"]
@@ -89,6 +93,37 @@ def test_an_animation_of_several_objects_stays_one(scene, tmp_path, suffix):
     shot = files.load(output, None)
     assert set(shot.names.values()) == {"Duet"}
     assert joints(bpy.data.objects["Right"], FRAMES) == pytest.approx(wanted, abs=1e-4)
+
+
+@pytest.mark.parametrize("suffix", ["glb", "fbx"])
+def test_a_scene_can_go_out_as_one_animation(scene, tmp_path, suffix):
+    rigs = [add_arm("Left", Wave=-1.0), add_arm("Right", Other=0.5)]
+    source, output = saved(tmp_path / "duet.blend"), tmp_path / f"out.{suffix}"
+    api.optimize(rigs[0])
+    wanted = {rig.name: joints(rig, FRAMES) for rig in rigs}
+    spacetime("optimize", source, "--object", "Left", "--as-scene", "-o", output)
+    assert set(files.load(output, None).names.values()) == {"Scene"}
+    for name, motion in wanted.items():
+        assert joints(bpy.data.objects[name], FRAMES) == pytest.approx(motion, abs=1e-4)
+
+
+def test_a_bone_that_an_animation_does_not_key_keeps_the_files_pose(scene, tmp_path):
+    rig = add_arm(First=-1.0, Second=0.5)
+    building.add_skin(bpy.context, rig, [("tip", building.ball((0, 1.1, 1), 0.1))])
+    source, output = tmp_path / "arm.gltf", tmp_path / "out.gltf"
+    spacetime("optimize", saved(tmp_path / "arm.blend"), "-o", source)
+    document = gltf_document(source)
+    lower = next(i for i, node in enumerate(document["nodes"]) if node["name"] == "lower")
+    bent = [np.sin(0.4), 0, 0, np.cos(0.4)]
+    document["nodes"][lower]["rotation"] = bent
+    document["animations"].sort(key=lambda animation: animation["name"])
+    second = document["animations"][1]
+    second["channels"] = [own for own in second["channels"] if own["target"]["node"] != lower]
+    source.write_text(json.dumps(document))
+
+    spacetime("optimize", source, "--action", "First", "--root", "fixed", "-o", output)
+    upper, elbow, tip = every_motion(output)["Second"][5][[2, 0, 1]]
+    assert Vector(elbow - upper).angle(tip - elbow) == pytest.approx(0.8, abs=1e-3)
 
 
 @pytest.mark.parametrize("suffix", ["glb", "fbx"])
