@@ -32,7 +32,7 @@ def _limb_bones(side: str, sign: int) -> list[Bone]:
     return [
         Bone(f"shoulder{side}", (sign * 0.03, 0, 1.43), (arm, 0, 1.42), "chest"),
         # The arm spreads before it swings, so that a spread stays outward overhead.
-        Bone(f"upper_arm{side}", (arm, 0, 1.42), (arm, 0, 1.12), f"shoulder{side}", "ZXY"),
+        Bone(f"upper_arm{side}", (arm, 0, 1.42), (arm, 0, 1.12), f"shoulder{side}", "ZYX"),
         Bone(f"forearm{side}", (arm, 0, 1.12), (arm, 0, 0.86), f"upper_arm{side}"),
         Bone(f"hand{side}", (arm, 0, 0.86), (arm, 0, 0.68), f"forearm{side}"),
         Bone(f"thigh{side}", (leg, 0, _HIP_Z), (leg, 0, _KNEE_Z), "hips"),

@@ -50,8 +50,8 @@ def build(context: Any) -> Any:
         base.keyframe_insert("location", frame=frame, group="base")
 
     planar.tag(rig, "CONTACT", 1, 17, "base")
-    planar.tag(rig, "AIRBORNE", 18, 30)
-    planar.tag(rig, "CONTACT", 31, 48, "base")
+    planar.tag(rig, "AIRBORNE", 18, 33)
+    planar.tag(rig, "CONTACT", 34, 48, "base")
     planar.tag(rig, "TIMING", 2, 47, slack=2)
     settings = rig.spacetime
     settings.style, settings.ends, settings.guess_contacts = "MIX", "REST", False

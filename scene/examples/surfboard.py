@@ -14,16 +14,17 @@ def build(context: Any) -> Any:
     building.set_timing(context.scene, 1, END, 24)
     bones = [Bone("body", (0, 0, 1), (0, 0, 1.8), rotation_mode="QUATERNION")]
     bones += [
-        Bone(f"arm.{side}", (0.3 * x, 0, 1.3), (1.1 * x, 0, 1.3), "body", "QUATERNION")
+        Bone(f"arm.{side}", (0.3 * x, 0, 1.3), (1.1 * x, 0, 1.3), "body")
         for side, x in (("L", 1), ("R", -1))
     ]
     rig = building.add_armature(context, "Surfboard Man", bones)
     arm = building.loft([(0.7, 0, 1.3, 0.07, 0.12)], (1, 0, 0), (0.4, 0.4))
     body = building.loft([(0, 0, 1, 0.32, 0.14)], (0, 0, 1), (0.9, 0.9))
     building.add_skin(context, rig, [("body", body), ("arm.L", arm), ("arm.R", arm.mirrored())])
+    for arm_bone in rig.pose.bones[1:]:
+        arm_bone.lock_rotation = (True, True, False)
     for frame in (1, END):
         building.key_pose(rig, frame)
-    # Slow at the keys, so it has to speed up and slow down: the arms lag, then lead.
     for frame in (1, END):
         planar.tag(
             rig,
@@ -33,7 +34,7 @@ def build(context: Any) -> Any:
             "body",
             use_velocity=False,
             use_spin=True,
-            spin=(0, 0, 0.6 * pi),
+            spin=(0, 0, pi),
         )
     rig.spacetime.style, rig.spacetime.physics, rig.spacetime.root = "POINTS", 0, "FIXED"
     rig.spacetime.natural_hinges = False

@@ -14,13 +14,24 @@ from ..rig.anatomy import find_anatomy
 from ..rig.nodes import go_to, sample
 from ..rig.skin import skin_points
 from . import results
-from .job import run
+from .job import Job, run
 from .ranges import sample_frames
 from .reading import survey, units
 from .requirements import editable_playback
 
 
-def bake_copy(context: Any, obj: Any) -> list[Any]:
+def optimize_baked_copy(context: Any, obj: Any) -> Any:
+    copy, *meshes = _baked_copy(context, obj)
+    try:
+        run(Job(context, copy).optimize())
+    except InputError:
+        bpy.data.batch_remove([copy, *meshes, copy.data, copy.animation_data.action])
+        context.view_layer.objects.active = obj
+        raise
+    return copy
+
+
+def _baked_copy(context: Any, obj: Any) -> list[Any]:
     """The copy, which becomes the active object, and the copies of its meshes."""
     if not obj.pose:
         raise InputError(f'"{obj.name}" is not an armature. Select the rig to bake')
@@ -145,8 +156,3 @@ def _copy_meshes(context: Any, rig: Any, copy: Any) -> list[Any]:
                 if modifier.type == "ARMATURE" and modifier.object == rig:
                     modifier.object = copy
     return twins
-
-
-def remove_copy(objects: list[Any]) -> None:
-    rig = objects[0]
-    bpy.data.batch_remove([*objects, rig.data, rig.animation_data.action])

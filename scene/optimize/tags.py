@@ -1,6 +1,8 @@
 """Stored tags: adding them, checking them, and restating them for the solver."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -8,10 +10,12 @@ from ...solver.arrays import Floats
 from ...solver.errors import InputError
 from ...solver.planning import tags as stated
 from ...solver.spacetime.motion import rigid, rigid_inverse, rotated, transformed
-from ..rig.figure import Figure
 from ..rig.keying import nearest
 from ..rig.nodes import Sampled, rigid_part
 from . import results
+
+if TYPE_CHECKING:  # it loads scipy, and a panel calls this module
+    from ..rig.figure import Figure
 
 MOST_TAGS = 1000
 AIMED = ("CONTACT", "REACH", "OBSTACLE", "HOLD")  # the kinds that can have a target

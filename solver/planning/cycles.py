@@ -46,7 +46,12 @@ def _stance_velocity(track: Track, moving: Mask) -> Floats:
     often = (track.heights < lowest + track.low_band)[1:][moving].mean(0)
     feet = whole_limbs((often > 0.5 * often.max())[None], track.limb)[0]
     soles = feet & (often > 0.2 * often.max())
-    steps = np.diff(track.points, axis=0)[moving] / np.diff(track.times)[moving, None, None]
+    # From pose to pose, since in-betweens ease and slide.
+    speeds = (
+        np.diff(track.points[track.poses], axis=0)
+        / np.diff(track.times[track.poses])[:, None, None]
+    )
+    steps = np.repeat(speeds, np.diff(track.poses), axis=0)[moving]
     heights = (track.heights[:-1] + track.heights[1:])[moving] / 2
     stances = []
     for limb in np.unique(track.limb[soles]):

@@ -29,7 +29,7 @@ def plan_flights(clip: Clip, options: Options, flying: Mask, loops: bool) -> Fli
     locked = clip.frozen | (options.physics == 0)
     locked[[0, -1]] |= clip.held_ends[:, 0] & (not loops or flying.all())
     for tag in clip.tagged(LockedKey):
-        locked[tag.samples] |= placed[tag.samples]
+        locked[tag.samples] |= clip.keyed_bodies[tag.samples].any(1)
     posed = np.isin(np.arange(count), clip.poses) | placed
     anchored = (locked | ~flying) & (posed | clip.frozen)
     anchored[[0, -1]] = True

@@ -178,11 +178,10 @@ def _pin(found: Footfalls, track: Track, point: int, samples: Ints, exact: Mask)
 
 
 def _clear_guesses(found: Footfalls, contact: Contact, track: Track) -> None:
-    """A tag replaces the guessed stances of its limb that it overlaps."""
+    """Over its frames, a tag replaces the guesses for its whole limb."""
     limb = whole_limbs((track.body == contact.body)[None], track.limb)[0]
-    for first, last in runs_of(found.supporting[:, limb].any(1)):
-        if first <= contact.last and last >= contact.first:
-            found.pinned[first : last + 1, limb] = found.supporting[first : last + 1, limb] = False
+    area = np.ix_(contact.samples, limb)
+    found.pinned[area] = found.supporting[area] = False
 
 
 def _plant(found: Footfalls, contact: Contact, track: Track, exact: Mask, belt: Floats) -> None:

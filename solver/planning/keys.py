@@ -38,8 +38,8 @@ def exact_bodies(clip: Clip, timeline: Timeline) -> Mask:
     return exact & ~tagged_keys(clip, ApproximateKey) & ~tagged_keys(clip, GuessKey)
 
 
-def fixed_coordinates(clip: Clip, timeline: Timeline, flights: Flights) -> Mask:
-    """(K, n)."""
+def fixed_coordinates(clip: Clip, timeline: Timeline, flights: Flights, holding: bool) -> Mask:
+    """(K, n). With `holding`, a pose keyed twice stays still in between."""
     skeleton, exact = clip.skeleton, exact_bodies(clip, timeline)
     keyed = clip.keyed.copy()
     keyed[[0, -1]] |= clip.held_ends[:, skeleton.body]
@@ -54,7 +54,7 @@ def fixed_coordinates(clip: Clip, timeline: Timeline, flights: Flights) -> Mask:
         if placement.taut is not None:
             fixed[np.ix_(placement.taut, np.isin(skeleton.body, placement.chain[1:]))] = True
     fixed[np.ix_(flights.freed, skeleton.floating)] = False
-    fixed[clip.frozen | _holds(clip, flights)] = True
+    fixed[clip.frozen | _holds(clip, flights) & holding] = True
     return fixed
 
 

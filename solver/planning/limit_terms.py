@@ -12,6 +12,7 @@ from . import habits
 from .plan import Plan
 
 GIVE = 1e-6
+MARGIN = 1e-4  # radians; more than the give lets a joint pass a limit by
 
 
 def hinges(plan: Plan) -> Iterator[Term]:
@@ -41,8 +42,8 @@ def joint_limits(plan: Plan) -> Iterator[Term]:
         if not own.any():
             continue
         angles, keys = limit.angles(clip.source.rotation), np.flatnonzero(plan.fixed[:, own].all(1))
-        lower = limit.lower - _breach(plan, keys, limit.lower - angles)
-        upper = limit.upper + _breach(plan, keys, angles - limit.upper)
+        lower = limit.lower + MARGIN - _breach(plan, keys, limit.lower - angles)
+        upper = limit.upper - MARGIN + _breach(plan, keys, angles - limit.upper)
         weight = plan.model.span[:, None, None] * np.tile(limit.bounded, 2)
         bounds = np.where(limit.bounded, [lower, upper], 0)
         yield JointAngles(Inequality(weight, GIVE), limit.body, limit.rest, limit.order, *bounds)

@@ -18,6 +18,7 @@ from .tags import ApproximateKey
 
 AIRBORNE_SLACK = 0.01  # sizes
 LEAST_SMOOTHNESS = 1e-4  # settles what another style leaves open
+JOIN_SMOOTHNESS = 30.0
 BAKED_KEEP = 0.9  # a capture's own accents are detail to keep, not roughness
 
 
@@ -28,6 +29,9 @@ def smoothness(plan: Plan) -> Iterator[Term]:
     metric = habits.stiffness(habits.swings(clip), weights.smoothness_habit)
     active, own = ~clip.passive, ~keys.guessed_spans(clip)
     span = span * max(plan.options.style("NATURAL"), LEAST_SMOOTHNESS)
+    # Beside the frames that are left alone, any change has to start gently.
+    span = span * (1 + JOIN_SMOOTHNESS * plan.joining**4)
+    keep = np.maximum(keep, plan.joining)[:, None, None]
     own = own * bool(plan.options.style("NATURAL"))
     joint_weight = weights.joint_smoothness * span[:, None] * active
     legs = np.where(_legs(plan, plan.footfalls.supporting.any(0)), weights.leg_smoothness, 1)
@@ -37,13 +41,19 @@ def smoothness(plan: Plan) -> Iterator[Term]:
         Squared(joint_weight[..., None]),
         stencil,
         metric,
-        max(keep, weights.keep_joints) * own[..., None] * joint_rate(plan.reference, stencil),
+        np.maximum(keep, weights.keep_joints)
+        * own[..., None]
+        * joint_rate(plan.reference, stencil),
     )
     yield AllPoints(
         Squared(weights.point_smoothness * span[:, None, None, None]),
         stencil / units.length,
         inertia_root(clip.skeleton.inertia / units.mass) * active[:, None, None],
-        keep * own[..., None, None] * plan.reference.acceleration * units.time**2 / units.length,
+        keep[..., None]
+        * own[..., None, None]
+        * plan.reference.acceleration
+        * units.time**2
+        / units.length,
     )
 
 

@@ -18,9 +18,9 @@ from .tags import Muscle
 
 PIN_TOLERANCE = 3e-4
 STANCE_EDGE = 0.1
-BAKED_PIN = 0.1  # a baked foot is held mostly by its speed, which cannot make it jump
+BAKED_PIN = 0.04  # a baked foot is held mostly by its speed, which cannot make it jump
 SKID_TOLERANCE = 0.01
-BALANCE_TOLERANCE = 1e-2
+FLIGHT_TOLERANCE, BALANCE_TOLERANCE = 1e-3, 1e-2
 LEFTOVER_SPREAD = 0.2  # in the figure's time
 FLOOR_GIVE = 1e-6
 
@@ -52,9 +52,10 @@ def balance(plan: Plan) -> Iterator[Term]:
     price *= np.where(plan.flights.flying, ~plan.flights.carried, weights.balance_supported)
     spread = round(LEFTOVER_SPREAD * plan.units.time / np.median(plan.timeline.steps))
     scale = skeleton.floating / torque_units(plan)
-    for phase in (plan.flights.flying, ~plan.flights.flying):
+    flying = plan.flights.flying
+    for phase, tolerance in ((flying, FLIGHT_TOLERANCE), (~flying, BALANCE_TOLERANCE)):
         if (price * phase).any():
-            penalty = Equality(price * phase, BALANCE_TOLERANCE, spread)
+            penalty = Equality(price * phase, tolerance, spread)
             yield Torque(penalty, scale * skeleton.slides)
             yield Torque(penalty, scale * ~skeleton.slides * weights.balance_turn)
 
@@ -109,13 +110,13 @@ def pins(plan: Plan) -> Iterator[Term]:
             standing = np.pad(whole_limbs(footfalls.pinned, plan.limbs), ((1, 1), (0, 0)), "edge")
             price *= np.where((standing[:-2] & standing[2:])[samples, points], 1, STANCE_EDGE)
             price *= BAKED_PIN
-        penalty = Equality(price, PIN_TOLERANCE)
+        penalty, target = Equality(price, PIN_TOLERANCE), footfalls.target[samples, points]
         yield PointOffset(
             penalty,
             samples,
             bodies,
             probes.local[samples, points],
-            footfalls.target[samples, points],
+            target + plan.joining[samples, None] * (plan.clip.points[samples, points] - target),
             np.eye(3),
         )
 
@@ -161,7 +162,11 @@ def floor(plan: Plan) -> Iterator[Term]:
         (above < 0.12 * clip.size) & ~footfalls.pinned & ~plan.fixed.all(1)[:, None]
     )
     if len(samples):
-        level = np.outer(footfalls.floor[samples, points] - 1e-3 * clip.size, clip.up)
+        height = footfalls.floor[samples, points]
+        height += plan.joining[samples] * np.minimum(
+            clip.points[samples, points] @ clip.up - height, 0
+        )
+        level = np.outer(height - 1e-3 * clip.size, clip.up)
         penalty = Inequality(0.1 * plan.model.span[samples, None], FLOOR_GIVE)
         yield PointOffset(
             penalty,

@@ -20,6 +20,8 @@ from .plants import CLEARANCE
 from .tags import Grip
 from .weights import Weights
 
+JOIN_TIME = 0.5  # in the figure's unit of time
+
 
 @dataclass(frozen=True)
 class Plan:
@@ -47,13 +49,24 @@ class Plan:
         return Model(self.clip.skeleton, self.timeline, packed, self.flights.gravity, self.units)
 
     @cached_property
+    def joining(self) -> Floats:
+        """(K,) one outside a window, fading to zero inside: how much of the source's faults stay."""
+        times, frozen = self.clip.times, self.clip.frozen
+        edges = times[np.flatnonzero(frozen & (np.convolve(frozen, np.ones(3))[1:-1] < 3))]
+        apart = np.abs(times[:, None] - edges).min(1, initial=np.inf) / (
+            JOIN_TIME * self.units.time
+        )
+        return np.where(frozen, 1, np.cos(np.pi / 2 * np.minimum(apart, 1)) ** 2 * (apart < 1))
+
+    @cached_property
     def reference(self) -> State:
         """What the result stays near: the source, with its flights made ballistic."""
         return State.of(self.model, self.start)
 
     @cached_property
     def fixed(self) -> Mask:
-        return keys.fixed_coordinates(self.clip, self.timeline, self.flights)
+        natural = bool(self.options.style("NATURAL"))
+        return keys.fixed_coordinates(self.clip, self.timeline, self.flights, holding=natural)
 
     @cached_property
     def start(self) -> Motion:

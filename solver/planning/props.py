@@ -17,8 +17,9 @@ from .clip import Clip, Options, runs_of
 from .plan import Plan, make_plan
 from .tags import Airborne, Grip, Hold, Reach
 
-PRICE = 100.0
-TOLERANCE = 1e-3
+PRICE = 300.0
+# A stiff hold allows only short steps, so a throw is found with a loose one, then tightened.
+TOLERANCES = (1.0, 1e-3)
 
 
 def _gripped(hold: Hold, count: int) -> tuple[int, int]:
@@ -117,10 +118,11 @@ def _prop_plan(clip: Clip, options: Options, holds: list[tuple[Plan, Hold]]) -> 
     for holder, hold in holds:
         ends |= {"start": holder.timeline.start} if hold.first == 0 else {}
         ends |= {"end": holder.timeline.end} if hold.last == count - 1 else {}
-    return replace(plan, timeline=replace(plan.timeline, **ends))  # type: ignore[arg-type]
+    flights = replace(plan.flights, lift=origin)  # its source is ballistic already
+    return replace(plan, flights=flights, timeline=replace(plan.timeline, **ends))  # type: ignore[arg-type]
 
 
-def holding_terms(plans: Sequence[Plan], parts: Sequence[Part]) -> Iterator[Term]:
+def holding_terms(plans: Sequence[Plan], parts: Sequence[Part], tolerance: float) -> Iterator[Term]:
     for plan, part in zip(plans, parts, strict=True):
         for hold in plan.clip.tagged(Hold):
             prop, prop_part = plans[hold.prop], parts[hold.prop]
@@ -130,7 +132,7 @@ def holding_terms(plans: Sequence[Plan], parts: Sequence[Part]) -> Iterator[Term
                 hold.samples,
             )
             yield HeldPlace(
-                Equality(np.full(len(samples), PRICE), TOLERANCE),
+                Equality(np.full(len(samples), PRICE), tolerance),
                 samples,
                 hand,
                 hold.point[samples],
@@ -138,7 +140,7 @@ def holding_terms(plans: Sequence[Plan], parts: Sequence[Part]) -> Iterator[Term
             )
             if len(samples) > 1:
                 yield HeldTurn(
-                    Equality(np.full(len(samples) - 1, PRICE / 10), TOLERANCE),
+                    Equality(np.full(len(samples) - 1, PRICE / 10), tolerance),
                     samples[:-1],
                     hand,
                     body,

@@ -154,7 +154,7 @@ def _flight_fault(plan: Plan, centre: Floats, first: int, last: int) -> tuple[st
     fall = -fitted_acceleration(clip.times[span], centre[span]) @ clip.up / gravity
     surplus = round(np.ptp(clip.frames[span]) * (1 - np.sqrt(max(fall, 0))))
     frames = f"{abs(surplus)} frame{'s' * (abs(surplus) != 1)}"
-    unlock = "or let Optimize Motion place the mid-air keys"
+    unlock = "or use Fix Timing"
     if surplus > 0:
         return (
             "HANGS",
@@ -167,7 +167,11 @@ def _flight_fault(plan: Plan, centre: Floats, first: int, last: int) -> tuple[st
             f"is {frames} too quick for this height",
             f"Lengthen the flight, lower it, {unlock}",
         )
-    return "SWERVES", "changes its speed or spin in mid-air", f"Even out the mid-air keys, {unlock}"
+    return (
+        "SWERVES",
+        "changes its speed or spin in mid-air",
+        "Even out the keys around the flight, or give it more frames",
+    )
 
 
 def _support_fault(force: Floats, leftover: float, up: Floats) -> tuple[str, str, str]:
@@ -208,6 +212,7 @@ def _distances(
 def _slides(plan: Plan, points: Floats) -> Iterator[Finding]:
     clip, footfalls = plan.clip, plan.footfalls
     misses = np.linalg.norm(points - footfalls.target, axis=-1) * footfalls.pinned
+    misses[plan.joining > 0] = 0
     for body in np.unique(clip.probes.body[footfalls.pinned.any(0)]):
         worst = misses[:, clip.probes.body == body].max(1)
         if clip.is_baked:  # its guessed stances are loose at the edges

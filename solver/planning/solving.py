@@ -43,7 +43,7 @@ class Outcome:
 def optimize(clip: Clip, options: Options, weights: Weights | None = None) -> Iterator[Outcome]:
     """Yields often enough to keep a window alive. The last outcome is the result."""
     plan = make_plan(clip, options, weights)
-    return (Outcome(plan, latest) for latest in _iterates(plan, make_problem(plan)))
+    return (Outcome(plan, latest) for latest in _iterates([plan], make_problem(plan)))
 
 
 def optimize_together(cast: Sequence[tuple[Clip, Options]]) -> Iterator[list[Outcome]]:
@@ -53,10 +53,14 @@ def optimize_together(cast: Sequence[tuple[Clip, Options]]) -> Iterator[list[Out
         return
     plans = props.plan_together(cast)
     problem, parts = ensemble.joined([make_problem(plan) for plan in plans])
-    problem = replace(problem, terms=(*problem.terms, *props.holding_terms(plans, parts)))
-    for latest in _iterates(plans[0], problem):
-        views = (replace(latest, state=part.view(latest.state)) for part in parts)
-        yield [Outcome(plan, view) for plan, view in zip(plans, views, strict=True)]
+    start, earlier = problem.start, 0
+    for tolerance in props.TOLERANCES:
+        terms = (*problem.terms, *props.holding_terms(plans, parts, tolerance))
+        for latest in _iterates(plans, replace(problem, terms=terms, start=start), gain=1e-3):
+            whole = replace(latest, count=earlier + latest.count)
+            views = (replace(whole, state=part.view(latest.state)) for part in parts)
+            yield [Outcome(plan, view) for plan, view in zip(plans, views, strict=True)]
+        start, earlier = latest.state.motion, whole.count
 
 
 def retime(clip: Clip, options: Options) -> Generator[None, None, timing.Retiming]:
@@ -77,14 +81,15 @@ def finished(outcomes: Iterator[T]) -> T:
     return outcome
 
 
-def _iterates(plan: Plan, problem: Problem) -> Iterator[newton.Iterate]:
-    stopping = newton.Stopping()
+def _iterates(plans: list[Plan], problem: Problem, gain: float = 1e-4) -> Iterator[newton.Iterate]:
+    plan, stopping = plans[0], newton.Stopping()
     if not plan.options.style("NATURAL") or plan.clip.passive.any():
         # With no source to stay near, the start is far off and the optimum is the whole point.
         work = problem.fixed.size * problem.fixed.shape[1]
-        stopping = newton.Stopping(int(np.clip(PATIENT_WORK / work, 100, 300)), 1e-4, 1e-5)
+        stopping = newton.Stopping(int(np.clip(PATIENT_WORK / work, 100, 300)), gain, 1e-5)
     if plan.options.detail:
-        return _on_one_thread(refinement.iterate(problem, stopping, plan.options.detail))
+        source = ensemble.side_by_side([own.clip.source for own in plans])
+        return _on_one_thread(refinement.iterate(problem, stopping, plan.options.detail, source))
     return _on_one_thread(newton.iterate(problem, stopping))
 
 

@@ -16,6 +16,7 @@ from .plants import SLOPPY_PLACE, Plants, Track, whole_limbs
 RUNNING_SPEED = 0.45  # sizes in the figure's unit of time; anything slower walks
 SWING_SPEED = 2.0  # a swinging foot's speed, over that of the body
 REACH = 1.0  # of the longest that the limb is in the source
+STRAIGHT = 0.92  # of the longest; a leg this long is as good as straight
 TAGGED_REACH = 1.15  # where a tag says when the flight starts, believe it unless it is absurd
 
 
@@ -70,12 +71,26 @@ def _candidates(track: Track, plants: Plants, airborne: Mask) -> list[Linger]:
                 )
                 point = int(own[np.argmin(rise)])
                 most = samples[np.logical_and.accumulate(~airborne[samples])]
+                if _is_contact_pose(track, plants, point, pose, other, reaches[point]):
+                    continue
                 if not tagged:
                     stay = _longest_stay(track, plants, point, pose, other)
                     most = most[np.abs(track.times[most] - track.times[track.poses[pose]]) <= stay]
                 reach = reaches[point] * (TAGGED_REACH if tagged else REACH)
                 lingers.append(Linger(point, pose, most, reach, most))
     return lingers
+
+
+def _is_contact_pose(
+    track: Track, plants: Plants, point: int, pose: int, other: int, reach: float
+) -> bool:
+    """A straight leg, with a crouch on its grounded side, is the take-off or touch-down itself."""
+    grounded = 2 * pose - other
+    if not 0 <= grounded < len(track.poses) or not plants.down[grounded, point]:
+        return False
+    samples = track.poses[[pose, grounded]]
+    here, there = np.linalg.norm(track.points[samples, point] - track.hips[samples, point], axis=1)
+    return bool(here > STRAIGHT * reach and there < 0.9 * here)
 
 
 def _longest_stay(track: Track, plants: Plants, point: int, pose: int, other: int) -> float:

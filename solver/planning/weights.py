@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from .clip import Options
 
 
@@ -15,8 +17,8 @@ class Weights:
     leg_smoothness: float = 0.03  # share left for limbs that bear weight, which contacts steer
     push_off: float = 20.0  # on the last force before a flight, which a straight leg cannot give
     impact: float = 0.05  # share of a leg's smoothness that is left where it takes off or lands
-    keep_joints: float = 0.95
-    keep: float = 0.55  # share of the source's own acceleration that costs nothing
+    keep_joints: float = 0.95  # share of the source's joint acceleration that costs nothing
+    keep: float = 0.55  # likewise for the acceleration of all points
     pull: float = 3.0
     pull_habit: float = 0.1
     pull_root: float = 60.0
@@ -29,12 +31,14 @@ class Weights:
     balance: float = 60.0
     balance_turn: float = 2.0  # how many times a leftover torque counts, against a force
     balance_supported: float = 0.3  # mass is a guess, so balance on the ground gives way sooner
-    pin: float = 1000.0
+    pin: float = 2500.0
     skid_planted: float = 40.0
     skid: float = 5.0
 
     def under(self, options: Options) -> "Weights":
-        close, smooth = (30 ** (2 * share - 1) for share in (options.closeness, options.smoothness))
+        close, smooth = 100 ** (2 * options.closeness - 1), 30 ** (2 * options.smoothness - 1)
+        # Above the middle, smoothness also irons out the source's own accents.
+        kept = float(np.interp(options.smoothness, [0.5, 1], [1, 0.3]))
         return replace(
             self,
             effort=self.effort * options.physics,
@@ -42,7 +46,9 @@ class Weights:
             balance=self.balance * options.physics * (1 if options.style("NATURAL") else 10),
             joint_smoothness=self.joint_smoothness * smooth,
             point_smoothness=self.point_smoothness * smooth,
-            keep=max(self.keep, 2 * options.closeness - 1),
+            keep=kept * float(np.interp(options.closeness, [0, 0.5, 1], [0, self.keep, 1])),
+            keep_joints=kept
+            * float(np.interp(options.closeness, [0, 0.5, 1], [0, self.keep_joints, 1])),
             pull=self.pull * close,
             pull_root=self.pull_root * close,
         )

@@ -113,6 +113,12 @@ class Embedded(Term):
         return _Widened(*self.part.widened(self.term.jacobian(self.part.view(state))))
 
 
+def side_by_side(motions: Sequence[Motion]) -> Motion:
+    return Motion(
+        np.hstack([m.rotation for m in motions]), np.hstack([m.translation for m in motions])
+    )
+
+
 def joined(problems: Sequence[Problem]) -> tuple[Problem, list[Part]]:
     """With the timeline and units of the first."""
     models = [problem.model for problem in problems]
@@ -131,12 +137,9 @@ def joined(problems: Sequence[Problem]) -> tuple[Problem, list[Part]]:
         for m in models
     ]
     model = replace(
-        models[0], skeleton=skeleton, supports=_side_by_side(parts), gravity=np.hstack(gravity)
+        models[0], skeleton=skeleton, supports=_all_supports(parts), gravity=np.hstack(gravity)
     )
-    start = Motion(
-        np.hstack([p.start.rotation for p in problems]),
-        np.hstack([p.start.translation for p in problems]),
-    )
+    start = side_by_side([problem.start for problem in problems])
     terms = (
         Embedded(t.penalty, t, part)
         for p, part in zip(problems, parts, strict=True)
@@ -145,7 +148,7 @@ def joined(problems: Sequence[Problem]) -> tuple[Problem, list[Part]]:
     return Problem(model, tuple(terms), start, np.hstack([p.fixed for p in problems])), parts
 
 
-def _side_by_side(parts: list[Part]) -> Supports:
+def _all_supports(parts: list[Part]) -> Supports:
     whole = Supports([], len(parts[0].model.timeline))
     own = [copy.copy(part.model.supports) for part in parts]
     for supports, part in zip(own, parts, strict=True):

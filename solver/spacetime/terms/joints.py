@@ -102,7 +102,9 @@ class JointAngles(Term):
 
     def _angles(self, state: State) -> Floats:
         turned = rotations.transposed(self.rest) @ state.motion.rotation[:, self.body]
-        return rotations.matrix_to_euler(turned, self.order, (self.lower + self.upper) / 2)
+        angles = rotations.matrix_to_euler(turned, self.order, (self.lower + self.upper) / 2)
+        # Unwrapped, or a joint could slip through a limit at half a turn.
+        return np.unwrap(angles, axis=0)
 
     def residual(self, state: State) -> Floats:
         angles = self._angles(state)
