@@ -38,6 +38,14 @@ def main(words: list[str], prepare: Callable[[], None] | None = None) -> int:
     except ImportError as error:
         console.error(f"Blender or a package could not be loaded: {error}. Install it, and retry")
         return Status.FAULT
+    except Exception as error:
+        console.error(_describe_fault(error))
+        return Status.FAULT
+
+
+def _describe_fault(error: Exception) -> str:
+    traceback.print_exception(error)  # which shows only with --verbose
+    return f"{type(error).__name__}: {error}. This is a bug; --verbose shows where"
 
 
 def _interrupt(number: int, _frame: Any) -> None:
@@ -68,9 +76,7 @@ def run(options: argparse.Namespace, console: Console) -> int:
                 progress=progress,
             )
         except Exception as error:
-            traceback.print_exc()  # which shows only with --verbose
-            problem = f"{type(error).__name__}: {error}. This is a bug; --verbose shows where"
-            file = FileReport(source, error=problem, fault=True)
+            file = FileReport(source, error=_describe_fault(error), fault=True)
         if _signals:
             raise KeyboardInterrupt
         files.append(file)

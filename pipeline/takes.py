@@ -135,7 +135,9 @@ def _objects(shot: Shot, selection: Selection, candidates: list[Any] | None) -> 
         return candidates
     layer: Any = bpy.context.view_layer
     visible = [obj for obj in everything if obj.name in layer.objects]
-    animated = [obj for obj in visible if obj.type not in _NOT_BODIES and takes_of(shot, obj)]
+    bodies = [obj for obj in visible if obj.type not in _NOT_BODIES and takes_of(shot, obj)]
+    # Where only these are left, they are taken, so that the refusal says what is wrong.
+    animated = [obj for obj in bodies if not (obj.hide_viewport or obj.library)] or bodies
     if selection.everything or selection.actions:
         return animated
     rigs = [obj for obj in animated if obj.type == "ARMATURE"]

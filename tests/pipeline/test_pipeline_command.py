@@ -28,6 +28,7 @@ def arm(scene, tmp_path):
     ],
 )
 def test_selection(scene, tmp_path, words, chosen):
+    add_arm("Hidden", Hide=0.5).hide_viewport = True
     add_arm("Crane", Hoist=0.5).pose.bones["upper"].name = "boom"
     bpy.data.objects["Crane"].pose.bones["lower"].name = "jib"
     add_arm(Swing=-1.0, Lift=0.8)
