@@ -130,8 +130,10 @@ def matrix_to_euler(matrix: Floats, order: str, near: Floats) -> Floats:
     first = np.arctan2(parity * matrix[..., k, j], matrix[..., k, k])
     # In gimbal lock the first angle is arbitrary; the last is solved to suit it.
     angles[..., i] = np.where(cosine > 1e-6, first, near[..., i])
-    rest = matrix @ exp(-angles[..., i, None] * np.eye(3)[i])
-    angles[..., k] = np.arctan2(-parity * rest[..., i, j], rest[..., j, j])
+    # Column j of the matrix, with the first turn undone.
+    cos, sin = np.cos(angles[..., i, None]), np.sin(angles[..., i, None])
+    rest = cos * matrix[..., j] - parity * sin * matrix[..., k]
+    angles[..., k] = np.arctan2(-parity * rest[..., i], rest[..., j])
     mirrored = angles + np.pi
     mirrored[..., j] = np.pi - angles[..., j]
     a, b = (x + 2 * np.pi * np.round((near - x) / (2 * np.pi)) for x in (angles, mirrored))

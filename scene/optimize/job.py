@@ -15,9 +15,10 @@ from ...solver.errors import InputError
 from ...solver.planning import solving
 from ...solver.planning.report import Finding
 from ...solver.planning.tags import FreeTime
+from ...solver.spacetime.warm_start import WarmStart
 from .. import wiggle
 from ..rig.nodes import go_to
-from . import detail, ranges, reports, results, retiming, staging, tags
+from . import detail, ranges, reports, results, retiming, staging, tags, warm
 from .cast import checked_cast
 from .playback import Playback, playback_of
 from .reading import Reading, own_range, read, survey
@@ -45,15 +46,17 @@ class Job:
         if not all(map(staging.exists, self._cast.objects)):
             raise InputError("The object was deleted during the solve, so nothing was changed")
 
-    def optimize(self) -> Generator[None, None, None]:
-        scene = self._context.scene
+    def optimize(self, warm_start: bool = False) -> Generator[None, None, None]:
+        """With `warm_start` the solve begins at the last result, and so ends sooner."""
+        scene, objects = self._context.scene, self._cast.objects
+        start = warm.start_of(objects[0]) if warm_start else WarmStart()
         with ExitStack() as always, ExitStack() as undo:
             always.callback(go_to, scene, scene.frame_current + scene.frame_subframe)
-            stages = [self._stage(obj, always, undo) for obj in self._cast.objects]
+            stages = [self._stage(obj, always, undo) for obj in objects]
             readings = yield from self._read(stages)
             if any(reading.clip.tagged(FreeTime) for reading in readings):
                 readings = yield from self._retime(stages, readings[0])
-            writers, outcomes = yield from self._solve(stages, readings)
+            writers, outcomes = yield from self._solve(stages, readings, start)
             remarks = []
             for stage, reading, writer, outcome in zip(
                 stages, readings, writers, outcomes, strict=True
@@ -64,25 +67,23 @@ class Job:
                     scene, stage.playback, reading, outcome, writer.curves
                 )
                 remarks.append([*thinning, *_mismatch_findings(mismatch)])
-            for number, stage in enumerate(stages):
+            texts = []
+            for reading, outcome, own in zip(readings, outcomes, remarks, strict=True):
+                yield
                 others = [
-                    f
-                    for other in outcomes
-                    if other is not outcomes[number]
-                    for f in other.report.findings
+                    f for other in outcomes if other is not outcome for f in other.report.findings
                 ]
-                reports.store(
-                    stage.playback.obj,
-                    "OPTIMIZE",
-                    readings[number],
-                    outcomes[number],
-                    remarks[number] + others,
+                texts.append(
+                    (yield from reports.as_text("OPTIMIZE", reading, outcome, own + others))
                 )
-                stage.result.spacetime.real_size = outcomes[number].plan.real_size
-                stage.result.spacetime.treadmill = outcomes[number].plan.treadmill.velocity
+            for stage, outcome, text in zip(stages, outcomes, texts, strict=True):
+                stage.playback.obj.spacetime.report = text
+                stage.result.spacetime.real_size = outcome.plan.real_size
+                stage.result.spacetime.treadmill = outcome.plan.treadmill.velocity
             undo.pop_all()
             for stage in stages:
                 stage.adopt()
+        warm.keep(objects, start)
 
     def check(self) -> Generator[None, None, None]:
         source, _ = results.source_and_result(self.playback.obj)
@@ -94,8 +95,9 @@ class Job:
         for outcome in solving.check(reading.clip, options):
             self.progress = outcome.iterate.progress
             yield
+        text = yield from reports.as_text("CHECK", reading, outcome, [])
         results.stamp(self.playback.obj.spacetime)
-        reports.store(self.playback.obj, "CHECK", reading, outcome, [])
+        self.playback.obj.spacetime.report = text
 
     def read_source(self) -> Generator[None, None, Reading]:
         """The animator's own animation, whichever is showing."""
@@ -170,7 +172,8 @@ class Job:
     ) -> Generator[None, None, list[Reading]]:
         if len(stages) > 1:
             raise InputError(
-                "Free Timing works on one figure, not on a throw. Disable the Free Timing tag or the Hold tags"
+                "Free Timing works on one figure, not on a throw. "
+                "Disable the Free Timing tag or the Hold tags"
             )
         found = yield from solving.retime(reading.clip, reading.options)
         if np.array_equal(found.old, found.new):
@@ -179,11 +182,15 @@ class Job:
         return (yield from self._read(stages))
 
     def _solve(
-        self, stages: list[Stage], readings: list[Reading]
+        self, stages: list[Stage], readings: list[Reading], start: WarmStart
     ) -> Generator[None, None, tuple[list[Writer], list[solving.Outcome]]]:
         writers: list[Writer] = []
         shown, due = 0, 0.0
-        for outcomes in solving.optimize_together([(own.clip, own.options) for own in readings]):
+        cast = [(own.clip, own.options) for own in readings]
+        for outcomes in solving.optimize_together(cast, start):
+            yield
+            if not outcomes:
+                continue
             writers = writers or [
                 Writer(stage.playback, reading, outcome.plan)
                 for stage, reading, outcome in zip(stages, readings, outcomes, strict=True)
@@ -193,11 +200,10 @@ class Job:
             if self.stop_early:
                 break
             if self.live and latest.count > shown and time.perf_counter() > due:
-                start, shown = time.perf_counter(), latest.count
+                began, shown = time.perf_counter(), latest.count
                 for writer, outcome in zip(writers, outcomes, strict=True):
-                    writer.preview(outcome.to_world)
-                due = start + (time.perf_counter() - start) / PREVIEW_SHARE
-            yield
+                    yield from writer.preview(outcome.to_world)
+                due = began + (time.perf_counter() - began) / PREVIEW_SHARE
         if not writers or not all(np.isfinite(outcome.to_world).all() for outcome in outcomes):
             raise InputError(
                 "The solve broke down. Look for extreme values in the keys, masses and tags"

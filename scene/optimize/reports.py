@@ -1,6 +1,7 @@
 """The last report of an object, stored with it as JSON for panels, overlays and scripts."""
 
 import json
+from collections.abc import Generator
 from dataclasses import asdict
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any
@@ -11,6 +12,9 @@ if TYPE_CHECKING:
     from ...solver.planning.report import Finding
     from ...solver.planning.solving import Outcome
     from .reading import Reading
+
+NUMBERS_AT_ONCE = 40_000
+_encode = json.JSONEncoder(separators=(",", ":"), default=float).encode
 
 
 def report_of(obj: Any) -> dict[str, Any] | None:
@@ -27,10 +31,12 @@ def _parsed(text: str) -> dict[str, Any] | None:
     return report if isinstance(report, dict) else None
 
 
-def store(
-    obj: Any, kind: str, reading: "Reading", outcome: "Outcome", more: list["Finding"]
-) -> None:
+def as_text(
+    kind: str, reading: "Reading", outcome: "Outcome", more: list["Finding"]
+) -> Generator[None, None, str]:
+    """What an object's `spacetime.report` is set to."""
     plan, report, anatomy = outcome.plan, outcome.report, reading.figure.anatomy
+    yield
     to_height, unit = anatomy.height / anatomy.size, reading.metres
     digits = 4 - int(np.floor(np.log10(anatomy.size)))
     findings = [*report.findings, *more]
@@ -59,9 +65,14 @@ def store(
         "centre": (report.centre / unit).round(digits).tolist(),
         "forces": [own[used].tolist() for own, used in zip(forces, active, strict=True)],
         "size": anatomy.size,
-        "ghost": _source_bones(reading).round(digits - 1).tolist(),
     }
-    obj.spacetime.report = json.dumps(data, separators=(",", ":"), default=float)
+    yield
+    # The ghost is most of the text, so it is written a part at a time.
+    ghost, parts = _source_bones(reading).round(digits - 1), []
+    for part in np.array_split(ghost, min(1 + ghost.size // NUMBERS_AT_ONCE, len(ghost))):
+        parts.append(_encode(part.tolist())[1:-1])
+        yield
+    return f'{_encode(data)[:-1]},"ghost":[{",".join(parts)}]}}'
 
 
 def _source_bones(reading: "Reading") -> Any:

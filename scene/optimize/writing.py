@@ -23,6 +23,8 @@ from .reading import Reading
 MOST_PASSES = 6
 CLOSE_ENOUGH = 5e-4  # of the figure's height
 ROUNDING = 2e-6  # a change below this is noise from single precision
+POSES_AT_ONCE = 12_000  # of one control at one sample, between pauses
+Changes = dict[int, retarget.Change]
 
 
 @dataclass(frozen=True)
@@ -45,17 +47,19 @@ class Writer:
         self._exact = keys.exact_bodies(plan.clip, plan.timeline)
         self._curves: dict[tuple[int, str, int], CurveWriter] = {}
         self._added: list[tuple[str, int, float]] = []
+        playback.action.spacetime.added = json.dumps(self._added)
 
-    def preview(self, to_world: Floats) -> dict[int, retarget.Change]:
-        changes = retarget.corrections(
-            self._reading.figure, self._links, self._reading.sampled, self._in_scene_units(to_world)
+    def preview(self, to_world: Floats) -> Generator[None, None, Changes]:
+        changes = yield from self._corrections(
+            self._reading.sampled, self._in_scene_units(to_world)
         )
-        self._write(changes)
+        yield from self._write(changes)
         return changes
 
     def write(self, scene: Any, to_world: Floats) -> Generator[None, None, Mismatch]:
         figure, frames = self._reading.figure, self._plan.clip.frames
-        wanted, changes = self._in_scene_units(to_world), self.preview(to_world)
+        changes = yield from self.preview(to_world)
+        wanted = self._in_scene_units(to_world)
         best, least = changes, np.inf
         for _ in range(MOST_PASSES):
             shown = yield from sample(scene, figure.nodes, frames)
@@ -66,14 +70,14 @@ class Writer:
             best, kept, stalled, least = changes, misses, typical > 0.9 * least, typical
             if stalled or misses.max() < CLOSE_ENOUGH:
                 break
-            more = retarget.corrections(figure, self._links, shown, wanted)
+            more = yield from self._corrections(shown, wanted)
             changes = {
                 node: retarget.Change(old.turn @ more[node].turn, old.shift + more[node].shift)
                 for node, old in changes.items()
             }
-            self._write(changes)
+            yield from self._write(changes)
         if changes is not best:
-            self._write(best)
+            yield from self._write(best)
         at, body = np.unravel_index(kept.argmax(), kept.shape)
         return Mismatch(float(kept.max()), self._plan.clip.names[body], float(frames[at]))
 
@@ -81,21 +85,37 @@ class Writer:
     def curves(self) -> list[Any]:
         return [writer.curve for writer in self._curves.values()]
 
+    def _corrections(self, shown: Sampled, wanted: Floats) -> Generator[None, None, Changes]:
+        parts, length = [], max(POSES_AT_ONCE // max(len(self._links), 1), 1)
+        for first in range(0, len(wanted), length):
+            run = slice(first, first + length)
+            parts.append(
+                retarget.corrections(self._reading.figure, self._links, shown[run], wanted[run])
+            )
+            yield
+        return {
+            node: retarget.Change(
+                np.concatenate([part[node].turn for part in parts]),
+                np.concatenate([part[node].shift for part in parts]),
+            )
+            for node in self._links
+        }
+
     def _in_scene_units(self, to_world: Floats) -> Floats:
         scaled = to_world.copy()
         scaled[..., :3, 3] /= self._reading.metres
         return scaled
 
     def _misses(self, shown: Sampled, wanted: Floats) -> Floats:
-        """(K, B) the worse of each body's joint and its centre of mass, over the figure's height."""
+        """(K, B) the worse of each body's joint and its centre of mass, in figure heights."""
         figure, inertia = self._reading.figure, self._plan.clip.skeleton.inertia
         centres = inertia[:, :3, 3] / inertia[:, 3, 3:] / self._reading.metres
         apart = shown.rigid[:, figure.body_nodes] - wanted
         misses = np.linalg.norm([apart[..., :3, 3], transformed(apart, centres)], axis=-1)
         return misses.max(0) / figure.anatomy.height
 
-    def _write(self, changes: dict[int, retarget.Change]) -> None:
-        reading = self._reading
+    def _write(self, changes: Changes) -> Generator[None, None, None]:
+        reading, written = self._reading, 0
         nodes = reading.figure.nodes
         for node, link in self._links.items():
             change = changes[node]
@@ -115,7 +135,10 @@ class Writer:
                 self._write_channel(
                     node, name, np.where(np.abs(difference) < ROUNDING, 0, difference), axes
                 )
-        self._playback.action.spacetime.added = json.dumps(self._added)
+            written += len(change.shift)
+            if written > POSES_AT_ONCE / 4:
+                written = 0
+                yield
         self._playback.obj.update_tag(refresh={"TIME"})
 
     def _zero_at_keys(
@@ -161,6 +184,7 @@ class Writer:
             curve.keyframe_points.clear()
             curve.mute = False
             self._added.append((path, index, float(values[0])))
+            playback.action.spacetime.added = json.dumps(self._added)
         frames = playback.to_action(clip.frames)
         solved = frames[np.convolve(~clip.frozen, np.ones(3), "full")[1:-1] > 0]
         return CurveWriter(curve, frames, (solved.min(), solved.max()), values)

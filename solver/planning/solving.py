@@ -1,5 +1,6 @@
 """What can be done with a clip: optimize it, alone or with others, retime it, or check it."""
 
+import time
 from collections.abc import Generator, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
@@ -11,7 +12,8 @@ from threadpoolctl import ThreadpoolController
 from ..arrays import Floats
 from ..spacetime import ensemble, newton
 from ..spacetime.problem import Problem
-from ..wavelets import refinement
+from ..spacetime.state import State
+from ..spacetime.warm_start import WarmStart
 from . import physics_terms, props, timing
 from .clip import Clip, Options
 from .plan import Plan, make_plan
@@ -20,6 +22,7 @@ from .report import Report, make_report
 from .weights import Weights
 
 PATIENT_WORK = 6e5  # samples × coordinates² × iterations that a small problem may take
+SHORTEST_PAUSE = 0.005  # seconds of work between two
 T = TypeVar("T")
 
 
@@ -46,13 +49,33 @@ def optimize(clip: Clip, options: Options, weights: Weights | None = None) -> It
     return (Outcome(plan, latest) for latest in _iterates([plan], make_problem(plan)))
 
 
-def optimize_together(cast: Sequence[tuple[Clip, Options]]) -> Iterator[list[Outcome]]:
-    """Figures and the props that they hold, on the same frames. The first is not a prop."""
+def optimize_together(
+    cast: Sequence[tuple[Clip, Options]], warm: WarmStart | None = None
+) -> Iterator[list[Outcome]]:
+    """Figures and the props that they hold, on the same frames. The first is not a prop.
+
+    The list is empty until planning is over. A figure on its own starts from what `warm` has kept,
+    and leaves its result there.
+    """
+    yield []
+    plans = props.plan_together(cast) if len(cast) > 1 else [make_plan(*cast[0])]
+    problems = []
+    for plan in plans:
+        for name in ("fixed", "model", "reference"):  # each is slow on a long clip
+            yield []
+            getattr(plan, name)
+        yield []
+        problems.append(make_problem(plan))
+    yield []
     if len(cast) == 1:
-        yield from ([outcome] for outcome in optimize(*cast[0]))
+        for latest in _iterates(
+            plans, problems[0], guess=warm.guess(problems[0]) if warm else None
+        ):
+            yield [Outcome(plans[0], latest)]
+        if warm:
+            warm.keep(problems[0], latest.state)
         return
-    plans = props.plan_together(cast)
-    problem, parts = ensemble.joined([make_problem(plan) for plan in plans])
+    problem, parts = ensemble.joined(problems)
     start, earlier = problem.start, 0
     for tolerance in props.TOLERANCES:
         terms = (*problem.terms, *props.holding_terms(plans, parts, tolerance))
@@ -81,27 +104,37 @@ def finished(outcomes: Iterator[T]) -> T:
     return outcome
 
 
-def _iterates(plans: list[Plan], problem: Problem, gain: float = 1e-4) -> Iterator[newton.Iterate]:
+def _iterates(
+    plans: list[Plan], problem: Problem, gain: float = 1e-4, guess: State | None = None
+) -> Iterator[newton.Iterate]:
     plan, stopping = plans[0], newton.Stopping()
     if not plan.options.style("NATURAL") or plan.clip.passive.any():
         # With no source to stay near, the start is far off and the optimum is the whole point.
         work = problem.fixed.size * problem.fixed.shape[1]
         stopping = newton.Stopping(int(np.clip(PATIENT_WORK / work, 100, 300)), gain, 1e-5)
     if plan.options.detail:
+        from ..wavelets import refinement  # loads scipy's splines
+
         source = ensemble.side_by_side([own.clip.source for own in plans])
         return _on_one_thread(refinement.iterate(problem, stopping, plan.options.detail, source))
-    return _on_one_thread(newton.iterate(problem, stopping))
+    return _on_one_thread(newton.iterate(problem, stopping, guess=guess))
 
 
 def _on_one_thread(steps: Iterator[T]) -> Generator[T, None, Any]:
-    """The matrices are small: more BLAS threads only wait for each other."""
+    """The matrices are small: more BLAS threads only wait for each other.
+
+    Setting the limit takes longer than many a step, so one that brings no news may not pause.
+    """
+    shown: object = steps
     while True:
         with _threads().limit(limits=1, user_api="blas"):
+            due = time.perf_counter() + SHORTEST_PAUSE
             try:
-                step = next(steps)
+                while (step := next(steps)) is shown and time.perf_counter() < due:
+                    pass
             except StopIteration as stop:
                 return stop.value
-        yield step
+        yield (shown := step)
 
 
 @cache

@@ -127,6 +127,8 @@ class OfCoordinates:
 
 def _scatter(total: Floats, samples: Ints, bodies: Ints, rows: Floats) -> None:
     """`np.add.at`, which is slow in the numpy of older Blenders."""
-    width = total[0, 0].size
-    cells = (samples * total.shape[1] + bodies)[:, None] * width + np.arange(width)
-    total += np.bincount(cells.ravel(), rows.ravel(), total.size).reshape(total.shape)
+    cells = samples * total.shape[1] + bodies
+    order = np.argsort(cells, kind="stable")
+    firsts = np.flatnonzero(np.diff(cells[order], prepend=-1))
+    if len(firsts):
+        total[samples[order[firsts]], bodies[order[firsts]]] += np.add.reduceat(rows[order], firsts)

@@ -14,6 +14,7 @@ from .unknowns import SampleUnknowns, Unknowns
 from .wide_rows import WideEquations
 
 FIRST_BARRIER = 1e-2
+WARM_BARRIER = 3e-4
 BARRIER_SHRINK = 0.3
 NO_BARRIER = 1e-14
 LEAST_DAMPING = 1e-6
@@ -75,7 +76,7 @@ def iterate(
     scale = np.where(model.skeleton.slides, 1 / model.units.length, 1.0)
     point = yield from _relayed(_evaluated(problem, latest.state), latest)
     quadratics: list[Quadratic | None] = [None] * len(terms)
-    barrier = max(0 if guess else FIRST_BARRIER, stopping.barrier)
+    barrier = max(WARM_BARRIER if guess else FIRST_BARRIER, stopping.barrier)
     damping, system = LEAST_DAMPING, None
     for count in range(1, stopping.iterations + 1):
         system = WideEquations(point.state, system)

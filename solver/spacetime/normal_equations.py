@@ -160,7 +160,7 @@ class NormalEquations:
             return
 
         # Each row, less what the wrenches can make up for. The last slots may all be empty.
-        used = len(np.trim_zeros(by_wrench.any((0, 1)), "b"))
+        used = np.flatnonzero(by_wrench.any((0, 1))).max(initial=-1) + 1
         whitened = by_wrench[..., :used] @ transposed(whiten[:, :used, :used])
         self.coupling[run, used:] = 0
         coupling = self.coupling[run, :used].reshape(count, used, 3, size).transpose(2, 0, 1, 3)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -32,16 +33,16 @@ class Supports:
     """
 
     def __init__(self, supports: list[Support], sample_count: int) -> None:
-        filled = np.zeros(sample_count, dtype=int)
-        slots = []
+        counts, slots = [0] * sample_count, []
         for support in supports:
-            slots.append((support.sample, filled[support.sample]))
-            filled[support.sample] += 1
+            slots.append((support.sample, counts[support.sample]))
+            counts[support.sample] += 1
+        filled = np.array(counts)
         shape = (sample_count, int(filled.max()))
         where = tuple(np.array(slots, dtype=int).reshape(-1, 2).T)
 
-        def packed(name: str, empty: object) -> Floats:
-            array = np.tile(empty, (*shape, *(1,) * np.ndim(empty)))  # type: ignore[call-overload]
+        def packed(name: str, empty: Any) -> Floats:
+            array = np.tile(empty, (*shape, *(1,) * np.ndim(empty)))
             if supports:
                 array[where] = [getattr(support, name) for support in supports]
             return array
@@ -59,9 +60,11 @@ class Supports:
     @cached_property
     def sides(self) -> list[tuple[Ints, Floats, Floats]]:
         """Body, point and sign of the action and, if any body takes one, of the reaction."""
-        sides = [(self.body, self.point, 1.0 * self.active)]
+        sides = [(self.body, self.point, self.active.astype(float))]
         if (self.other >= 0).any():
-            sides.append((np.maximum(self.other, 0), self.other_point, -1.0 * (self.other >= 0)))
+            sides.append(
+                (np.maximum(self.other, 0), self.other_point, -(self.other >= 0).astype(float))
+            )
         return sides
 
     @cached_property

@@ -1,0 +1,51 @@
+"""Loads the solver a module at a time while the window is idle. All at once would freeze it."""
+
+import importlib
+from collections.abc import Iterator
+from contextlib import suppress
+
+import bpy
+
+# In this order, so that each brings in few others.
+_MODULES = (
+    "scipy",
+    "numpy.testing",
+    "numpy.f2py",
+    "numpy.random",
+    "scipy.sparse",
+    "scipy.linalg",
+    "scipy.special",
+    "scipy.spatial",
+    "..solver.spacetime.newton",
+    "..solver.planning.plan",
+    "..solver.planning.solving",
+    "..scene.optimize.job",
+)
+
+
+def loading() -> Iterator[bool]:
+    for name in _MODULES:
+        with suppress(ImportError):  # a solve reports what it lacks
+            importlib.import_module(name, __package__)
+        yield True
+
+
+class _Loader:
+    steps: Iterator[bool] | None = None
+
+
+def start() -> None:
+    """For a panel to call as it is drawn: a solve is then likely to come."""
+    if _Loader.steps is None and not bpy.app.background:
+        _Loader.steps = loading()
+        bpy.app.timers.register(_load_next, first_interval=0.1, persistent=True)
+
+
+def _load_next() -> float | None:
+    return 0.02 if _Loader.steps and next(_Loader.steps, False) else None
+
+
+def unregister() -> None:
+    _Loader.steps = None
+    if bpy.app.timers.is_registered(_load_next):
+        bpy.app.timers.unregister(_load_next)

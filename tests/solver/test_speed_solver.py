@@ -1,0 +1,67 @@
+"""The fast paths give what the plain ones give."""
+
+import numpy as np
+import pytest
+from figures import SAMPLES, random_state
+from scipy.spatial.transform import Rotation
+from spacetime_motion.solver import rotations
+from spacetime_motion.solver.spacetime import block_cholesky, normal_equations
+from spacetime_motion.solver.spacetime.normal_equations import NormalEquations
+from spacetime_motion.solver.spacetime.timeline import End
+from spacetime_motion.solver.spacetime.unknowns import SampleUnknowns
+from test_terms import make_terms
+
+
+def result_of(steps):
+    with pytest.raises(StopIteration) as finished:
+        while True:
+            next(steps)
+    return finished.value.value
+
+
+def reduced(state, spent=None, moving=None):
+    system = NormalEquations(state, spent)
+    for term in make_terms(state, np.random.default_rng(1)):
+        residual = term.residual(state)
+        term.jacobian(state).accumulate(system, residual, np.ones_like(residual))
+    list(system.reduce(moving))
+    return system
+
+
+def steps_of(system, unknowns):
+    poses = result_of(unknowns.step(system, np.ones(system.slope.shape[1])))
+    return np.r_[poses.ravel(), system.wrench_step(poses).ravel(), system.expected_gain(poses)]
+
+
+@pytest.mark.parametrize("end", list(End))
+@pytest.mark.parametrize("held", [slice(0), slice(0, 4), slice(2, 3), slice(None)])
+def test_runs_blocks_held_samples_and_reuse_leave_the_step_alone(monkeypatch, end, held):
+    rng = np.random.default_rng(0)
+    state, other = random_state(rng, end), random_state(rng, end)
+    fixed = rng.random((SAMPLES, len(state.model.skeleton.coordinates))) < 0.2
+    fixed[held] = True
+    unknowns = SampleUnknowns(state.model.timeline, fixed)
+    monkeypatch.setattr(block_cholesky, "SMALL_BLOCK", 1000)
+    plain = steps_of(reduced(state), unknowns)
+
+    monkeypatch.setattr(block_cholesky, "SMALL_BLOCK", 0)
+    monkeypatch.setattr(normal_equations, "LONGEST_RUN", 2)
+    fast = steps_of(reduced(state, reduced(other), unknowns.moving), unknowns)
+    np.testing.assert_allclose(fast, plain, rtol=1e-6, atol=1e-6)
+
+
+@pytest.mark.parametrize("size", [2, block_cholesky.SMALL_BLOCK])
+def test_an_indefinite_system_is_refused(size):
+    strips = np.tile(-np.eye(size), (4, 3, 1, 1))
+    with pytest.raises(np.linalg.LinAlgError):
+        list(block_cholesky.solve(strips, [slice(0, 4)], np.ones((4, 1, size))))
+
+
+@pytest.mark.parametrize("angle", [0, 1e-12, 1e-5, 1, 2.69, 2.7, np.pi - 1e-7])
+def test_exp_and_log_are_exact_at_every_angle(angle):
+    axes = np.random.default_rng(0).normal(size=(20, 3))
+    vectors = angle * axes / np.linalg.norm(axes, axis=1, keepdims=True)
+    matrices = Rotation.from_rotvec(vectors).as_matrix()
+    np.testing.assert_allclose(rotations.exp(vectors), matrices, atol=1e-14)
+    np.testing.assert_allclose(rotations.log(matrices), vectors, atol=1e-13)
+    np.testing.assert_allclose(rotations.log(matrices[0]), vectors[0], atol=1e-13)
