@@ -25,6 +25,7 @@ def build(context: Any) -> Any:
         arm_bone.lock_rotation = (True, True, False)
     for frame in (1, END):
         building.key_pose(rig, frame)
+    # Faster at the keys than in between; the arms' weight evens that out.
     for frame in (1, END):
         planar.tag(
             rig,
@@ -34,7 +35,7 @@ def build(context: Any) -> Any:
             "body",
             use_velocity=False,
             use_spin=True,
-            spin=(0, 0, pi),
+            spin=(0, 0, 1.4 * pi),
         )
     rig.spacetime.style, rig.spacetime.physics, rig.spacetime.root = "POINTS", 0, "FIXED"
     rig.spacetime.natural_hinges = False

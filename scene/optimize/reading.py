@@ -1,5 +1,6 @@
 """Samples the scene once, into a clip for the solver."""
 
+import json
 from collections.abc import Generator
 from dataclasses import dataclass
 from typing import Any
@@ -20,7 +21,7 @@ from ..rig.keying import Keying
 from ..rig.nodes import Nodes, Sampled, go_to, sample
 from ..rig.skin import skin_points
 from ..selection import selected_bones
-from . import detail, formulas, retiming, tags
+from . import detail, edits, formulas, retiming, tags
 from .cast import Cast
 from .playback import Playback
 from .ranges import Range, frame_rate, solve_range
@@ -124,6 +125,7 @@ def read(
         gravity=gravity,
         baked=joints.baked,
         frozen=span.frozen,
+        stood=_stood(playback, frames) if cast is None else None,
         keyed_ends=(True, span.keyed_end),
         cyclic=_is_cyclic(playback, keying),
         tags=tags.solver_tags(
@@ -138,6 +140,14 @@ def read(
     return Reading(
         figure, keying, sampled, metres, clip, _options(settings, anatomy.size / anatomy.height)
     )
+
+
+def _stood(playback: Playback, frames: Floats) -> Mask | None:
+    """So that a check of an unedited result assumes the supports that its solve did."""
+    stood = playback.action.spacetime.stood
+    if not stood or edits.edits_of(playback, playback.action):
+        return None
+    return np.isin(frames, json.loads(stood))
 
 
 def _options(settings: Any, size_to_height: float) -> Options:

@@ -379,6 +379,7 @@ class SpacetimeAction(bpy.types.PropertyGroup):
     treadmill: FloatVectorProperty()  # likewise, the ground's velocity
     retimed: StringProperty()  # JSON: the frames of the keys before and after Free Timing
     lent: BoolProperty()  # on the empty source that a prop with no animation is given
+    stood: StringProperty()  # JSON: likewise, the frames at which it was supported
     added: StringProperty()  # JSON: channels that the source lacks, and the values that they had
     written: StringProperty()  # JSON: the keys as written, to tell the animator's later edits
 

@@ -63,6 +63,7 @@ class Clip:
     baked: Mask  # (B,) joints with a key on every frame: a reference, not poses
     frozen: Mask  # (K,) samples outside the window to solve
     keyed_ends: tuple[bool, bool] = (True, True)  # an end with no key is the solver's to choose
+    stood: Mask | None = None  # (K,) of an optimized clip: where it was solved as supported
     cyclic: bool = False  # the action is marked as a loop
     tags: tuple[Tag, ...] = ()
     limits: tuple[JointLimit, ...] = ()

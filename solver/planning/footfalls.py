@@ -12,6 +12,7 @@ from .clip import Clip, Options, runs_of
 from .plants import (
     SAME_PLACE,
     Track,
+    denoised,
     find_plants,
     pin_path,
     pivots_only,
@@ -135,7 +136,7 @@ def _guessed(
     track: Track, exact: Mask, airborne: Mask, gravity: Floats, options: Options
 ) -> Footfalls:
     found, poses = Footfalls.none(track, options.friction), track.poses
-    plants = find_plants(track, airborne)
+    plants = find_plants(denoised(track), airborne)
     before = np.minimum(
         np.searchsorted(poses, np.arange(len(exact)), side="right") - 1, len(poses) - 2
     )

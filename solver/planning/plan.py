@@ -91,6 +91,11 @@ class Plan:
         clip = self.clip
         grounded = clip.points @ clip.up < self.footfalls.floor + CLEARANCE * clip.size
         grounded &= ~airborne_samples(clip)[:, None] & self.options.guess_contacts
+        if clip.stood is not None:
+            heights = clip.points @ clip.up
+            grounded |= clip.stood[:, None] & (
+                heights < heights.min(1)[:, None] + CLEARANCE * clip.size
+            )
         footfalls = replace(self.footfalls, supporting=self.footfalls.supporting | grounded)
         gravity = np.tile(clip.gravity, (len(grounded), 1))
         flying = self.flights.flying & footfalls.flying

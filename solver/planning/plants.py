@@ -21,6 +21,7 @@ SLOPPY_PLACE = 0.12  # feet that differ by less than this were not meant to hop
 CLEARANCE = 0.025
 SKIN_HEIGHT, JOINT_HEIGHT = 0.02, 0.065  # how far above the lowest point a planted one may be
 PROP_HEIGHT = 0.12
+NOISE_TIME = 0.05
 ROLLING_ANGLE = 0.2
 SHORTEST_PERCH = 1.2  # a stay on something raised; anything briefer is the top of a jump
 
@@ -92,6 +93,20 @@ def find_plants(track: Track, airborne: Mask) -> Plants:
     slow = np.diff(track.times[track.poses]) > 0.5 * track.time_unit
     planted |= sloppy & (slow & ~planted.any(1))[:, None]
     return Plants(pivots_only(track, planted), down, ground)
+
+
+def denoised(track: Track) -> Track:
+    """A fast capture's jitter would hide that a foot is still."""
+    half = int(NOISE_TIME * track.time_unit / np.median(np.diff(track.times[track.poses])))
+    if not 0 < half < len(track.times):
+        return track
+
+    def smoothed(values: Floats) -> Floats:
+        widths = [(half, half)] + [(0, 0)] * (values.ndim - 1)
+        padded = np.pad(values, widths, "reflect", reflect_type="odd")
+        return np.mean([padded[start : start + len(values)] for start in range(2 * half + 1)], 0)
+
+    return replace(track, points=smoothed(track.points), centre=smoothed(track.centre))
 
 
 def at_poses(planted: Mask) -> Mask:

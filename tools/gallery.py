@@ -1,0 +1,47 @@
+"""Draws the manual's pictures of the examples and the styles. Runs inside Blender."""
+
+import sys
+from pathlib import Path
+from typing import Any
+
+import bpy
+
+from .. import register
+from ..scene.settings.optimize import STYLES
+from . import pictures
+
+FRONT, ABOVE = (0, 1, 0), (0, 0.01, -1)
+# The view, the frames between poses, and how far each frame is drawn to the right of the last.
+EXAMPLES = {
+    "JETPACK": (FRONT, 3, 0.35),
+    "PENDULUM": (FRONT, 3, 0.06),
+    "CHAIN": (FRONT, 3, 0.06),
+    "LAMP": (FRONT, 3, 0.06),
+    "THROW": (FRONT, 2, 0.0),
+    "GIVE_AND_GO": (FRONT, 2, 0.0),
+    "SURFBOARD": (ABOVE, 4, 0.55),
+}
+_bpy: Any = bpy
+
+
+def _solved(name: str, title: str, step: int, style: str = "") -> pictures.Strip:
+    _bpy.ops.wm.read_homefile(use_empty=True)
+    _bpy.ops.spacetime.add_example(name=name)
+    if style:
+        _bpy.context.object.spacetime.style = style
+    _bpy.ops.spacetime.optimize_motion()
+    frames = range(_bpy.context.scene.frame_end, 0, -step)[::-1]
+    return pictures.Strip(title, pictures.capture(frames), colour=pictures.BLUE)
+
+
+def main(folder: Path) -> None:
+    register()
+    for name, (view, step, spread) in EXAMPLES.items():
+        strip = _solved(name, name.replace("_", " ").title(), step)
+        pictures.draw([strip], folder / f"{name.lower()}.png", view, spread, width=900)
+    strips = [_solved("CHAIN", label, 3, style) for style, label, _ in STYLES]
+    pictures.draw(strips, folder / "styles.png", FRONT, columns=3, width=1200)
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[-1]))
