@@ -10,7 +10,7 @@ LABEL = "Chain"
 
 def build(context: Any) -> Any:
     building.set_timing(context.scene, 1, 61, 120)
-    rods = dict.fromkeys(("upper", "middle", "lower"), (2 / 3, 1))
+    rods = dict.fromkeys(("upper", "middle", "lower"), (2 / 3, 1.0))
     rig = planar.add_rods(context, "Chain", (0, 0, 2.5), rods, 0.006)
     planar.key_angles(rig, 1, (-pi / 2, 0, 0))
     planar.key_angles(rig, 61, (0, 0, 0))

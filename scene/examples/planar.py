@@ -1,6 +1,7 @@
 """Jointed rods in the XZ plane, with angles anticlockwise from +X, each relative to its parent."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -79,7 +80,7 @@ def add_basket(context: Any, place: Point) -> Any:
     """A hoop on a post, with its origin in the middle of the hoop."""
     turn = np.linspace(0, 2 * np.pi, 13)
     ring = (0.16 * np.stack([np.cos(turn), np.sin(turn), 0 * turn], axis=1)).tolist()
-    shapes = [building.capsule(a, b, 0.012) for a, b in zip(ring[:-1], ring[1:], strict=True)]
+    shapes = [building.capsule(a, b, 0.012) for a, b in pairwise(ring)]
     shapes.append(building.box((0.16, -0.02, -place[2]), (0.2, 0.02, 0.3)))
     basket: Any = building.add_mesh(context, "Basket", shapes, building.GREY)
     basket.location = place

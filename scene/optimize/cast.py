@@ -40,16 +40,19 @@ def checked_cast(scene: Any, obj: Any) -> Cast:
     cast = linked(scene, obj)
     if len(cast.objects) > MOST_OBJECTS:
         raise InputError(
-            f"Hold tags link {len(cast.objects)} objects, and the limit is {MOST_OBJECTS}. Disable some"
+            f"Hold tags link {len(cast.objects)} objects, and the limit is {MOST_OBJECTS}. "
+            "Disable some"
         )
     for prop in cast.props:
         if prop.pose or _held_props(prop):
             raise InputError(
-                f'"{prop.name}" is held, so it has to be a plain object that holds nothing. Change the Hold tag'
+                f'"{prop.name}" is held, so it has to be a plain object that holds nothing. '
+                "Change the Hold tag"
             )
         if prop.parent or prop.constraints or any(prop.lock_location):
             raise InputError(
-                f'"{prop.name}" is held, so it has to move freely. Clear its parent, constraints and locks'
+                f'"{prop.name}" is held, so it has to move freely. Clear its parent, '
+                "constraints and locks"
             )
     return cast
 

@@ -89,8 +89,8 @@ def sample_frames(keys: Floats, first: float, last: float) -> Floats:
 
 
 def samples_a_frame(clip: Clip, asked: int) -> int:
-    """More than one where the motion is too fast for the frame rate. A baked clip has no more to give."""
-    if clip.baked.any():
+    """More than one where the motion is too fast for the frame rate."""
+    if clip.baked.any():  # it has no more to give
         return 1
     rotation, skeleton = clip.source.rotation, clip.skeleton
     heavy = skeleton.subtree @ skeleton.masses > 0.2 * clip.mass

@@ -43,7 +43,8 @@ def survey(scene: Any, playback: Playback) -> tuple[Nodes, Keying]:
     obj = playback.obj
     if obj.pose and len(obj.pose.bones) > MOST_BONES:
         raise InputError(
-            f'"{obj.name}" has {len(obj.pose.bones):,} bones, and the limit is {MOST_BONES:,}. Optimize a simpler rig'
+            f'"{obj.name}" has {len(obj.pose.bones):,} bones, and the limit is {MOST_BONES:,}. '
+            "Optimize a simpler rig"
         )
     nodes = Nodes(obj)
     return nodes, Keying(
@@ -104,7 +105,8 @@ def read(
     joints = read_joints(figure, keying, sampled, frames, motion, travels)
     if not joints.coordinates:
         raise InputError(
-            f'No keyed, unlocked bone of "{obj.name}" carries the body. Key the body\'s bones or their '
+            f'No keyed, unlocked bone of "{obj.name}" carries the body. '
+            "Key the body's bones or their "
             "controls, and check Only Selected Bones and Leave Out"
         )
     to_metres = np.array([metres, metres, metres, 1.0])
@@ -151,12 +153,12 @@ def _stood(playback: Playback, frames: Floats) -> Mask | None:
 
 
 def _options(settings: Any, size_to_height: float) -> Options:
-    styles = ((settings.style, 1.0),)
+    styles: tuple[tuple[str, float], ...] = ((settings.style, 1.0),)
     if settings.style == "MIX":
         names = [item.identifier for item in settings.bl_rna.properties["style"].enum_items]
         styles = tuple(
             (name, getattr(settings.style_mix, name.lower())) for name in names if name != "MIX"
-        )  # type: ignore[assignment]
+        )
         if not any(weight for _, weight in styles):
             raise InputError("Every style in the mix has a weight of zero. Raise one")
     return Options(

@@ -24,7 +24,8 @@ def require_editable(obj: Any) -> None:
 def require_evaluated(context: Any, obj: Any) -> None:
     if obj.hide_viewport or context.view_layer.objects.get(obj.name) is None:
         raise InputError(
-            f'"{obj.name}" is disabled in viewports or gone from the scene, so Blender does not pose it. Enable it'
+            f'"{obj.name}" is disabled in viewports or gone from the scene, '
+            "so Blender does not pose it. Enable it"
         )
 
 
@@ -34,7 +35,8 @@ def editable_playback(context: Any, obj: Any) -> Playback:
     playback = playback_of(obj)
     if playback is None:
         raise InputError(
-            f'"{obj.name}" has no action. Select an armature or object with at least two keyed poses'
+            f'"{obj.name}" has no action. '
+            "Select an armature or object with at least two keyed poses"
         )
     results.require_known_format(playback.action.spacetime)
     if obj.mode == "EDIT":
@@ -44,7 +46,8 @@ def editable_playback(context: Any, obj: Any) -> Playback:
     strip = playback.strip
     if strip and strip.use_animated_time:
         raise InputError(
-            f'The strip "{strip.name}" has animated time. Turn that off, or make its action the active one'
+            f'The strip "{strip.name}" has animated time. Turn that off, '
+            "or make its action the active one"
         )
     if (
         strip

@@ -36,7 +36,7 @@ class Stage:
             edits.apply(playback, changed, self._source)
         self.result = _copy(self._source, undo)
         self.result.spacetime.source = self._source
-        undo.callback(lambda: exists(obj) and results.swap(playback, playing))
+        undo.callback(lambda: results.swap(playback, playing) if exists(obj) else None)
         playback.play(self.result)
         keying = Keying(
             Nodes(obj), playback.fcurves(self.result), playback.to_scene, frame_rate(scene)

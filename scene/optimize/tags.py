@@ -40,7 +40,8 @@ def default_range(scene: Any, kind: str) -> tuple[float, float]:
 def add_tag(obj: Any, kind: str, frame_start: float, frame_end: float, bone: str = "") -> Any:
     if not np.isfinite([frame_start, frame_end]).all() or frame_end < frame_start:
         raise InputError(
-            f"A tag cannot run from frame {frame_start:g} to {frame_end:g}. Put its end after its start"
+            f"A tag cannot run from frame {frame_start:g} to {frame_end:g}. "
+            "Put its end after its start"
         )
     if bone and (not obj.pose or bone not in obj.pose.bones):
         raise InputError(f'"{obj.name}" has no bone named "{bone}". Check the spelling')
@@ -108,7 +109,7 @@ def checked_tags(obj: Any, source: Any, scene: Any) -> list[Any]:
 def solver_tags(
     own: list[Any], figure: Figure, sampled: Sampled, frames: Floats, metres: float, cast: list[Any]
 ) -> tuple[stated.Tag, ...]:
-    found = []
+    found: list[stated.Tag] = []
     for tag in own:
         if tag.frame_end < frames[0] - 0.5 or tag.frame_start > frames[-1] + 0.5:
             continue

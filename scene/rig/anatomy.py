@@ -257,7 +257,7 @@ def _measure(
 
 
 def _solid(nodes: Nodes, order: Ints, moments: Floats, size: float) -> Floats:
-    """With a speck of mass in every part, so that a flat or empty one has some; less those left out."""
+    """Less the parts left out, and with a speck of mass in each, so that none is empty."""
     left_out = np.array([bool(node) and nodes.owners[node].spacetime.left_out for node in order])
     speck = 1e-6 * max(moments[:, 3, 3].sum(), 1e-3 * size**3)
     return moments * ~left_out[:, None, None] + speck * np.diag([*[(0.1 * size) ** 2] * 3, 1])

@@ -48,8 +48,8 @@ class Figure:
     def body_near(self, node: int) -> int:
         """The body that a node is part of, controls, or hangs from."""
         controls = self.controls
-        parts = {
-            **{controls.moving: 0},
+        parts: dict[int, int] = {
+            controls.moving or 0: 0,
             **{control: part for part, control in controls.turning.items()},
             **controls.poles,
             **controls.swivels,
@@ -177,7 +177,7 @@ def _has_settings(nodes: Nodes, node: int) -> bool:
 def _idle_links(
     anatomy: Anatomy, controls: Controls, keying: Keying, rigid: Floats, jointed: Mask
 ) -> Mask:
-    """Short bones that never turn while most others do, such as a pelvis's halves, are structure."""
+    """Short bones that never turn while most others do, such as the halves of a pelvis."""
     idle = np.zeros(len(jointed), dtype=bool)
     for part in np.flatnonzero(jointed):
         channel = keying.rotation(controls.turning[part])

@@ -98,7 +98,8 @@ def _channel(curves: dict[int, Any], to_scene: Any, frame_rate: float, label: st
         broken = ~np.isfinite(keys).all(1)
         if broken.any():
             raise InputError(
-                f"The {label} is not a number at frame {keys[broken][0, 0]:g}. Delete or retype that key"
+                f"The {label} is not a number at frame {keys[broken][0, 0]:g}. "
+                "Delete or retype that key"
             )
         own = actions.read_key_enums(curve, "type") != generated
         frames.append(keys[own if own.any() else [0, -1], 0])

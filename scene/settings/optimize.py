@@ -155,7 +155,7 @@ class SpacetimeTag(bpy.types.PropertyGroup):
 class SpacetimeStyleMix(bpy.types.PropertyGroup):
     """One weight for each style, named as the style in lower case."""
 
-    __annotations__ = {  # noqa: RUF012
+    __annotations__ = {
         name.lower(): FloatProperty(
             name=label,
             description=text,
@@ -179,7 +179,8 @@ class SpacetimeObject(bpy.types.PropertyGroup):
     format_version: IntProperty(**STILL)
     physics: FloatProperty(
         name="Physics",
-        description="How much weight and balance shape the in-betweens. At 0 they are only smoothed",
+        description="How much weight and balance shape the in-betweens. "
+        "At 0 they are only smoothed",
         default=1,
         min=0,
         max=1,
@@ -210,7 +211,8 @@ class SpacetimeObject(bpy.types.PropertyGroup):
     style_mix: PointerProperty(type=SpacetimeStyleMix, **OVERRIDABLE)
     impact_limit: FloatProperty(
         name="Hardest Impact",
-        description="The most body weights that a landing or push-off may take: 2 is soft, 6 is hard, 0 is no limit",
+        description="The most body weights that a landing or push-off may take: 2 is soft, "
+        "6 is hard, 0 is no limit",
         min=0,
         max=1000,
         soft_max=10,

@@ -129,7 +129,7 @@ class Clip:
         owner = self.skeleton.body[:, None] == np.arange(len(self.names))
         keyed = self.keyed @ owner
         for placement in self.placements:
-            keyed[np.ix_(placement.samples, [placement.body, *placement.chain])] = True
+            keyed[np.ix_(placement.samples, np.array([placement.body, *placement.chain]))] = True
         return keyed
 
     @cached_property

@@ -110,7 +110,8 @@ def _keyed_timeline(clip: Clip, options: Options, track: Track) -> Timeline:
     if options.ends == "LOOP" and not closes:
         if clip.frozen.any() or len(clip.frames) < 4:
             raise InputError(
-                "A loop needs the whole action, four frames or more. Set Range to Keys, or Ends to Automatic"
+                "A loop needs the whole action, four frames or more. Set Range to Keys, "
+                "or Ends to Automatic"
             )
         if not clip.is_baked:
             name = clip.names[int(mismatch.argmax())]
@@ -149,7 +150,7 @@ def _end_of(clip: Clip, track: Track, poses: Ints) -> End:
 
 
 def unrolled(track: Track, stride: Floats) -> tuple[Track, Ints]:
-    """Three turns of a loop, so that the middle one has a past and a future; and each sample's origin."""
+    """Three turns of a loop, giving the middle one a past and a future; and where each is from."""
     count = len(track.times)
     origin = np.r_[np.tile(np.arange(count - 1), 3), 0]
     turn = np.arange(len(origin)) // (count - 1) - 1

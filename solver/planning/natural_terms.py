@@ -25,13 +25,12 @@ BAKED_KEEP = 0.9  # a capture's own accents are detail to keep, not roughness
 def smoothness(plan: Plan) -> Iterator[Term]:
     clip, weights, units, span = plan.clip, plan.weights, plan.units, plan.model.dynamic_span
     stencil = plan.timeline.acceleration_stencil * units.time**2
-    keep = max(weights.keep, BAKED_KEEP * clip.is_baked)
     metric = habits.stiffness(habits.swings(clip), weights.smoothness_habit)
     active, own = ~clip.passive, ~keys.guessed_spans(clip)
     span = span * max(plan.options.style("NATURAL"), LEAST_SMOOTHNESS)
     # Beside the frames that are left alone, any change has to start gently.
     span = span * (1 + JOIN_SMOOTHNESS * plan.joining**4)
-    keep = np.maximum(keep, plan.joining)[:, None, None]
+    keep = np.maximum(max(weights.keep, BAKED_KEEP * clip.is_baked), plan.joining)[:, None, None]
     own = own * bool(plan.options.style("NATURAL"))
     joint_weight = weights.joint_smoothness * span[:, None] * active
     legs = np.where(_legs(plan, plan.footfalls.supporting.any(0)), weights.leg_smoothness, 1)

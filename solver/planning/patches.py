@@ -8,7 +8,7 @@ from .clip import Clip
 from .footfalls import Footfalls
 from .tags import Grip
 
-# How far beyond its points a patch reaches, as a share of the figure's size. Bare bones lack a heel.
+# How far beyond its points a patch reaches, in sizes. Bare bones lack a heel.
 SKIN_MARGIN, JOINT_MARGIN = 0.015, 0.035
 
 

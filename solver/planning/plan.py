@@ -50,7 +50,7 @@ class Plan:
 
     @cached_property
     def joining(self) -> Floats:
-        """(K,) one outside a window, fading to zero inside: how much of the source's faults stay."""
+        """(K,) how much of the source's faults stay: all outside a window, fading inside."""
         times, frozen = self.clip.times, self.clip.frozen
         edges = times[np.flatnonzero(frozen & (np.convolve(frozen, np.ones(3))[1:-1] < 3))]
         apart = np.abs(times[:, None] - edges).min(1, initial=np.inf) / (

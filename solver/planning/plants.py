@@ -165,7 +165,7 @@ def _ground(track: Track, held: Mask) -> Floats:
     after = np.searchsorted(stances, np.arange(len(lowest)))
     sides = stances[np.clip([after - 1, after], 0, len(stances) - 1)]
     distances = np.linalg.norm(np.cross(centre[sides] - centre, track.up), axis=-1)
-    nearer = np.where(distances[0] < distances[1], *lowest[sides])
+    nearer = np.where(distances[0] < distances[1], lowest[sides[0]], lowest[sides[1]])
     return np.where(lowest < nearer - CLEARANCE * track.size, lowest[sides].min(0), nearer)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -67,7 +68,8 @@ def _prop_plan(clip: Clip, options: Options, holds: list[tuple[Plan, Hold]]) -> 
     for plan, hold in holds:
         if held[hold.samples].any():
             raise InputError(
-                f'"{clip.names[0]}" is in two hands at frame {clip.frames[hold.first]:g}. End one Hold tag before the next starts'
+                f'"{clip.names[0]}" is in two hands at frame {clip.frames[hold.first]:g}. '
+                "End one Hold tag before the next starts"
             )
         hand = plan.reference.to_world[1:-1, hold.body]
         place[hold.samples] = transformed(hand, hold.point)[hold.samples]
@@ -114,12 +116,12 @@ def _prop_plan(clip: Clip, options: Options, holds: list[tuple[Plan, Hold]]) -> 
     )
     plan = make_plan(clip, own)
     # A held prop starts and ends as its holder does.
-    ends = {}
+    ends: dict[str, Any] = {}
     for holder, hold in holds:
         ends |= {"start": holder.timeline.start} if hold.first == 0 else {}
         ends |= {"end": holder.timeline.end} if hold.last == count - 1 else {}
     flights = replace(plan.flights, lift=origin)  # its source is ballistic already
-    return replace(plan, flights=flights, timeline=replace(plan.timeline, **ends))  # type: ignore[arg-type]
+    return replace(plan, flights=flights, timeline=replace(plan.timeline, **ends))
 
 
 def holding_terms(plans: Sequence[Plan], parts: Sequence[Part], tolerance: float) -> Iterator[Term]:

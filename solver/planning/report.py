@@ -134,7 +134,8 @@ def _moved_keys(plan: Plan, centre: Floats, leftover: Floats) -> Iterator[Findin
             and leftover[first : last + 1].max() <= NOTICEABLE_LEFTOVER
         ):
             kind, problem, _ = _flight_fault(plan, clip.centre, first, last)
-            problem = f"as keyed, {problem}, so a mid-air key was moved {100 * move / plan.enlarged:.0f} cm"
+            moved = f"{100 * move / plan.enlarged:.0f} cm"
+            problem = f"as keyed, {problem}, so a mid-air key was moved {moved}"
             fix = "Change the timing, or add an Exact Key tag to keep it"
             yield Finding(
                 kind, clip.frames[first], clip.frames[last], move / plan.enlarged, problem, fix

@@ -1,6 +1,7 @@
 """Whole turns between keys, which no interpolation of the poses can show."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -21,7 +22,7 @@ def wound(clip: Clip) -> Clip:
     for body, at in sorted(spins.items()):
         keys = np.union1d(np.flatnonzero(clip.keyed_bodies[:, body]), [0, len(clip.frames) - 1])
         world, rotation = clip.to_world[:, body, :3, :3], clip.source.rotation.copy()
-        for first, last in zip(keys[:-1], keys[1:], strict=True):
+        for first, last in pairwise(keys):
             given = [spin for sample, spin in at.items() if first <= sample <= last]
             if not given or not np.any(spin := np.mean(given, axis=0)):
                 continue

@@ -75,7 +75,8 @@ def covariant_points(plan: Plan, weight: float) -> Iterator[Term]:
     most = int(MOST_COVARIANT_ENTRIES / (36 * len(clip.names) * len(clip.skeleton.coordinates)))
     if len(clip.frames) > most:
         raise InputError(
-            f"The Graceful style takes at most {most} samples of this figure. Set Range to a part, or use All Points"
+            f"The Graceful style takes at most {most} samples of this figure. "
+            "Set Range to a part, or use All Points"
         )
     scale = units.time**2 / units.length
     yield CovariantPoints(

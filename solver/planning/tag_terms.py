@@ -80,13 +80,10 @@ def obstacles(plan: Plan) -> Iterator[Term]:
         bodies, local = obstacle_probes(plan, tag)
         to_shape = rigid_inverse(tag.to_world)
         places = transformed(clip.to_world[:, bodies], local)
-        distance = np.minimum(*(
-            signed_distance(tag.shape, tag.half_size, transformed(to_shape[:, None], places + lift))[0]
-            for lift in (0.0, plan.flights.lift[:, None])
-        ))  # fmt: skip
-        near = (distance < 0.4 * clip.size) & np.isin(np.arange(len(distance)), tag.samples)[
-            :, None
-        ]
+        paths = np.array([places, places + plan.flights.lift[:, None]])
+        in_shape = transformed(to_shape[:, None], paths)
+        near = signed_distance(tag.shape, tag.half_size, in_shape)[0].min(0) < 0.4 * clip.size
+        near[: tag.first] = near[tag.last + 1 :] = False
         samples, points = np.nonzero(near)
         if len(samples):
             penalty = Inequality(0.1 * plan.model.span[samples, None], 1e-7)

@@ -34,7 +34,7 @@ def with_ik_legs(rig, poles):
         for frame, foot, knee in zip(w.JUMP_KEYS, feet[side], knees[:, column], strict=True):
             bones[f"foot.{side}"].matrix, bones[f"pole.{side}"].location = (
                 Matrix(foot),
-                knee + (0, -0.8, 0),
+                np.add(knee, (0, -0.8, 0)),
             )
             w.building.key_pose(rig, frame, [f"foot.{side}", f"pole.{side}"])
 
