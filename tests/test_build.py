@@ -12,6 +12,8 @@ from PIL import Image
 from spacetime_motion.tools import blender, cli, extension, pins
 from spacetime_motion.tools.project import PACKAGE
 
+pytestmark = pytest.mark.once
+
 
 @pytest.fixture
 def archive(extension_zip):

@@ -11,6 +11,7 @@ from spacetime_motion import api
 from spacetime_motion.scene.optimize.reports import report_of
 from spacetime_motion.tools.project import ROOT
 
+pytestmark = pytest.mark.once
 PAGES = [*ROOT.glob("README.md"), *sorted((ROOT / "docs").glob("*.md"))]
 _FENCED = re.compile(r"^( *)```(\w*)\n(.*?)^\1```", re.MULTILINE | re.DOTALL)
 _LINK = re.compile(r"\]\(([^)\s]+)[^)]*\)|<img [^>]*src=\"([^\"]+)\"")

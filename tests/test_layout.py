@@ -2,6 +2,7 @@
 
 import ast
 import sys
+from functools import cache
 
 import bpy
 import pytest
@@ -19,8 +20,9 @@ FILES = [
 ]
 
 
+@cache
 def nodes(file):
-    return ast.walk(ast.parse((ROOT / file).read_text(encoding="utf-8")))
+    return list(ast.walk(ast.parse((ROOT / file).read_text(encoding="utf-8"))))
 
 
 def imports(file):
@@ -59,6 +61,7 @@ def test_absolute_imports_are_only_of_what_blender_has_or_the_zip_bundles():
     assert not offenders(lambda name: name[0] not in available)
 
 
+@pytest.mark.once
 def test_nothing_that_the_extensions_platform_rejects():
     assert not offenders(lambda name: name[0] in {"threading", "_thread", "concurrent"})
     assert not offenders(lambda name: name[0] in {"subprocess", "multiprocessing"})
@@ -90,6 +93,7 @@ def run_in_a_new_process(folder, code):
     return output_of(host.script_command(script), "The script failed.").splitlines()
 
 
+@pytest.mark.once
 def test_the_solver_imports_without_blender(tmp_path):
     names = [".".join((PACKAGE, *file.with_suffix("").parts)) for file in files_of("solver")]
     names = [name.removesuffix(".__init__") for name in names]
