@@ -1,11 +1,11 @@
 """The copy of the source that a run samples, and then writes its result into."""
 
-from functools import cache
-from typing import Any
+from functools import cache, lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...solver.arrays import Floats
+from ...solver.arrays import Floats, Ints, Mask
 from .. import actions
 from ..rig.keying import SAME_FRAME, Keying, nearest
 
@@ -54,6 +54,40 @@ def set_interpolation(curve: Any, modes: Floats) -> None:
     curve.update()
 
 
+class _Layout(NamedTuple):
+    """Where the keys of a rewritten curve go."""
+
+    frames: Floats  # of the new keys
+    samples: Ints  # the nearest to each
+    solved: Mask  # whether it is on that sample
+    slots: Ints  # the new keys that stand in for old ones
+    theirs: Mask  # those old keys
+    before: Mask  # old keys that stay
+    after: Mask
+
+
+@lru_cache(maxsize=8)
+def _layout(old_bytes: bytes, sample_bytes: bytes, window: tuple[float, float]) -> _Layout:
+    """Cached, because most curves of an action have their keys on the same frames."""
+    old, sampled = np.frombuffer(old_bytes), np.frombuffer(sample_bytes)
+    low = np.r_[window[0], old[old <= window[0] + SAME_FRAME]][-1]
+    high = np.r_[old[old >= window[1] - SAME_FRAME], window[1]][0]
+    rising = np.sort(sampled)
+    lead_in = np.arange(np.floor(low) + 1, rising[0] - 0.4)
+    beyond = np.r_[low, lead_in, np.arange(np.ceil(rising[-1] + 0.4), high), high]
+    inside = rising[(rising >= low - SAME_FRAME) & (rising <= high + SAME_FRAME)]
+    frames = np.union1d(
+        inside, beyond[(beyond < inside[0] - SAME_FRAME) | (beyond > inside[-1] + SAME_FRAME)]
+    )
+    samples = np.argsort(sampled)[nearest(rising, frames)]
+    solved = np.abs(sampled[samples] - frames) < 1e-9
+    slots = nearest(frames, old)
+    theirs = np.abs(frames[slots] - old) <= 2 * SAME_FRAME
+    frames[slots[theirs]] = old[theirs]
+    before, after = old < low - SAME_FRAME, old > high + SAME_FRAME
+    return _Layout(frames, samples, solved, slots[theirs], theirs, before, after)
+
+
 class CurveWriter:
     """Rewrites a stretch of one curve, any number of times, and leaves the rest its shape."""
 
@@ -62,59 +96,40 @@ class CurveWriter:
     ) -> None:
         """`frames` are the samples in the action's time; `fallback` is for a curve with no keys."""
         self.curve = curve
-        keys = {name: actions.read_key_points(curve, name) for name in _POINTS}
-        keys |= {name: actions.read_key_enums(curve, name) for name in _ENUMS}
-        old = keys["co"][:, 0]
-        earlier, later = old[old <= window[0] + SAME_FRAME], old[old >= window[1] - SAME_FRAME]
-        low, high = (
-            earlier[-1] if len(earlier) else window[0],
-            later[0] if len(later) else window[1],
-        )
-        rising = np.sort(frames)
-        lead_in = np.arange(np.floor(low) + 1, rising[0] - 0.4)
-        lead_out = np.arange(np.ceil(rising[-1] + 0.4), high)
-        beyond = np.concatenate([[low], lead_in, lead_out, [high]])
-        inside = rising[(rising >= low - SAME_FRAME) & (rising <= high + SAME_FRAME)]
-        self.frames = np.union1d(
-            inside, beyond[(beyond < inside[0] - SAME_FRAME) | (beyond > inside[-1] + SAME_FRAME)]
-        )
-        self._samples = np.argsort(frames)[nearest(rising, self.frames)]
-        self._solved = np.abs(frames[self._samples] - self.frames) < 1e-9
+        old = actions.read_key_points(curve)[:, 0]
+        self._layout = layout = _layout(old.tobytes(), frames.astype(float).tobytes(), window)
+        source = _unmodified(curve, layout.frames) if len(old) else fallback[layout.samples]
+        places = np.stack([layout.frames, source], axis=1)
+        self._keys = {name: np.full(len(places), number) for name, number in _fresh_key().items()}
+        self._keys["type"][layout.slots] = actions.read_key_enums(curve, "type")[layout.theirs]
+        self._keys |= {name: places.copy() for name in _POINTS}
+        first = int(layout.before.sum())
+        self._own = slice(first, first + len(places))
+        if first or layout.after.any():
+            self._keep_the_rest()
+        self._laid_out = False
 
-        count = len(self.frames)
-        fresh = {name: np.full(count, number) for name, number in _fresh_key().items()}
-        slots = nearest(self.frames, old)
-        theirs = np.abs(self.frames[slots] - old) <= 2 * SAME_FRAME
-        fresh["type"][slots[theirs]] = keys["type"][theirs]
-        self.frames[slots[theirs]] = old[theirs]
-        self.source = _unmodified(curve, self.frames) if len(old) else fallback[self._samples]
-        places = np.stack([self.frames, self.source], axis=1)
-        fresh |= {name: places.copy() for name in _POINTS}
-
-        before, after = old < low - SAME_FRAME, old > high + SAME_FRAME
-        free = actions.key_enum("handle_left_type", "FREE")
+    def _keep_the_rest(self) -> None:
+        fresh, before, after = self._keys, self._layout.before, self._layout.after
+        keys = {name: actions.read_key_points(self.curve, name) for name in _POINTS}
+        keys |= {name: actions.read_key_enums(self.curve, name) for name in _ENUMS}
+        free, vector = (actions.key_enum("handle_left_type", name) for name in ("FREE", "VECTOR"))
         keys["handle_left_type"][:] = keys["handle_right_type"][:] = free
-        for outside, edge, side in ((before, 0, "left"), (after, -1, "right")):
+        for outside, edge, side, inner in (
+            (before, 0, "left", "right"),
+            (after, -1, "right", "left"),
+        ):
             if outside.any():  # the edge key's outer handle and segment stay as they were
-                key = np.abs(old - self.frames[edge]).argmin()
-                fresh[f"handle_{side}"][edge], fresh[f"handle_{side}_type"][edge] = (
-                    keys[f"handle_{side}"][key],
-                    free,
-                )
-                fresh[f"handle_{'right' if side == 'left' else 'left'}_type"][edge] = (
-                    actions.key_enum("handle_left_type", "VECTOR")
-                )
-                if side == "right":
-                    fresh["interpolation"][edge], fresh["easing"][edge] = (
-                        keys["interpolation"][key],
-                        keys["easing"][key],
-                    )
-        self._own = slice(int(before.sum()), int(before.sum()) + count)
+                key = np.abs(keys["co"][:, 0] - self._layout.frames[edge]).argmin()
+                fresh[f"handle_{side}"][edge] = keys[f"handle_{side}"][key]
+                fresh[f"handle_{side}_type"][edge] = free
+                fresh[f"handle_{inner}_type"][edge] = vector
+                for name in ("interpolation", "easing") if side == "right" else ():
+                    fresh[name][edge] = keys[name][key]
         self._keys = {
             name: np.concatenate([keys[name][before], fresh[name], keys[name][after]])
             for name in keys
         }
-        self._laid_out = False
 
     def write(self, change: Floats) -> None:
         """The source plus a change at each sample."""
@@ -125,9 +140,10 @@ class CurveWriter:
             for name in _ENUMS:
                 points.foreach_set(name, keys[name].astype(np.int32))
             self._laid_out = True
+        change = change[self._layout.samples] * self._layout.solved
         for name in _POINTS:
             values = keys[name].copy()
-            values[self._own, 1] += change[self._samples] * self._solved
+            values[self._own, 1] += change
             points.foreach_set(name, values.astype(np.float32).ravel())
         self.curve.update()
 

@@ -5,6 +5,8 @@ import zlib
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from .. import actions
 from . import results
 from .playback import playback_of
@@ -48,11 +50,17 @@ def keys_changed(obj: Any) -> bool:
     if result is None:
         return False
     # Only the places of a result's keys carry over to the next run. Its handles do not.
-    arrays = [actions.read_key_points(curve) for curve in playback.fcurves(result)]
-    for curve in playback.fcurves(source):
-        arrays += [actions.read_key_points(curve, n) for n in ("co", "handle_left", "handle_right")]
-        arrays.append(actions.read_key_enums(curve, "interpolation"))
-    now = result.session_uid, zlib.crc32(b"".join(array.tobytes() for array in arrays))
+    digest = 0
+    for action, names in ((result, ["co"]), (source, ["co", "handle_left", "handle_right"])):
+        for curve in playback.fcurves(action):
+            keys = curve.keyframe_points
+            points = np.empty(2 * len(keys), dtype=np.float32)
+            for name in names:
+                keys.foreach_get(name, points)
+                digest = zlib.crc32(points.data, digest)
+            if action is source:
+                digest = zlib.crc32(actions.read_key_enums(curve, "interpolation").data, digest)
+    now = result.session_uid, digest
     before, _seen[obj.session_uid] = _seen.get(obj.session_uid, now), now
     return before[0] == now[0] and before != now
 

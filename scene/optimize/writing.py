@@ -45,6 +45,9 @@ class Writer:
             reading.figure, reading.keying, reading.sampled, plan.clip.travels
         )
         self._exact = keys.exact_bodies(plan.clip, plan.timeline)
+        self._frames = playback.to_action(plan.clip.frames)
+        solved = self._frames[np.convolve(~plan.clip.frozen, np.ones(3), "full")[1:-1] > 0]
+        self._window = float(solved.min(initial=np.inf)), float(solved.max(initial=-np.inf))
         self._curves: dict[tuple[int, str, int], CurveWriter] = {}
         self._added: list[tuple[str, int, float]] = []
         playback.action.spacetime.added = json.dumps(self._added)
@@ -62,7 +65,7 @@ class Writer:
         wanted = self._in_scene_units(to_world)
         best, least = changes, np.inf
         for _ in range(MOST_PASSES):
-            shown = yield from sample(scene, figure.nodes, frames)
+            shown = yield from sample(scene, figure.nodes, frames, channels=["scale"])
             misses = self._misses(shown, wanted)
             typical = float(np.sqrt(np.mean(misses**2)))
             if typical >= least:
@@ -171,7 +174,7 @@ class Writer:
             self._curves[node, name, index].write(change[:, index])
 
     def _open(self, node: int, name: str, index: int) -> CurveWriter:
-        playback, clip = self._playback, self._plan.clip
+        playback = self._playback
         bone = self._reading.figure.nodes.names[node]
         path, values = (
             actions.bone_path(bone, name),
@@ -185,6 +188,4 @@ class Writer:
             curve.mute = False
             self._added.append((path, index, float(values[0])))
             playback.action.spacetime.added = json.dumps(self._added)
-        frames = playback.to_action(clip.frames)
-        solved = frames[np.convolve(~clip.frozen, np.ones(3), "full")[1:-1] > 0]
-        return CurveWriter(curve, frames, (solved.min(), solved.max()), values)
+        return CurveWriter(curve, self._frames, self._window, values)

@@ -1,7 +1,7 @@
 """An object and its bones as one list of transform nodes, and their state over time."""
 
 import time
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -119,14 +119,18 @@ def go_to(scene: Any, frame: float) -> None:
 
 
 def sample(
-    scene: Any, nodes: Nodes, frames: Floats, watched: Sequence[Any] = ()
+    scene: Any,
+    nodes: Nodes,
+    frames: Floats,
+    watched: Sequence[Any] = (),
+    channels: Iterable[str] = CHANNEL_WIDTHS,
 ) -> Generator[None, None, Sampled]:
     """Pauses now and then, always with the scene back on its own frame."""
     count = len(frames)
     sampled = Sampled(
         np.empty((count, len(nodes), 4, 4)),
         np.empty((count, len(nodes), 4, 4)),
-        {name: np.empty((count, len(nodes), width)) for name, width in CHANNEL_WIDTHS.items()},
+        {name: np.empty((count, len(nodes), CHANNEL_WIDTHS[name])) for name in channels},
         np.empty((count, 4, 4)),
         {other: np.empty((count, 4, 4)) for other in watched},
     )
