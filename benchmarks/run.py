@@ -1,0 +1,37 @@
+"""Runs every benchmark, each in a process of its own: `python benchmarks/run.py [NAME ...]`.
+
+Use a Python that has bpy. Exits 1 if one of them fails or misses a target.
+"""
+
+import argparse
+import subprocess
+import sys
+from pathlib import Path
+
+HERE = Path(__file__).resolve()
+
+
+def main() -> int:
+    scripts = {path.stem: path for path in sorted(HERE.parent.glob("*.py")) if path != HERE}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", metavar="NAME", help=f"of {', '.join(scripts)}")
+    names = parser.parse_args().names or list(scripts)
+    if unknown := [name for name in names if name not in scripts]:
+        parser.error(f"no benchmark is called {unknown[0]}. Choose from {', '.join(scripts)}")
+    failed = []
+    for name in names:
+        print(f"\n## {name}", flush=True)
+        command = [sys.executable, "-u", str(scripts[name])]
+        with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+            for line in process.stdout or ():
+                if not line.startswith(("Info: ", "Warning: ")):  # what operators report
+                    print(line, end="", flush=True)
+        if process.returncode:
+            failed.append(name)
+    if failed:
+        print(f"\nFailed, or missed a target: {', '.join(failed)}")
+    return int(bool(failed))
+
+
+if __name__ == "__main__":
+    sys.exit(main())

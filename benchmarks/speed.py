@@ -1,0 +1,159 @@
+"""Optimize Motion against its targets for time, memory and responsiveness.
+
+Run with a Python that has bpy. What must start afresh is measured in a child process.
+"""
+
+import json
+import os
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+from collections.abc import Callable
+from typing import Any
+
+import bpy
+from support import SHARED
+from support.measuring import run, seconds, step_seconds, unit
+
+import spacetime_motion  # isort: skip
+
+REPEATS = 5
+_bpy: Any = bpy
+
+
+def optimize_seconds(build: Callable[[], Any], repeats: int = REPEATS) -> float:
+    def once() -> float:
+        build()
+        return seconds(_bpy.ops.spacetime.optimize_motion)
+
+    return min(once() for _ in range(repeats))
+
+
+def peak_bytes(build: Callable[[], Any]) -> int:
+    build()
+    tracemalloc.start()
+    _bpy.ops.spacetime.optimize_motion()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def warm_seconds(key: int) -> float:
+    """After one key of the source has moved: the hips by 3 cm, or else a thigh by about 7°."""
+    from spacetime_motion.scene import actions
+    from support import scenes
+
+    rig = scenes.captured_jump()
+    source, slot = rig.animation_data.action, actions.slot_of(rig.animation_data)
+    rig.spacetime_auto_update.enabled = True
+    _bpy.ops.spacetime.optimize_motion()
+    hips = rig.pose.bones[0]
+    path, index, change = (
+        (hips.path_from_id("location"), 1, -0.03)
+        if key % 2
+        else (rig.pose.bones["lThigh"].path_from_id("rotation_quaternion"), 1, 0.06)
+    )
+    curve = actions.ensure_fcurve(source, slot, path, index)
+    curve.keyframe_points[key].co.y += change
+    curve.update()
+    return seconds(_bpy.ops.spacetime.update_motion)
+
+
+def enabling() -> dict[str, Any]:
+    start = time.thread_time()
+    spacetime_motion.register()
+    return {"seconds": time.thread_time() - start}
+
+
+def watched(frames: int) -> dict[str, Any]:
+    """The first solve of a session, stepped as the window steps it."""
+    spacetime_motion.register()
+    from spacetime_motion.operators.preload import loading
+    from support import scenes
+
+    rig, progress = scenes.jumps(frames), set()
+    steps = step_seconds(loading())
+    from spacetime_motion.scene.optimize.job import Job
+
+    job = Job(bpy.context, rig, live=True)
+
+    def noting() -> Any:
+        for _ in job.optimize():
+            progress.add(job.progress)
+            yield
+
+    steps += step_seconds(noting())
+    kilobytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return {
+        "seconds": sum(spent for spent, _ in steps),
+        "longest": max(steps)[0],
+        "progress": len(progress),
+        "gigabytes": kilobytes / (1e9 if sys.platform == "darwin" else 1e6),
+    }
+
+
+def afresh(cache: str, *arguments: str) -> dict[str, Any]:
+    """With bytecode cached, as it is once an add-on has been installed."""
+    env = {**os.environ, "PYTHONPYCACHEPREFIX": cache, "PYTHONDONTWRITEBYTECODE": ""}
+    command = [sys.executable, __file__, *arguments]
+    output = subprocess.run(command, env=env, stdout=subprocess.PIPE, text=True, check=True).stdout
+    return json.loads(output.splitlines()[-1])  # type: ignore[no-any-return]
+
+
+def rows(cache: str) -> Any:
+    """Each is what was measured, its figure, its target and their unit."""
+    from support import scenes
+
+    if SHARED.is_dir():
+        cold = optimize_seconds(scenes.captured_jump)
+        yield f"`optimize_motion()` on `{scenes.JUMP}`", cold / unit(), 160, "units"
+        warm = [min(warm_seconds(key) for _ in range(3)) / unit() for key in range(1, 6)]
+        yield "Update after one key moved, median of 5 keys", sorted(warm)[2], 50, "units"
+        yield "The same, worst key", max(warm), 50, "units"
+        yield f"`{scenes.CAPTURE}`, 617 frames", optimize_seconds(scenes.baked_capture, 2), 10, "s"
+    else:
+        print(f"The captured jump and {scenes.CAPTURE}: {scenes.NO_SHARED}")
+    short, long = (lambda: scenes.jumps(60)), (lambda: scenes.jumps(600))
+    yield (
+        "600 frames against 60, time",
+        optimize_seconds(long, 2) / optimize_seconds(short),
+        12,
+        "×",
+    )
+    yield "600 frames against 60, peak memory", peak_bytes(long) / peak_bytes(short), 12, "×"
+    afresh(cache, "watch", "60")
+    yield "Enabling", 1e3 * min(afresh(cache, "enable")["seconds"] for _ in range(3)), 100, "ms"
+    for frames in (60, 600, 2500):
+        found = afresh(cache, "watch", str(frames))
+        yield f"Longest step, {frames:,} frames", 1e3 * found["longest"], 100, "ms"
+    label = (
+        f"{frames:,} frames, in {found['seconds']:.0f} s and {found['progress']} steps of progress"
+    )
+    yield f"{label}: peak memory of Blender", found["gigabytes"], 2, "GB"
+
+
+def main() -> int:
+    match sys.argv[1:]:
+        case ["enable"]:
+            print(json.dumps(enabling()))
+            return 0
+        case ["watch", frames]:
+            print(json.dumps(watched(int(frames))))
+            return 0
+    spacetime_motion.register()
+    with tempfile.TemporaryDirectory() as cache:
+        measured = list(rows(cache))
+    print(f"\nBlender {bpy.app.version_string}, one unit is {unit() * 1e3:.1f} ms\n")
+    print("| Work | Measured | Target |", "|---|---|---|", sep="\n")
+    for label, figure, target, name in measured:
+        print(
+            f"| {label} | {figure:.3g} {name}{', MISSED' * (figure > target)} | {target} {name} |"
+        )
+    return int(any(figure > target for _, figure, target, _ in measured))
+
+
+if __name__ == "__main__":
+    run(main)
