@@ -6,7 +6,7 @@ from bpy.props import BoolProperty, EnumProperty, FloatProperty, StringProperty
 
 from ..scene.optimize.requirements import animated_object, require_editable
 from ..scene.selection import selected_bones
-from ..scene.settings.optimize import TAG_KINDS
+from ..scene.settings.optimize_tags import TAG_KINDS
 from ..solver.errors import InputError
 from .base import SpacetimeOperator, active_object
 

@@ -6,7 +6,7 @@ from typing import Any
 import bpy
 
 from ..scene.optimize import results
-from ..scene.settings.optimize import TAG_KINDS
+from ..scene.settings.optimize_tags import TAG_KINDS
 from . import text
 from .optimize_base import SubPanel, switches
 

@@ -224,7 +224,9 @@ def _travels(figure: Figure, keying: Keying, settings: Any, own_tags: list[Any])
         for tag in own_tags
     )
     location = keying.location(moving)
-    return leaps or (location is not None and (location.varies or figure.has_legs))
+    return leaps or (
+        location is not None and (location.varies or figure.has_legs or len(figure.nodes) == 1)
+    )
 
 
 def _muscles(figure: Figure) -> dict[int, Muscle]:

@@ -16,6 +16,7 @@ from .keying import Keying
 from .nodes import Nodes
 from .nudging import NUDGE_ANGLE, Response, respond
 
+FEW_CONTROLS = 4
 NOTICED_BEND = 1e-3  # radians
 
 
@@ -85,20 +86,31 @@ def _probed(
     def nudge(node: int, turn: bool) -> Response:
         return respond(context, nodes, anatomy, node, turn)
 
-    def movable(below: int) -> list[int]:
-        """What can move a node: keyed ones first, and of those the nearest."""
-        above = np.flatnonzero(nodes.subtree[:, below])[::-1].tolist() if below >= 0 else []
-        free = [node for node in above if channels.free_location(nodes, node).any()]
-        keyed = [node for node in free if keying.location(node)]
-        # A foot that never moves has no keys, but its target still holds the leg.
-        return keyed + [n for n in free[::-1] if n not in keyed and not steering(nodes.owners[n])]
+    def varies(node: int) -> bool:
+        return any(own and own.varies for own in (keying.location(node), keying.rotation(node)))
 
-    located = (node for node in reversed(range(len(nodes))) if keying.location(node))
-    for node in located:
-        if channels.free_location(nodes, node).any() and nudge(node, turn=False).follows[0]:
-            controls.moving = node
-            break
-        yield
+    def movable(below: int) -> list[int]:
+        """What can move a node: the nearest that the animator does move, or else the topmost.
+
+        A foot that never moves may have no keys, but its target still holds the leg.
+        """
+        above = np.flatnonzero(nodes.subtree[:, below]).tolist() if below >= 0 else []
+        free = [node for node in above if channels.free_location(nodes, node).any()]
+        used = [node for node in free[::-1] if keying.location(node) and varies(node)]
+        return used + [n for n in free if n not in used and not steering(nodes.owners[n])]
+
+    # Keying the whole character keys hundreds of tweaks that were never touched.
+    turned = [node for node in range(len(nodes)) if keying.rotation(node)]
+    if len(used := list(filter(varies, turned))) >= FEW_CONTROLS:
+        turned = used
+    located = [node for node in reversed(range(len(nodes))) if keying.location(node)]
+    for node in sorted(located, key=lambda node: not varies(node)):
+        if channels.free_location(nodes, node).any():
+            response = nudge(node, turn=False)
+            if response.follows[0] and response.follows.mean() > 0.4:
+                controls.moving = node
+                break
+            yield
     for chain in chains:
         if any(set(chain.parts) & set(limb.chain) for limb in controls.limbs):
             continue
@@ -118,10 +130,12 @@ def _probed(
     placed = {limb.target for limb in controls.limbs} | {controls.moving}
     best: dict[int, tuple[bool, int, int]] = {}
     for node in range(len(nodes)):
-        wanted = keying.rotation(node) or _passive(nodes, node)
+        wanted = (
+            node in turned or (node in placed and keying.rotation(node)) or _passive(nodes, node)
+        )
         if wanted and channels.free_rotation(nodes, keying, node).any():
             response = nudge(node, turn=True)
-            for part in np.flatnonzero(response.follows & ~in_limb)[:1].tolist():
+            for part in np.flatnonzero(response.follows & response.carries & ~in_limb)[:1].tolist():
                 # The best control places the part too, or else bends the fewest others.
                 others = int(((response.bend > 0.2 * NUDGE_ANGLE) & ~in_limb).sum())
                 rank = (node not in placed, others, -node)

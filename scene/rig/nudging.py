@@ -19,6 +19,7 @@ NUDGE_LENGTH = 0.015  # sizes
 @dataclass(frozen=True)
 class Response:
     follows: Mask  # (parts,) moved as the control did
+    carries: Mask  # (parts,) took the joints that hang from it along
     bend: Floats  # (parts,) radians turned in its parent
 
 
@@ -65,6 +66,11 @@ def respond(context: Any, nodes: Nodes, anatomy: Anatomy, node: int, turn: bool)
         along = both[0, anatomy.nodes][:, :3, 1]
         lag = np.linalg.norm(np.cross(change[anatomy.nodes] - change[node], along), axis=1)
         follows |= lag < 0.15 * np.linalg.norm(np.cross(change[node], along), axis=1) - 1e-3 * own
-    local = Motion.from_world(both[:, anatomy.nodes], anatomy.parents).rotation
+    motion = Motion.from_world(both[:, anatomy.nodes], anatomy.parents)
+    local, joints = motion.rotation, motion.translation[:, 1:]
+    stays = np.linalg.norm(joints[1] - joints[0], axis=1) <= 0.3 * NUDGE_ANGLE * np.linalg.norm(
+        joints[0], axis=1
+    )
+    carries = np.bincount(anatomy.parents[1:], 2.0 * stays - 1, len(follows)) >= 0
     bend = rotations.log(rotations.transposed(local[0]) @ local[1])
-    return Response(follows, np.linalg.norm(bend, axis=1))
+    return Response(follows, carries, np.linalg.norm(bend, axis=1))

@@ -12,6 +12,7 @@ from ...solver import rotations
 from ...solver.arrays import Floats, Mask
 from ...solver.spacetime.motion import rigid, rigid_inverse, rotated, transformed
 from . import channels
+from .anatomy import steering
 from .figure import Figure
 from .keying import Keying
 from .nodes import Sampled
@@ -60,11 +61,13 @@ def links_of(figure: Figure, keying: Keying, sampled: Sampled, travels: bool) ->
     for node, part in controls.swivels.items():
         if part in solved:
             link(node, part, turns=True)
-    # A keyed part outside its limb's hierarchy has to be carried along by its own channels.
+    # A part outside its limb's hierarchy has to be carried along by its own channels.
     anatomy, placed = figure.anatomy, {limb.end for limb in controls.limbs}
     for part, node in enumerate(anatomy.nodes.tolist()[1:], 1):
-        detached = nodes.parents[node] != anatomy.nodes[anatomy.parents[part]]
-        if detached and part not in placed and controls.turning.get(part) == node:
+        parent = nodes.parents[node]
+        detached = parent != anatomy.nodes[anatomy.parents[part]]
+        on_a_carrier = nodes.subtree[parent, anatomy.nodes[0]] and not steering(nodes.owners[node])
+        if detached and part not in placed and (on_a_carrier or controls.turning.get(part) == node):
             link(node, part, turns=True, moves=True)
     return dict(sorted(links.items()))
 

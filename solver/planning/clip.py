@@ -13,6 +13,7 @@ from ..wavelets.detail import Detail
 from .tags import GuessKey, JointLimit, Muscle, Placement, Tag
 
 EARTH_GRAVITY = 9.81
+WHOLE_POSE = 0.5  # a frame that keys more than this share of the joints is a pose of them all
 T = TypeVar("T", bound=Tag)
 
 
@@ -133,13 +134,17 @@ class Clip:
         return keyed
 
     @cached_property
+    def keyed_share(self) -> Floats:
+        """(K,) of the joints that are not baked."""
+        sparse = np.setdiff1d(self.skeleton.body, np.flatnonzero(self.baked))
+        return self.keyed_bodies[:, sparse].sum(1) / max(len(sparse), 1)
+
+    @cached_property
     def poses(self) -> Ints:
         """The samples at which the source shows what the animator meant, not an in-between."""
         if self.is_baked:
             return np.arange(len(self.frames))
-        sparse = np.setdiff1d(self.skeleton.body, np.flatnonzero(self.baked))
-        share = self.keyed_bodies[:, sparse].sum(1) / max(len(sparse), 1)
-        whole, any_key = share >= 0.6, share > 0
+        whole, any_key = self.keyed_share > WHOLE_POSE, self.keyed_share > 0
         for placement in self.placements:
             whole[placement.samples] = True
         if 3 * whole.sum() < any_key.sum():  # every channel has a timing of its own

@@ -9,6 +9,7 @@ from ..spacetime.motion import rigid_inverse, transformed
 from ..spacetime.timeline import Timeline
 from . import cycles, strides
 from .clip import Clip, Options, runs_of
+from .habits import LIMB_SEGMENT
 from .plants import (
     SAME_PLACE,
     Track,
@@ -106,6 +107,7 @@ def find_footfalls(
         found = _guessed(longer, exact[origin], airborne[origin], clip.gravity, options)[middle]
     else:
         found = _guessed(track, exact, airborne, clip.gravity, options)
+    _unpin_shins(found, clip)
     if not options.guess_contacts:
         found.pinned[:] = found.supporting[:] = False
     contacts = clip.tagged(Contact)
@@ -120,6 +122,19 @@ def find_footfalls(
         ] = False
     found.target += belt[:, None]
     return found
+
+
+def _unpin_shins(found: Footfalls, clip: Clip) -> None:
+    """Skin around a planted ankle may belong to the shin, which still has to lean."""
+    probes = clip.probes
+    for foot in np.unique(probes.body[found.pinned.any(0)]):
+        ankle, shin = clip.source.translation[0, foot], clip.skeleton.parents[foot]
+        if np.linalg.norm(ankle) > LIMB_SEGMENT * clip.size:
+            near = np.linalg.norm(probes.local[0] - ankle, axis=1) < np.linalg.norm(
+                probes.local[0], axis=1
+            )
+            standing = found.pinned[:, probes.body == foot].any(1)
+            found.pinned[np.ix_(standing, near & (probes.body == shin))] = False
 
 
 def _exact_samples(clip: Clip, timeline: Timeline) -> Mask:

@@ -40,14 +40,16 @@ def stiffness(covariance: Floats, power: float) -> Floats:
 def hinges(clip: Clip) -> list[Hinge]:
     """The joints between two long bones that the keys bend one way only."""
     skeleton, found = clip.skeleton, []
+    keys = np.union1d(clip.poses, np.flatnonzero(clip.keyed_bodies.any(1)))
     for body in np.unique(skeleton.body):
         parent = skeleton.parents[body]
         if clip.passive[body] or parent <= 0 or (skeleton.parents == parent).sum() > 1:
             continue
-        rotation = clip.source.rotation[clip.poses, body]
-        upper = np.einsum("kji,kj->ki", rotation, clip.source.translation[clip.poses, body])
+        rotation = clip.source.rotation[keys, body]
+        upper = np.einsum("kji,kj->ki", rotation, clip.source.translation[keys, body])
         lower = _bone_vector(clip, body)
-        if min(np.linalg.norm(upper[0]), np.linalg.norm(lower)) < LIMB_SEGMENT * clip.size:
+        shorter, longer = sorted(np.linalg.norm([upper[0], lower], axis=1))
+        if shorter < max(LIMB_SEGMENT * clip.size, 0.5 * longer):
             continue
         normals = np.cross(upper, lower)
         axis = normals[np.linalg.norm(normals, axis=1).argmax()]

@@ -5,7 +5,7 @@ import numpy as np
 from .. import rotations
 from ..arrays import Mask
 from ..spacetime.timeline import Timeline
-from .clip import Clip, runs_of
+from .clip import WHOLE_POSE, Clip, runs_of
 from .flights import Flights
 from .tags import ApproximateKey, Contact, FreeTime, GuessKey, LockedKey, Obstacle, Tag
 
@@ -29,9 +29,17 @@ def guessed_spans(clip: Clip) -> Mask:
     return spans
 
 
+def _whole_poses(clip: Clip) -> Mask:
+    """(K, B) at a pose, a joint with no key of its own is where the animator saw it."""
+    whole = (clip.keyed_share > WHOLE_POSE) & (not clip.is_baked)
+    for tag in (*clip.tagged(ApproximateKey), *clip.tagged(GuessKey)):
+        whole[tag.samples] = False
+    return whole[:, None] & ~clip.passive & ~clip.baked
+
+
 def exact_bodies(clip: Clip, timeline: Timeline) -> Mask:
     """(K, B) keys that are met."""
-    exact = clip.keyed_bodies & ~clip.baked
+    exact = clip.keyed_bodies & ~clip.baked | _whole_poses(clip)
     exact[[0, -1]] |= clip.held_ends & (~clip.baked | (not timeline.loops))
     for tag in clip.tagged(LockedKey):
         exact[tag.samples] |= clip.keyed_bodies[tag.samples]
@@ -41,7 +49,7 @@ def exact_bodies(clip: Clip, timeline: Timeline) -> Mask:
 def fixed_coordinates(clip: Clip, timeline: Timeline, flights: Flights, holding: bool) -> Mask:
     """(K, n). With `holding`, a pose keyed twice stays still in between."""
     skeleton, exact = clip.skeleton, exact_bodies(clip, timeline)
-    keyed = clip.keyed.copy()
+    keyed = clip.keyed | _whole_poses(clip)[:, skeleton.body]
     keyed[[0, -1]] |= clip.held_ends[:, skeleton.body]
     for placement in clip.placements:
         # With everything above it keyed too, or in mid-air, a placed limb is just a pose.

@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Floats, Ints, Mask
 from ..spacetime.motion import Motion
 from ..spacetime.penalties import Equality, Penalty, Squared
-from ..spacetime.terms.all_points import AllPoints, inertia_root
+from ..spacetime.terms.all_points import AllPoints, CentreRise, inertia_root
 from ..spacetime.terms.joints import JointPose, JointRate, joint_rate
 from ..spacetime.terms.placements import PointOffset
 from ..spacetime.terms.term import Term
@@ -54,6 +54,16 @@ def smoothness(plan: Plan) -> Iterator[Term]:
         * units.time**2
         / units.length,
     )
+
+
+def push_off(plan: Plan) -> Iterator[Term]:
+    """The push is over by the last sample on the ground: a straight leg gives no final kick."""
+    flying = plan.flights.flying
+    leaving = np.r_[flying[1:], False] & ~flying & (len(plan.clip.names) > 1)
+    weight = plan.weights.push_off * plan.options.physics * plan.options.style("NATURAL")
+    if weight and leaving.any():
+        penalty = Squared((weight * leaving * plan.model.dynamic_span)[:, None])
+        yield CentreRise(penalty, -plan.clip.up / plan.units.acceleration, 1.0)
 
 
 def pull(plan: Plan) -> Iterator[Term]:

@@ -34,12 +34,7 @@ def support_terms(plan: Plan) -> Iterator[Term]:
     model = plan.model
     if model.supports.active.any():
         span = model.dynamic_span[:, None, None]
-        leaving = np.r_[plan.flights.flying[1:], False] & (len(plan.clip.names) > 1)
-        push_off = plan.weights.push_off * plan.options.style("NATURAL") * leaving[:, None]
-        weight = (
-            np.array([3, 3, 1, 3, 3, 3]) * 1e-3 + (push_off * model.supports.pushes_only)[..., None]
-        )
-        yield SupportWrench(Squared(span * weight))
+        yield SupportWrench(Squared(span * np.array([3, 3, 1, 3, 3, 3]) * 1e-3))
         yield FrictionCone(Inequality(span * model.supports.pushes_only[..., None]))
 
 

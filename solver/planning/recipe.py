@@ -13,6 +13,7 @@ RECIPE = (
     physics_terms.skids,
     physics_terms.floor,
     natural_terms.smoothness,
+    natural_terms.push_off,
     natural_terms.pull,
     natural_terms.root_pull,
     styles.chosen_styles,

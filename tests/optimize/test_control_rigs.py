@@ -136,10 +136,26 @@ def test_a_rigify_jump_in_ik_and_fk(scene):
         addon_utils.disable("rigify", default_set=True)
     for fk in (False, True):
         key_rigify_jump(rig, fk)
+        for frame in (1, 60) if not fk else ():  # as keying the whole character does
+            for name in (
+                "root",
+                "tweak_spine",
+                "foot_spin_ik.L",
+                "thigh_tweak.L.001",
+                "jaw_master",
+            ):
+                w.building.key_pose(rig, frame, [name])
+                rig.pose.bones[name].keyframe_insert("location", frame=frame)
         source, before = w.curves(rig), w.check()
         grounded = w.heads(rig, [15, 22, 43])
         assert "MISMATCH" not in w.optimize()
         assert w.curves(rig).keys() == source.keys()
+        changed = {
+            path for (path, index), keys in w.curves(rig).items() if keys != source[path, index]
+        }
+        assert not any(
+            word in path for path in changed for word in ("root", "tweak", "spin_", "jaw")
+        )
         np.testing.assert_allclose(w.heads(rig, [15, 22, 43]), grounded, atol=1e-4)
         assert np.ptp(w.heads(rig, range(1, 16), ["DEF-toe.L"]), axis=0).max() < 0.003
         after = w.check()
@@ -185,3 +201,17 @@ def test_other_people_s_rigs_improve_and_revert(scene, shared_data, file, action
     assert after["mean_leftover"] < before["mean_leftover"] and after["slide"] < before["slide"]
     bpy.ops.spacetime.revert()
     np.testing.assert_array_equal(w.poses(rig, before["frames"]), pose)
+
+
+def test_an_idle_with_a_hip_key_between_poses_has_no_knee_pop(scene):
+    rig = w.example()
+    for frame in w.JUMP_KEYS[1:]:
+        w.drop_keys(rig, frame)
+    scene.frame_set(1)
+    w.building.key_pose(rig, 41)
+    hips = rig.pose.bones["hips"]
+    hips.location.y -= 0.02
+    hips.keyframe_insert("location", frame=21)
+    w.optimize()
+    assert np.abs(np.diff(w.heads(rig, range(1, 42), ["shin.L"]), 2, axis=0)).max() < 0.003
+    assert np.ptp(w.heads(rig, range(1, 42), ["toe.L"]), axis=0).max() < 0.002

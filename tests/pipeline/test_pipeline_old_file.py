@@ -55,10 +55,6 @@ def test_a_file_from_4_2_opens_whole_and_still_works(scene, old_file):
     assert "Spacetime Balls" not in bpy.data.collections
 
 
-@pytest.mark.xfail(
-    bpy.app.version >= (5, 0),
-    reason="Blender 5 copies old settings into custom properties, which hold on to the result",
-)
 def test_optimizing_again_replaces_the_old_result(scene, old_file):
     bpy.ops.wm.open_mainfile(filepath=str(old_file))
     names = bpy.data.actions.keys()

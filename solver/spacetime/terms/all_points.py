@@ -39,7 +39,7 @@ def inertia_root(inertia: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class CentreRise(Term):
-    """`most − direction · c̈`, (K, 1), for the centre of mass `c`. It bounds a landing's impact."""
+    """`most − direction · c̈`, (K, 1), for the centre of mass `c`."""
 
     direction: Floats  # (3,) over the figure's unit of acceleration
     most: float

@@ -1,0 +1,32 @@
+"""Clears what Blender 5 leaves behind when it opens an older file.
+
+It copies an add-on's settings to their new place, and keeps the old ones as custom properties.
+Those would show in the interface, and hold on to actions and objects that are no longer used.
+"""
+
+from typing import Any
+
+import bpy
+from bpy.app.handlers import persistent
+
+from ..wiggle.owners import everything
+
+
+@persistent
+def _drop_old_copies(*_: Any) -> None:
+    if bpy.app.version < (5, 0) or bpy.data.version >= (5, 0):
+        return
+    bones = [bone for obj in bpy.data.objects if obj.pose for bone in obj.pose.bones]
+    for holder in [*everything(), *bpy.data.actions, *bones]:
+        if holder.id_data.library is None:
+            for name in list(holder.keys()):
+                if name.startswith("spacetime") and name in holder.bl_rna.properties:
+                    del holder[name]
+
+
+def register() -> None:
+    bpy.app.handlers.load_post.append(_drop_old_copies)
+
+
+def unregister() -> None:
+    bpy.app.handlers.load_post.remove(_drop_old_copies)
