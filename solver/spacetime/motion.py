@@ -1,5 +1,6 @@
 """Poses over time, as each body's rigid placement in its parent (a root's, in the world)."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -62,7 +63,16 @@ def rigid_inverse(transform: Floats) -> Floats:
 
 def rotated(matrix: Floats, vector: Floats) -> Floats:
     """A vector under the linear part of a 3×3, 3×4 or 4×4 matrix."""
-    return np.einsum("...ij,...j->...i", matrix[..., :3, :3], vector)
+    shape = np.broadcast(matrix[..., 0, :3], vector).shape
+    if math.prod(shape) < 3000 or matrix.shape[:-2] == shape[:-1]:
+        return np.einsum("...ij,...j->...i", matrix[..., :3, :3], vector)
+    turned = np.empty(shape)  # einsum is several times slower where one matrix serves many
+    x, y, z = np.moveaxis(vector, -1, 0)
+    for row in range(3):
+        turned[..., row] = (
+            matrix[..., row, 0] * x + matrix[..., row, 1] * y + matrix[..., row, 2] * z
+        )
+    return turned
 
 
 def transformed(transform: Floats, point: Floats) -> Floats:

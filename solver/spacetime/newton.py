@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from ..arrays import Floats
-from .penalties import Inequality, Quadratic
+from .penalties import Equality, Inequality, Quadratic, Squared
 from .problem import Problem
 from .state import State
 from .unknowns import SampleUnknowns, Unknowns
@@ -39,9 +39,21 @@ class Iterate:
     converged: bool = False
 
 
-class _Point(NamedTuple):
-    state: State
-    residuals: list[Floats]
+class _Point:
+    """A state with its residuals. It is priced up to three times, so it keeps what it can."""
+
+    def __init__(self, problem: Problem, state: State, residuals: list[Floats]) -> None:
+        self.state, self.residuals, self._terms = state, residuals, problem.terms
+        self._values: dict[tuple[int, float], float] = {}
+
+    def values(self, barrier: float) -> list[float]:
+        found = []
+        for number, term in enumerate(self._terms):
+            key = number, 0.0 if isinstance(term.penalty, Squared | Equality) else barrier
+            if key not in self._values:
+                self._values[key] = term.penalty.value(self.residuals[number], barrier)
+            found.append(self._values[key])
+        return found
 
 
 class _Step(NamedTuple):
@@ -106,7 +118,7 @@ def iterate(
                     quadratics[number] = replace(earlier, aimed=term.residual(aimed))
         damping = max(damping * (0.2 if length > 0.9 else 1 if length > 0.4 else 10), LEAST_DAMPING)
 
-        costs = _values(problem, point.residuals, NO_BARRIER)
+        costs = point.values(NO_BARRIER)
         share = max(gain, 1e-300) / (sum(map(abs, costs)) + 1e-9)  # a typed cost can be negative
         converged = barrier <= stopping.barrier and share < stopping.gain and not unknowns.growing
         closeness = np.log(min(share, 1.0)) / np.log(stopping.gain)
@@ -124,7 +136,7 @@ def _evaluated(problem: Problem, state: State) -> Generator[None, None, _Point]:
     for term in problem.terms:
         residuals.append(term.residual(state))
         yield
-    return _Point(state, residuals)
+    return _Point(problem, state, residuals)
 
 
 def _search(
@@ -132,7 +144,7 @@ def _search(
 ) -> Generator[None, None, tuple[_Point, float]]:
     """A better point along the step, if there is one, and the share of the step that it took."""
     state = start.state
-    merit = _merit(problem, start.residuals, barrier)
+    merit = sum(start.values(barrier))
     inside = INSIDE * state.model.supports.longest_step(state.wrenches, step.wrenches)
     length = min(1.0, LONGEST_TURN / step.largest)
     for _ in range(12):
@@ -140,7 +152,7 @@ def _search(
         shares = np.minimum(length, inside)[:, None, None]
         trial = state.stepped(length * step.poses, shares * step.wrenches)
         point = yield from _evaluated(problem, trial)
-        if _merit(problem, point.residuals, barrier) <= merit - 1e-3 * length * step.gain:
+        if sum(point.values(barrier)) <= merit - 1e-3 * length * step.gain:
             return point, length
         length /= 2
     return start, length
@@ -148,16 +160,8 @@ def _search(
 
 def total_cost(problem: Problem, residuals: list[Floats]) -> float:
     """The objective, with next to no barrier."""
-    return _merit(problem, residuals, NO_BARRIER)
-
-
-def _merit(problem: Problem, residuals: list[Floats], barrier: float) -> float:
-    return sum(_values(problem, residuals, barrier))
-
-
-def _values(problem: Problem, residuals: list[Floats], barrier: float) -> list[float]:
     pairs = zip(problem.terms, residuals, strict=True)
-    return [term.penalty.value(residual, barrier) for term, residual in pairs]
+    return sum(term.penalty.value(residual, NO_BARRIER) for term, residual in pairs)
 
 
 def _relayed(work: Generator[None, None, T], latest: Iterate) -> Generator[Iterate, None, T]:

@@ -5,6 +5,7 @@ its value, and for each entry a slope and a positive curvature for the Gauss-New
 """
 
 from dataclasses import dataclass
+from functools import cache
 from typing import Protocol
 
 import numpy as np
@@ -43,6 +44,12 @@ class Squared:
         return Quadratic(residual, self.weight * residual, self.weight * np.ones_like(residual))
 
 
+@cache
+def _window(spread: int) -> Floats:
+    window = np.bartlett(2 * spread + 3)[1:-1]
+    return window / window.sum()
+
+
 @dataclass(frozen=True)
 class Equality:
     """Zero wherever that is worth its price: `price √(|r|² + tolerance²)` for each row.
@@ -59,8 +66,7 @@ class Equality:
     def _pooled(self, rows: Floats) -> Floats:
         if not len(rows) or not self.spread:
             return rows
-        window = np.bartlett(2 * self.spread + 3)[1:-1]
-        return np.convolve(rows, window / window.sum())[self.spread :][: len(rows)]
+        return np.convolve(rows, _window(self.spread))[self.spread :][: len(rows)]
 
     def _size(self, residual: Floats) -> Floats:
         return np.sqrt(self._pooled((residual**2).sum(-1) * (self.price > 0)) + self.tolerance**2)
