@@ -14,7 +14,7 @@ from .unknowns import SampleUnknowns, Unknowns
 from .wide_rows import WideEquations
 
 FIRST_BARRIER = 1e-2
-WARM_BARRIER = 3e-4
+WARM_BARRIER = 1e-3
 BARRIER_SHRINK = 0.3
 NO_BARRIER = 1e-14
 LEAST_DAMPING = 1e-6
