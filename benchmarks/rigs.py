@@ -5,10 +5,12 @@ import io
 from typing import Any
 
 import bpy
+from support import SHARED, measuring, scenes
+
+# isort: split
 import spacetime_motion
 from spacetime_motion.scene import actions
 from spacetime_motion.scene.optimize.reports import report_of
-from support import SHARED, measuring, scenes
 
 EXAMPLE_SECONDS = dict.fromkeys(
     ("HUMAN_JUMP", "JETPACK", "PENDULUM", "CHAIN", "LAMP", "THROW", "SURFBOARD"), 2

@@ -7,7 +7,7 @@ import math
 import bpy
 import pytest
 from spacetime_motion.scene.settings import optimize as settings
-from spacetime_motion.scene.settings import overlay
+from spacetime_motion.scene.settings import optimize_tags, overlay
 from spacetime_motion.solver.planning.report import NOTICEABLE_LEFTOVER
 from spacetime_motion.tools.project import ROOT
 from spacetime_motion.ui import optimize_report, overlay_bands, tags, text
@@ -54,7 +54,7 @@ def test_some_panel_names_every_setting(group):
 
 def test_every_kind_of_tag_has_its_icon_and_fields():
     icons = bpy.types.UILayout.bl_rna.functions["label"].parameters["icon"].enum_items
-    assert set(tags.KINDS) == {kind for kind, *_ in settings.TAG_KINDS}
+    assert set(tags.KINDS) == {kind for kind, *_ in optimize_tags.TAG_KINDS}
     assert [icon for icon, _ in tags.KINDS.values() if icon not in icons] == []
 
 

@@ -7,6 +7,8 @@ from ...solver.arrays import Floats, Mask
 from .keying import Keying
 from .nodes import Nodes, Sampled
 
+GIMBAL_ERROR = 3e-3  # radians that a pose may be off by, to keep Euler curves from spiking
+
 
 def free_location(nodes: Nodes, node: int) -> Mask:
     owner = nodes.owners[node]
@@ -81,6 +83,13 @@ def _axis_angles(quaternions: Floats, near: Floats) -> Floats:
 
 def _continuous_euler(matrices: Floats, order: str, near: Floats) -> Floats:
     angles = rotations.matrix_to_euler(matrices, order, near)
+    # By gimbal lock the first and last angle swing wildly, against each other, for next to nothing.
+    first, _, last = map("XYZ".index, order)
+    aligned, swing = matrices[:, last, first], angles[:, first] - near[:, first]
+    worth = GIMBAL_ERROR / np.sqrt(np.maximum(1 - aligned**2, 1e-12))
+    spared = np.clip(swing, -worth, worth) * (np.abs(aligned) > 0.98)
+    angles[:, first] -= spared
+    angles[:, last] += spared * aligned
     if np.abs(np.diff(angles, axis=0)).max(initial=0) > np.pi / 2:  # a wrap, or gimbal lock
         for sample in range(1, len(angles)):
             angles[sample] = rotations.matrix_to_euler(matrices[sample], order, angles[sample - 1])

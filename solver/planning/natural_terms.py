@@ -33,7 +33,12 @@ def smoothness(plan: Plan) -> Iterator[Term]:
     keep = np.maximum(max(weights.keep, BAKED_KEEP * clip.is_baked), plan.joining)[:, None, None]
     own = own * bool(plan.options.style("NATURAL"))
     joint_weight = weights.joint_smoothness * span[:, None] * active
-    legs = np.where(_legs(plan, plan.footfalls.supporting.any(0)), weights.leg_smoothness, 1)
+    nearby = np.searchsorted(
+        clip.times[plan.flights.flying], np.add.outer([-2 * units.time, 2 * units.time], clip.times)
+    )
+    leaping = nearby[1] > nearby[0]
+    share = np.where(leaping, weights.leap_smoothness, weights.leg_smoothness)[:, None]
+    legs = np.where(_legs(plan, plan.footfalls.supporting.any(0)), share, 1)
     # A baked clip has its impacts already, and any correction to it should be gentle.
     joint_weight *= 2 if clip.is_baked else legs * np.where(_impacts(plan), weights.impact, 1)
     yield JointRate(

@@ -18,7 +18,7 @@ from .tags import Muscle
 
 PIN_TOLERANCE = 3e-4
 STANCE_EDGE = 0.1
-BAKED_PIN = 0.04  # a baked foot is held mostly by its speed, which cannot make it jump
+BAKED_PIN = 0.025  # a baked foot is held mostly by its speed, which cannot make it jump
 SKID_TOLERANCE = 0.01
 FLIGHT_TOLERANCE, BALANCE_TOLERANCE = 1e-3, 1e-2
 LEFTOVER_SPREAD = 0.2  # in the figure's time
@@ -103,8 +103,13 @@ def pins(plan: Plan) -> Iterator[Term]:
         if plan.clip.is_baked:
             # The ends of a guessed stance are the least sure, and where a leg would pop.
             standing = np.pad(whole_limbs(footfalls.pinned, plan.limbs), ((1, 1), (0, 0)), "edge")
-            price *= np.where((standing[:-2] & standing[2:])[samples, points], 1, STANCE_EDGE)
-            price *= BAKED_PIN
+            doubt = np.where((standing[:-2] & standing[2:])[samples, points], 1, STANCE_EDGE)
+            # A point that does not stir at all was planted on purpose.
+            stirs = np.linalg.norm(np.gradient(plan.clip.points, axis=0), axis=-1)
+            stirs = np.pad(stirs, ((1, 1), (0, 0)), "edge") > 1e-4 * plan.clip.size
+            price *= np.where(
+                (stirs[:-2] & stirs[1:-1] & stirs[2:])[samples, points], doubt * BAKED_PIN, 1
+            )
         penalty, target = Equality(price, PIN_TOLERANCE), footfalls.target[samples, points]
         yield PointOffset(
             penalty,

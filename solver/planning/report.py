@@ -79,7 +79,11 @@ def make_report(plan: Plan, state: State) -> Report:
 def _total_slide(plan: Plan, points: Floats) -> float:
     heights = points @ plan.clip.up
     down = heights < heights.min(1, keepdims=True) + 0.01 * plan.clip.size
-    down &= ~plan.flights.flying[:, None] & plan.clip.travels
+    # A check lets a foot near the floor bear load, but one that is leaving it does not skid.
+    aloft = (
+        plan.flights.flying | plan.flights.freed if plan.clip.stood is None else ~plan.clip.stood
+    )
+    down &= ~aloft[:, None] & plan.clip.travels
     steps = np.diff(points - plan.treadmill.path[:, None], axis=0)
     skids = np.where(
         down[:-1] & down[1:], np.linalg.norm(np.cross(steps, plan.clip.up), axis=-1), np.inf

@@ -14,7 +14,8 @@ class Weights:
     joint_smoothness: float = 0.05
     point_smoothness: float = 1.2
     smoothness_habit: float = 0.1  # how much more a joint resists along axes that it hardly uses
-    leg_smoothness: float = 0.03  # share left for limbs that bear weight, which contacts steer
+    leg_smoothness: float = 0.4  # share left for limbs that bear weight, which contacts steer
+    leap_smoothness: float = 0.03  # the same around a flight
     push_off: float = 20.0  # on the last force before a flight, which a straight leg cannot give
     impact: float = 0.05  # share of a leg's smoothness that is left where it takes off or lands
     keep_joints: float = 0.95  # share of the source's joint acceleration that costs nothing
@@ -31,7 +32,7 @@ class Weights:
     balance: float = 60.0
     balance_turn: float = 2.0  # how many times a leftover torque counts, against a force
     balance_supported: float = 0.18  # mass is a guess, so balance on the ground gives way sooner
-    pin: float = 2500.0
+    pin: float = 4000.0
     skid_planted: float = 40.0
     skid: float = 5.0
 
