@@ -13,7 +13,7 @@ from spacetime_motion.tools.project import ROOT
 from spacetime_motion.ui import optimize_report, overlay_bands, tags, text
 from spacetime_motion.ui.optimize_stored import Finding, stored_report
 
-BOOKKEEPING = {"format_version", "target_name", "results", "report", "style_mix"}
+BOOKKEEPING = {"format_version", "target_name", "results", "report", "checked", "style_mix"}
 
 
 @pytest.fixture

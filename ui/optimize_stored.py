@@ -62,14 +62,14 @@ class _Last:
 
 
 def stored_report(obj: Any) -> Stored | None:
-    """The object's report, unless it is of a result that belongs to another action."""
+    """The object's report, unless it is of another action."""
     report = reports.report_of(obj) if obj else None
     if not report:
         return None
     if report is not _Last.report:
         _Last.report, _Last.stored = report, _checked(report)
     stored = _Last.stored
-    if stored and stored.optimized and results.source_and_result(obj)[1] is None:
+    if stored and not results.report_is_current(obj, stored.optimized):
         return None
     return stored
 

@@ -60,8 +60,8 @@ class Figure:
 
     def __init__(self, problem: Problem, extra: int) -> None:
         self.model = model = problem.model
-        if model.timeline.loops or (model.supports.other >= 0).any():
-            raise NotImplementedError("Loops, and supports between bodies")
+        if model.timeline.loops:
+            raise NotImplementedError("Loops")
         self.start, numbered = (
             State.of(model, problem.start),
             SampleUnknowns(model.timeline, problem.fixed),

@@ -4,7 +4,6 @@ from typing import Any
 
 import bpy
 
-from ..music import owned, perform
 from . import building
 
 LABEL = "Music"
@@ -48,6 +47,8 @@ for (i = 0; i < len(chord); i += 1)
 
 
 def build(context: Any) -> Any:
+    from ..music import owned, perform  # kept out of the add-on's start-up
+
     scene, settings = context.scene, context.scene.spacetime_music
     perform.clear_performance(scene)
     for name in settings.bl_rna.properties.keys()[1:]:

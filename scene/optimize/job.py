@@ -3,6 +3,7 @@
 Closing the steps at any point leaves the scene as it was.
 """
 
+import json
 import time
 from collections.abc import Generator
 from contextlib import ExitStack
@@ -78,6 +79,8 @@ class Job:
                 )
             for stage, outcome, text in zip(stages, outcomes, texts, strict=True):
                 stage.playback.obj.spacetime.report = text
+                stood = outcome.plan.clip.frames[~outcome.report.flying]
+                stage.result.spacetime.stood = json.dumps(stood.tolist())
                 stage.result.spacetime.real_size = outcome.plan.real_size
                 stage.result.spacetime.treadmill = outcome.plan.treadmill.velocity
             undo.pop_all()
@@ -98,6 +101,7 @@ class Job:
         text = yield from reports.as_text("CHECK", reading, outcome, [])
         results.stamp(self.playback.obj.spacetime)
         self.playback.obj.spacetime.report = text
+        self.playback.obj.spacetime.checked = self.playback.action.name
 
     def read_source(self) -> Generator[None, None, Reading]:
         """The animator's own animation, whichever is showing."""

@@ -84,10 +84,15 @@ def read(
     try:
         go_to(scene, frames[0])
         skin = skin_points(context, nodes)
+        go_to(scene, current)
+        yield
         anatomy = find_anatomy(nodes, sampled, skin, up, metres)
+        yield
+        go_to(scene, frames[0])
         controls = yield from find_controls(context, nodes, anatomy, keying)
     finally:
         go_to(scene, current)
+    yield
     allowed = _allowed(nodes, settings.only_selected and cast is not None)
     named = {nodes.index[tag.bone] for tag in own_tags if tag.bone and tag.kind == "CONTACT"}
     named |= {nodes.index[bone] for bone in in_formulas}
@@ -109,9 +114,12 @@ def read(
             "Key the body's bones or their "
             "controls, and check Only Selected Bones and Leave Out"
         )
+    yield
     to_metres = np.array([metres, metres, metres, 1.0])
     inertia = figure.inertia(sampled) * np.outer(to_metres, to_metres) * metres**3
+    yield
     probes = figure.probes(sampled, up)
+    yield
     bones = {
         body: nodes.owners[node].spacetime for body, node in enumerate(figure.body_nodes) if node
     }

@@ -36,6 +36,14 @@ def source_and_result(obj: Any) -> tuple[Any, Any]:
     return action, next((result for result in kept if result.spacetime.source == action), None)
 
 
+def report_is_current(obj: Any, optimized: bool) -> bool:
+    """Whether the object's report is of the animation that it plays now."""
+    if optimized:
+        return source_and_result(obj)[1] is not None
+    playback = playback_of(obj)
+    return playback is not None and playback.action.name == obj.spacetime.checked
+
+
 def shows_source(obj: Any) -> bool:
     source, result = source_and_result(obj)
     playback = playback_of(obj)

@@ -1,6 +1,5 @@
 """One object's part in a run: a draft of its action, which becomes the result or is thrown away."""
 
-import json
 from contextlib import ExitStack
 from typing import Any
 
@@ -9,7 +8,7 @@ import bpy
 from .. import actions
 from ..rig.keying import Keying
 from ..rig.nodes import Nodes
-from . import draft, edits, formulas_stored, reports, results, retiming
+from . import draft, edits, formulas_stored, results, retiming
 from .playback import Playback
 from .ranges import frame_rate
 
@@ -63,13 +62,6 @@ class Stage:
                     tag.action = self._source
             formulas_stored.follow(obj, original, self._source)
         result.name = f"{self._source.name} Optimized"
-        report = reports.report_of(obj) or {}
-        stood = [
-            frame
-            for frame, flying in zip(report["frames"], report["flying"], strict=True)
-            if not flying
-        ]
-        result.spacetime.stood = json.dumps(stood)
         edits.remember(self.playback, result)
         results.keep(obj, result)
         results.stamp(result.spacetime)

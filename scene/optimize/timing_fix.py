@@ -4,13 +4,14 @@ from collections.abc import Generator
 from contextlib import ExitStack
 
 from ...solver.errors import InputError
-from . import reports, staging, tags
+from . import reports, results, staging, tags
 from .job import Job
 
 
 def fix_timing(job: Job) -> Generator[None, None, None]:
     obj = job.playback.obj
-    if reports.report_of(obj) is None:
+    report = reports.report_of(obj)
+    if not report or not results.report_is_current(obj, report.get("kind") == "OPTIMIZE"):
         yield from job.check()
     report = reports.report_of(obj) or {}
     flights = [own for own in report["findings"] if own["kind"] in ("HANGS", "RUSHES")]

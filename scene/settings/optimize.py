@@ -202,6 +202,7 @@ class SpacetimeObject(bpy.types.PropertyGroup):
     active_tag: IntProperty(name="Active Tag", **STILL)
     results: CollectionProperty(type=SpacetimeResultLink, **OVERRIDABLE_LIST)
     report: StringProperty(description="The last report, as JSON", **STILL)
+    checked: StringProperty(description="The action that Check Physics last judged", **STILL)
     show_source: BoolProperty(
         name="Show Source",
         description="Play your own animation in place of the optimized one",

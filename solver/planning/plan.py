@@ -1,5 +1,6 @@
 """Everything that is decided about a clip before the solve."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -105,8 +106,19 @@ class Plan:
 
 
 def make_plan(clip: Clip, options: Options, weights: Weights | None = None) -> Plan:
+    *_, plan = planning(clip, options, weights)
+    assert plan
+    return plan
+
+
+def planning(clip: Clip, options: Options, weights: Weights | None = None) -> Iterator[Plan | None]:
+    """Pauses with None, to keep a window alive, and ends with the plan."""
     clip = spins.wound(clip)
+    yield None
+    _ = clip.points
+    yield None
     implied = gravity.implied_size(clip)
+    yield None
     real_size = gravity.real_size(clip, options, implied)
     enlarged = clip.size / real_size
     inertia = masses.weighed(
@@ -119,16 +131,19 @@ def make_plan(clip: Clip, options: Options, weights: Weights | None = None) -> P
     units = Units(clip.size, clip.mass, strength)
 
     track = track_of(clip, units.time)
+    yield None
     treadmill = cycles.find_treadmill(track, clip.travels, options.treadmill)
     track = cycles.relative_to(track, treadmill)
     timeline = cycles.timeline_of(clip, options, track)
+    yield None
     footfalls = find_footfalls(clip, options, track, timeline, treadmill.path)
+    yield None
     flying = footfalls.flying
     for grip in clip.tagged(Grip) if len(clip.names) == 1 else ():
         flying[grip.samples] = False
     flights = plan_flights(clip, options, flying, timeline.loops)
     weights = (weights or Weights()).under(options)
-    return Plan(
+    yield Plan(
         clip,
         options,
         weights,

@@ -49,7 +49,7 @@ class Report:
 
 
 def make_report(plan: Plan, state: State) -> Report:
-    clip, model = plan.clip, plan.model
+    clip = plan.clip
     force, torque = _leftover(plan, state)
     leftover = np.hypot(np.linalg.norm(force, axis=1), np.linalg.norm(torque, axis=1))
     to_world = state.to_world[1:-1]
@@ -71,7 +71,7 @@ def make_report(plan: Plan, state: State) -> Report:
         leftover=leftover,
         slide=_total_slide(plan, points),
         centre=centre,
-        support_points=state.support_points(model.supports.body, model.supports.point),
+        support_points=state.support_points,
         support_forces=supplied,
     )
 

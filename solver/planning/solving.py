@@ -16,7 +16,7 @@ from ..spacetime.state import State
 from ..spacetime.warm_start import WarmStart
 from . import physics_terms, props, timing
 from .clip import Clip, Options
-from .plan import Plan, make_plan
+from .plan import Plan, make_plan, planning
 from .recipe import make_problem
 from .report import Report, make_report
 from .weights import Weights
@@ -58,7 +58,10 @@ def optimize_together(
     and leaves its result there.
     """
     yield []
-    plans = props.plan_together(cast) if len(cast) > 1 else [make_plan(*cast[0])]
+    plans = props.plan_together(cast) if len(cast) > 1 else []
+    for planned in () if plans else planning(*cast[0]):
+        plans = [planned] if planned else []
+        yield []
     problems = []
     for plan in plans:
         for name in ("fixed", "model", "reference"):  # each is slow on a long clip

@@ -76,19 +76,13 @@ def torques_by_wrench(state: State, samples: slice) -> Floats:
     skeleton, supports = state.model.skeleton, state.model.supports
     twists = state.twists[1:-1][samples]
     frame = supports.frame[samples]
-    jacobian = np.zeros((*twists.shape[:2], 6 * frame.shape[1]))
-    for bodies, local, sign in supports.sides:
-        points = state.points(
-            np.arange(len(bodies))[samples, None], bodies[samples], local[samples]
-        )
-        to_wrench = np.zeros((*frame.shape[:2], 6, 6))
-        to_wrench[..., :3, :3] = skew(points) @ frame
-        to_wrench[..., :3, 3:] = frame * supports.arms[samples, :, None]
-        to_wrench[..., 3:, :3] = frame
-        reaches = skeleton.moves.T[bodies[samples]] * sign[samples, :, None]
-        to_wrench = to_wrench.swapaxes(1, 2).reshape(len(frame), 6, -1)
-        jacobian -= (twists @ to_wrench) * np.repeat(transposed(reaches), 6, axis=2)
-    return jacobian
+    to_wrench = np.zeros((*frame.shape[:2], 6, 6))  # stays zero in an empty slot, as its frame is
+    to_wrench[..., :3, :3] = skew(state.support_points[samples]) @ frame
+    to_wrench[..., :3, 3:] = frame * supports.arms[samples, :, None]
+    to_wrench[..., 3:, :3] = frame
+    to_wrench = to_wrench.swapaxes(1, 2).reshape(len(frame), 6, -1)
+    reaches = transposed(skeleton.moves.T[supports.body[samples]])
+    return -(twists @ to_wrench) * np.repeat(reaches, 6, axis=2)
 
 
 def point_jacobian(state: State, samples: Ints, bodies: Ints, points: Floats) -> Floats:

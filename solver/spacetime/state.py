@@ -109,8 +109,11 @@ class State:
         """(K, A, 3) newtons, in the world."""
         return rotated(self.model.supports.frame, self.wrenches[..., :3])
 
-    def support_points(self, bodies: Ints, local: Floats) -> Floats:
-        return self.points(np.arange(len(bodies))[:, None], bodies, local)
+    @cached_property
+    def support_points(self) -> Floats:
+        """(K, A, 3) in the world."""
+        supports = self.model.supports
+        return self.points(np.arange(len(supports.body))[:, None], supports.body, supports.point)
 
     @cached_property
     def _body_loads(self) -> tuple[Floats, Floats]:
@@ -120,16 +123,12 @@ class State:
         gravity = self.model.gravity
         felt[..., 3] -= gravity if gravity.ndim == 3 else gravity[..., None, :]
         needed = felt @ skeleton.inertia @ self.to_world_transposed[1:-1]
-        couples = np.zeros(needed.shape[:3])
         moments = rotated(supports.frame, self.wrenches[..., 3:] * supports.arms)
-        for bodies, local, sign in supports.sides:
-            points = self.support_points(bodies, local)
-            points = np.concatenate([points, np.ones_like(points[..., :1])], axis=-1)
-            owner = (bodies[:, None] == np.arange(needed.shape[1])[:, None]) * sign[:, None]
-            applied = self.support_forces[..., None] * points[..., None, :]
-            needed -= (owner @ applied.reshape(*bodies.shape, 12)).reshape(needed.shape)
-            couples += owner @ moments
-        return needed, couples
+        points = np.concatenate([self.support_points, np.ones((*supports.body.shape, 1))], axis=-1)
+        owner = (supports.body[:, None] == np.arange(needed.shape[1])[:, None]).astype(float)
+        applied = self.support_forces[..., None] * points[..., None, :]
+        needed -= (owner @ applied.reshape(*supports.body.shape, 12)).reshape(needed.shape)
+        return needed, owner @ moments
 
     def loads(self, samples: slice) -> tuple[Floats, Floats]:
         """What each coordinate bears: (samples, n, 3, 4) `Σ M`, and the supports' couples."""

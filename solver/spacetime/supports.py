@@ -1,6 +1,6 @@
-"""Where the world, or another body, can exert a wrench on a body."""
+"""Where something outside a figure can exert a wrench on a body."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -22,8 +22,6 @@ class Support:
     arms: Floats  # (3,) metres: the most moment about each column, for each newton of push
     friction: float = 1.0
     pulls: bool = False  # a grip, which can exert any wrench
-    other: int = -1  # the body that takes the reaction; -1 for the world
-    other_point: Floats = field(default_factory=lambda: np.zeros(3))
 
 
 class Supports:
@@ -53,19 +51,7 @@ class Supports:
         self.frame = packed("frame", np.zeros((3, 3)))
         self.arms = packed("arms", np.zeros(3))
         self.friction = packed("friction", 1.0)
-        self.other: Ints = packed("other", -1)
-        self.other_point = packed("other_point", np.zeros(3))
         self.pushes_only: Mask = self.active & ~packed("pulls", False)
-
-    @cached_property
-    def sides(self) -> list[tuple[Ints, Floats, Floats]]:
-        """Body, point and sign of the action and, if any body takes one, of the reaction."""
-        sides = [(self.body, self.point, self.active.astype(float))]
-        if (self.other >= 0).any():
-            sides.append(
-                (np.maximum(self.other, 0), self.other_point, -(self.other >= 0).astype(float))
-            )
-        return sides
 
     @cached_property
     def faces(self) -> Floats:

@@ -8,6 +8,7 @@ from mathutils import Matrix
 from spacetime_motion.scene import actions
 from spacetime_motion.scene.examples import planar
 from spacetime_motion.scene.selection import select_bones
+from spacetime_motion.ui.optimize_stored import stored_report
 
 
 def crate(keys):
@@ -314,3 +315,11 @@ def test_a_set_height_sets_the_gravity(scene):
     w.optimize()
     assert w.report_of(rig)["implied_height"] == pytest.approx(1.75, rel=0.1)
     assert w.distance_from_free_fall(w.centre_of(w.skin(rig, range(25, 40))), 30, w.G / 2) < 0.002
+
+
+def test_a_check_is_put_away_when_another_action_plays(scene):
+    ball = w.keyed_ball({1: (0, 0, 0), 13: (1, 0, 0.69), 25: (2, 0, 0)})
+    w.check()
+    assert stored_report(ball) is not None
+    ball.animation_data.action = ball.animation_data.action.copy()
+    assert stored_report(ball) is None

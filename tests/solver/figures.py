@@ -25,7 +25,7 @@ def random_inertia(rng, bodies):
 
 
 def random_state(rng, end=End.REST):
-    """Two roots, every kind of joint, uneven steps, a push, and a grip between the figures."""
+    """Two roots, every kind of joint, uneven steps, a push, and a grip."""
     x, y, z = np.eye(3)
     coordinates = (
         *free_joint(0),
@@ -43,9 +43,7 @@ def random_state(rng, end=End.REST):
         frame = rotations.exp(rng.normal(size=3))
         return Support(sample, body, rng.normal(size=3), frame, rng.uniform(0, 0.2, 3), **more)
 
-    supports = [support(k, 2) for k in range(4)] + [
-        support(k, 5, pulls=True, other=6, other_point=rng.normal(size=3)) for k in (2, 3, 4)
-    ]
+    supports = [support(k, 2) for k in range(4)] + [support(k, 5, pulls=True) for k in (2, 3, 4)]
     model = Model(
         skeleton, timeline, Supports(supports, SAMPLES), np.array([0, 1, -9.0]), Units(1.5, 30, 9)
     )
