@@ -36,7 +36,7 @@ class SPACETIME_UL_formulas(bpy.types.UIList):
         box = "CHECKBOX_HLT" if stored.enabled else "CHECKBOX_DEHLT"
         row.prop(stored, "enabled", text="", icon=box, emboss=False)
 
-    def filter_items(self, _context: Any, data: Any, name: Any) -> tuple[list[int], list[int]]:
+    def filter_items(self, _context: Any, data: Any, name: Any) -> Any:
         helpers: Any = bpy.types.UI_UL_list
         rows, flag = getattr(data, name), self.bitflag_filter_item
         shown = helpers.filter_items_by_name(self.filter_name, flag, rows, "text")

@@ -85,7 +85,7 @@ def _title(tag: Any) -> str:
 
 
 class SPACETIME_UL_tags(bpy.types.UIList):
-    def draw_item(
+    def draw_item(  # type: ignore[override]
         self, context: Any, layout: Any, _data: Any, tag: Any, _icon: Any, _owner: Any, _name: Any
     ) -> None:  # type: ignore[override]
         used = tag.enabled and _applies(tag)
@@ -100,7 +100,7 @@ class SPACETIME_UL_tags(bpy.types.UIList):
         box = "CHECKBOX_HLT" if tag.enabled else "CHECKBOX_DEHLT"
         row.prop(tag, "enabled", text="", icon=box, emboss=False)
 
-    def filter_items(self, _context: Any, data: Any, name: Any) -> tuple[list[int], list[int]]:
+    def filter_items(self, _context: Any, data: Any, name: Any) -> Any:
         """Tags have no names, so search and sort by what a row shows."""
         titles = [f"{_title(tag)} {_NAMES.get(tag.kind)}".lower() for tag in getattr(data, name)]
         wanted = self.filter_name.lower()

@@ -139,7 +139,7 @@ def _draw_spline(layout: Any, modifier: Any) -> None:
 
 
 class SPACETIME_UL_wiggle_modifiers(bpy.types.UIList):
-    def draw_item(
+    def draw_item(  # type: ignore[override]
         self,
         _context: Any,
         layout: Any,
@@ -156,7 +156,7 @@ class SPACETIME_UL_wiggle_modifiers(bpy.types.UIList):
 
 
 class SPACETIME_UL_wiggle_channels(bpy.types.UIList):
-    def draw_item(
+    def draw_item(  # type: ignore[override]
         self,
         _context: Any,
         layout: Any,

@@ -35,7 +35,7 @@ def _draw() -> None:
         shader.uniform_float("lineWidth", width * scale)
         shader.uniform_float("color", colour)
         positions = np.pad(points, ((0, 0), (0, 1))).astype(np.float32)
-        batch_for_shader(shader, "LINE_STRIP", {"pos": positions}).draw(shader)
+        batch_for_shader(shader, "LINE_STRIP", {"pos": positions}).draw(shader)  # type: ignore[dict-item]
 
     gpu.state.blend_set("ALPHA")
     for trace in preview.traces(set(context.visible_fcurves or ()), low[0], high[0]):

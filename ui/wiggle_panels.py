@@ -43,7 +43,7 @@ class SPACETIME_PT_wiggle(SidebarPanel):
 
 
 class SPACETIME_PT_wiggle_curve(SidebarPanel):
-    bl_space_type = "GRAPH_EDITOR"
+    bl_space_type = "GRAPH_EDITOR"  # type: ignore[assignment]
     bl_label = "Wiggle"
 
     @classmethod

@@ -15,7 +15,7 @@ def add_strip(scene: Any, filepath: str, frame: int) -> Any:
     path = Path(bpy.path.abspath(filepath))
     if not path.is_file():
         raise InputError(f"There is no sound file at {path}. Choose another, or clear Sound")
-    if not bpy.app.build_options.audaspace:
+    if not bpy.app.build_options.audaspace:  # type: ignore[attr-defined]
         raise InputError("This Blender was built without sound. Use another, or clear Sound")
     had_editor = scene.sequence_editor is not None
     strips = owned.strips(scene)

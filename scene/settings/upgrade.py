@@ -14,10 +14,11 @@ from ..wiggle.owners import everything
 
 @persistent
 def _drop_old_copies(*_: Any) -> None:
-    if bpy.app.version < (5, 0) or bpy.data.version >= (5, 0):
+    if bpy.app.version < (5, 0) or tuple(bpy.data.version) >= (5, 0):
         return
     bones = [bone for obj in bpy.data.objects if obj.pose for bone in obj.pose.bones]
-    for holder in [*everything(), *bpy.data.actions, *bones]:
+    holders: list[Any] = [*everything(), *bpy.data.actions, *bones]
+    for holder in holders:
         if holder.id_data.library is None:
             for name in list(holder.keys()):
                 if name.startswith("spacetime") and name in holder.bl_rna.properties:

@@ -97,7 +97,8 @@ def _later() -> None:
 
 
 def _catch_up_later() -> float | None:
-    windows = bpy.context.window_manager.windows
+    context: Any = bpy.context
+    windows = context.window_manager.windows
     dragging = any(
         op.bl_idname.startswith("TRANSFORM") for w in windows for op in w.modal_operators
     )
@@ -111,7 +112,7 @@ def _catch_up_later() -> float | None:
             if job and not job.is_current(thorough=not dragging):
                 pose = playback.unkeyed_pose(job.source)
                 run(job)
-                bpy.context.view_layer.update()
+                context.view_layer.update()
                 _put_back(owner, pose)
                 for area in (area for window in windows for area in window.screen.areas):
                     area.tag_redraw()
@@ -143,7 +144,8 @@ def _before_frame(*_: Any) -> None:
     if not registry.owners() or bpy.context.view_layer is None:
         return
     # Playback and exports change frame and nothing else, and must not pay for reading every key.
-    scene, depsgraph = bpy.context.scene, bpy.context.view_layer.depsgraph
+    context: Any = bpy.context
+    scene, depsgraph = context.scene, context.view_layer.depsgraph
     timing = (
         scene.name,
         scene.frame_start,

@@ -93,7 +93,7 @@ class Gauge:
             loose = (free & self._coordinates(model, measure)).any(2)
             movable |= (loose & (self._stencil(model, measure) != 0)).any(1)
             if measure.kind == "torque":
-                movable |= loose.any(1) | model.supports.active[self.samples].any(1)
+                movable |= np.any(loose, 1) | model.supports.active[self.samples].any(1)
         return movable
 
     @property

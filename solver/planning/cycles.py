@@ -88,7 +88,7 @@ def relative_to(track: Track, treadmill: Treadmill) -> Track:
 
 def timeline_of(clip: Clip, options: Options, track: Track) -> Timeline:
     timeline = _keyed_timeline(clip, options, track)
-    loose = ~clip.held_ends[:, np.unique(clip.skeleton.body)].all(1)
+    loose = ~np.all(clip.held_ends[:, np.unique(clip.skeleton.body)], 1)
     for tag in clip.tagged(Velocity):
         loose |= [tag.first == 0, tag.last == len(timeline) - 1]
     if timeline.loops and (options.ends == "LOOP" or not loose.any()):

@@ -52,11 +52,11 @@ class Footfalls:
 
     @property
     def flying(self) -> Mask:
-        return ~self.supporting.any(1)
+        return ~np.any(self.supporting, 1)
 
     def stance(self, points: Mask) -> Mask:
         """(K,) when these points are planted, or bear load with nothing else planted."""
-        return self.pinned[:, points].any(1) | (
+        return np.any(self.pinned[:, points], 1) | (
             self.supporting[:, points].any(1) & ~self.pinned.any(1)
         )
 
@@ -163,14 +163,14 @@ def _guessed(
     found.supporting = found.pinned.copy()
     found.supporting[poses] |= plants.down
 
-    for linger in strides.lingering(track, plants, found.supporting.any(1), airborne, gravity):
+    for linger in strides.lingering(track, plants, np.any(found.supporting, 1), airborne, gravity):
         foot = plants.down[linger.pose] & (track.limb == track.limb[linger.point])
         found.pinned[linger.samples, linger.point] = True
         found.supporting[np.ix_(linger.samples, foot)] = True
         found.target[np.ix_(linger.samples, foot)] = track.points[poses[linger.pose], foot]
 
     # A missed support does far more harm than a spare one, so whatever is low may bear load.
-    supported = found.supporting.any(1)
+    supported = np.any(found.supporting, 1)
     gliding = strides.glides(track, plants, supported, airborne, gravity)
     ground = np.minimum(plants.ground[before], plants.ground[before + 1])
     ground[poses] = plants.ground

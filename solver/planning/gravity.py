@@ -25,7 +25,7 @@ def implied_size(clip: Clip) -> float | None:
     track = track_of(clip, np.sqrt(TYPICAL_SIZE / EARTH_GRAVITY))
     plants = find_plants(track, airborne_samples(clip))
     falls, weights = [], []
-    for first, last in runs_of(~plants.down.any(1)):
+    for first, last in runs_of(~np.any(plants.down, 1)):
         around = 0 if last - first >= 4 else 1
         poses = clip.poses[max(first - around, 0) : last + around + 1]
         heights = clip.centre[poses] @ clip.up

@@ -38,7 +38,7 @@ def smoothness(plan: Plan) -> Iterator[Term]:
     )
     leaping = nearby[1] > nearby[0]
     share = np.where(leaping, weights.leap_smoothness, weights.leg_smoothness)[:, None]
-    legs = np.where(_legs(plan, plan.footfalls.supporting.any(0)), share, 1)
+    legs = np.where(_legs(plan, np.any(plan.footfalls.supporting, 0)), share, 1)
     # A baked clip has its impacts already, and any correction to it should be gentle.
     joint_weight *= 2 if clip.is_baked else legs * np.where(_impacts(plan), weights.impact, 1)
     yield JointRate(
@@ -75,7 +75,7 @@ def pull(plan: Plan) -> Iterator[Term]:
     """Each joint toward the source."""
     clip, weights = plan.clip, plan.weights
     firmness = _firmness(plan)
-    firmness *= np.where(_legs(plan, plan.footfalls.supporting.any(0)), weights.pull_legs, 1)
+    firmness *= np.where(_legs(plan, np.any(plan.footfalls.supporting, 0)), weights.pull_legs, 1)
     metric = habits.stiffness(habits.swings(clip), weights.pull_habit)
     yield JointPose(Squared(weights.pull * firmness[..., None]), clip.source.rotation, metric)
 

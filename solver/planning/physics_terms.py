@@ -130,7 +130,7 @@ def skids(plan: Plan) -> Iterator[Term]:
     speeds = np.linalg.norm((np.diff(clip.points, axis=0) - ground_steps[:, None]) @ level, axis=-1)
     pinned = footfalls.pinned[:-1] & footfalls.pinned[1:]
     speeds = np.where(
-        np.where(pinned.any(1)[:, None], pinned & clip.is_baked, down[:-1] & down[1:]),
+        np.where(np.any(pinned, 1)[:, None], pinned & clip.is_baked, down[:-1] & down[1:]),
         speeds,
         np.inf,
     )
@@ -142,7 +142,7 @@ def skids(plan: Plan) -> Iterator[Term]:
         samples = np.flatnonzero(np.isfinite(own.min(1)) & stands)
         points = own[samples].argmin(1)
         price = np.where(pinned[samples, points], plan.weights.skid_planted, plan.weights.skid)
-        local = clip.probes.local[samples[:, None] + [0, 1], points[:, None]]
+        local = clip.probes.local[np.c_[samples, samples + 1], points[:, None]]
         penalty = Equality(price * plan.model.span[samples], SKID_TOLERANCE)
         if len(samples):
             yield Skid(
@@ -159,7 +159,7 @@ def floor(plan: Plan) -> Iterator[Term]:
         - footfalls.floor
     )
     samples, points = np.nonzero(
-        (above < 0.12 * clip.size) & ~footfalls.pinned & ~plan.fixed.all(1)[:, None]
+        (above < 0.12 * clip.size) & ~footfalls.pinned & ~np.all(plan.fixed, 1)[:, None]
     )
     if len(samples):
         height = footfalls.floor[samples, points]

@@ -77,7 +77,7 @@ def find_plants(track: Track, airborne: Mask) -> Plants:
     planted[airborne[track.poses[:-1]] | airborne[track.poses[1:]]] = False
     _drop_perches(track, planted)
     held = at_poses(planted)
-    ground = _ground(track, held.any(1))
+    ground = _ground(track, np.any(held, 1))
     lowest = track.heights[track.poses].min(1)
     touching = (lowest < ground + CLEARANCE * track.size) | _rebounds(track)
     touching |= _props(track, touching, ground) | _pushes(track, ground)
@@ -136,7 +136,7 @@ def _still_and_low(track: Track) -> Mask:
 
 def _drop_perches(track: Track, planted: Mask) -> None:
     lowest, times = track.heights[track.poses].min(1), track.times[track.poses]
-    stays = runs_of(planted.any(1))
+    stays = runs_of(np.any(planted, 1))
     for number, (first, last) in enumerate(stays):
         before = lowest[stays[number - 1][1] if number else 0 : first]
         after = lowest[last + 2 : stays[number + 1][0] + 2 if number + 1 < len(stays) else None]

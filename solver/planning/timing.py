@@ -33,7 +33,7 @@ class _Search:
     def __init__(self, plan: Plan) -> None:
         clip = plan.clip
         self.plan = plan
-        knots = (clip.keyed_bodies & ~clip.baked).any(1)
+        knots = np.any(clip.keyed_bodies & ~clip.baked, 1)
         knots[[0, -1]] = True
         edges = [(tag.first, tag.last) for tag in clip.tagged(Contact)]
         edges += [(tag.first - 1, tag.last + 1) for tag in clip.tagged(Airborne)]
@@ -64,7 +64,7 @@ class _Search:
             keys = np.union1d(np.intersect1d(span, clip.poses), span[[0, -1]])
             if len(keys) > 2 and np.any(clip.gravity):
                 fall = -fitted_acceleration(clip.times[keys], clip.centre[keys]) @ clip.up
-                stretch = np.sqrt(max(fall, 0) / self.plan.units.acceleration) - 1
+                stretch = np.sqrt(max(float(fall), 0) / self.plan.units.acceleration) - 1
                 shifts += stretch * (
                     np.clip(self.old, *clip.frames[span[[0, -1]]]) - clip.frames[span[0]]
                 )

@@ -183,7 +183,7 @@ def test_a_rigify_jump_in_ik_and_fk(scene):
 def test_other_people_s_rigs_improve_and_revert(scene, shared_data, file, action, loops):
     path = str(shared_data / "rigs" / file)
     if file.endswith(".blend"):
-        bpy.ops.wm.open_mainfile(filepath=path)
+        bpy.ops.wm.open_mainfile(filepath=path, load_ui=False)
     else:
         bpy.ops.import_scene.gltf(filepath=path)
     rig = bpy.context.view_layer.objects.active = next(

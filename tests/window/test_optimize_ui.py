@@ -10,7 +10,7 @@ import pytest
 import spacetime_motion
 from spacetime_motion.scene.discovery import modules_of
 from spacetime_motion.scene.settings import optimize as settings
-from spacetime_motion.scene.settings import overlay
+from spacetime_motion.scene.settings import optimize_tags, overlay
 from spacetime_motion.ui import overlay_canvas as canvas
 from window.harness import Window
 
@@ -117,7 +117,7 @@ def settings_and_tags(ui, found, rig):
     tag = rig.spacetime.tags.add()
     tag.bone = "foot.L"
     tick_everything(tag)
-    for kind, *_ in settings.TAG_KINDS:
+    for kind, *_ in optimize_tags.TAG_KINDS:
         tag.kind = kind
         found[f"tag {kind}"] = yield from sidebar(ui)
     tag.kind, tag.bone = "CONTACT", 'lost "bone" 脚'
