@@ -104,9 +104,10 @@ def test_the_solver_imports_without_blender(tmp_path):
     assert f"imported {len(names)}" in run_in_a_new_process(tmp_path, code)
 
 
-def test_register_loads_neither_scipy_nor_sympy(tmp_path):
+def test_neither_register_nor_the_tag_list_loads_scipy_or_sympy(tmp_path):
     code = (
         f"sys.modules[{PACKAGE!r}].register()\n"
+        f"import {PACKAGE}.scene.optimize.tags\n"
         "print('loaded', sorted({'bpy', 'scipy', 'sympy'} & set(sys.modules)))"
     )
     assert "loaded ['bpy']" in run_in_a_new_process(tmp_path, code)

@@ -14,7 +14,8 @@ from ..wiggle.owners import everything
 
 @persistent
 def _drop_old_copies(*_: Any) -> None:
-    if bpy.app.version < (5, 0) or tuple(bpy.data.version) >= (5, 0):
+    saved_by: Any = bpy.data.version
+    if bpy.app.version < (5, 0) or saved_by[0] >= 5:
         return
     bones = [bone for obj in bpy.data.objects if obj.pose for bone in obj.pose.bones]
     holders: list[Any] = [*everything(), *bpy.data.actions, *bones]

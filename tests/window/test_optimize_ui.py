@@ -21,7 +21,7 @@ GROUPS = (
     settings.SpacetimeStyleMix,
     overlay.SpacetimeOverlay,
 )
-BOOKKEEPING = {"rna_type", "name", "format_version", "target_name", "results", "report"}
+BOOKKEEPING = {"rna_type", "name", "format_version", "target_name", "results", "report", "checked"}
 CONTAINERS = {"tags", "active_tag", "style_mix"}
 COLOURS = ("SUPPORT", "FLIGHT", "LEFTOVER", "FORCE", "GHOST")
 SWITCHES = ("centre", "path", "forces", "ghost", "bands")
@@ -233,8 +233,8 @@ def test_the_panels_say(seen, state, words):
     assert words in seen[state]["words"]
 
 
-def test_drawing_the_settings_does_not_load_scipy(seen):
-    assert not seen["scipy"]
+def test_showing_the_panel_loads_the_solver_ahead_of_the_first_solve(seen):
+    assert seen["scipy"]
 
 
 def test_a_finding_offers_its_remedy(seen):
