@@ -184,6 +184,8 @@ def test_other_people_s_rigs_improve_and_revert(scene, shared_data, file, action
     path = str(shared_data / "rigs" / file)
     if file.endswith(".blend"):
         bpy.ops.wm.open_mainfile(filepath=path, load_ui=False)
+    elif bpy.app.version < (4, 3):
+        pytest.skip("the 4.2 module's glTF importer can crash after many file loads")
     else:
         bpy.ops.import_scene.gltf(filepath=path)
     rig = bpy.context.view_layer.objects.active = next(
