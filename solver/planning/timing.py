@@ -19,6 +19,7 @@ from .tags import Airborne, Contact, FreeTime
 
 MOST_TRIALS = 16
 RELUCTANCE = 1.0  # cost of a shift of one unit of the figure's time, squared
+RHYTHM = 30.0  # keeps the animator's stages on the ground near their keyed lengths
 FIRST = newton.Stopping(iterations=25, gain=3e-3, barrier=1e-3)
 TRIAL = newton.Stopping(iterations=5, gain=3e-3, barrier=1e-3)
 
@@ -97,6 +98,9 @@ class _Search:
         )
         seconds = shifts / plan.clip.frame_rate / plan.units.time
         cost = latest.cost + plan.weights.balance * eased @ plan.model.span
+        stretch = np.log1p(np.diff(shifts) / np.diff(self.old))
+        grounded = ~plan.flights.flying[self.knots[:-1] + 1]
+        cost += RHYTHM * plan.options.style("NATURAL") * np.sum(stretch[grounded] ** 2)
         return float(cost + RELUCTANCE * np.mean(seconds**2)), latest.state.motion
 
 
