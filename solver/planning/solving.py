@@ -101,12 +101,6 @@ def check(clip: Clip, options: Options) -> Iterator[Outcome]:
     return (Outcome(plan, latest) for latest in _on_one_thread(newton.iterate(problem)))
 
 
-def finished(outcomes: Iterator[T]) -> T:
-    for outcome in outcomes:  # noqa: B007
-        pass
-    return outcome
-
-
 def _iterates(
     plans: list[Plan], problem: Problem, gain: float = 1e-4, guess: State | None = None
 ) -> Iterator[newton.Iterate]:
