@@ -17,7 +17,7 @@ LAUNCH = runpy.run_path(str(Path(__file__).resolve().parents[1] / "tools" / "lau
 LAUNCH["load_checkout"]()
 
 import spacetime_motion  # noqa: E402
-from spacetime_motion.scene import actions  # noqa: E402
+from spacetime_motion.scene.animation import actions  # noqa: E402
 from spacetime_motion.scene.examples import catalogue  # noqa: E402
 from spacetime_motion.scene.optimize import reports  # noqa: E402
 from spacetime_motion.tools import pictures  # noqa: E402

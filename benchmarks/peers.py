@@ -21,7 +21,9 @@ from threadpoolctl import threadpool_limits
 
 import spacetime_motion  # isort: skip
 from spacetime_motion.scene.optimize import job  # isort: skip
-from spacetime_motion.solver.planning import recipe, solving  # isort: skip
+from spacetime_motion.solver.planning.costs import recipe
+
+from spacetime_motion.solver.planning import solving  # isort: skip
 
 TOLERANCE = 1e-3  # each is stopped once its cost is within this share of the solver's last
 PATIENCE = 10  # seconds

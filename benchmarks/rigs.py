@@ -9,7 +9,7 @@ from support import SHARED, measuring, scenes
 
 # isort: split
 import spacetime_motion
-from spacetime_motion.scene import actions
+from spacetime_motion.scene.animation import actions
 from spacetime_motion.scene.optimize.reports import report_of
 
 EXAMPLE_SECONDS = dict.fromkeys(

@@ -43,7 +43,7 @@ def peak_bytes(build: Callable[[], Any]) -> int:
 
 def warm_seconds(key: int) -> float:
     """After one key of the source has moved: the hips by 3 cm, or else a thigh by about 7°."""
-    from spacetime_motion.scene import actions
+    from spacetime_motion.scene.animation import actions
     from support import scenes
 
     rig = scenes.captured_jump()

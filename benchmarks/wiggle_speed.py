@@ -13,7 +13,8 @@ LAUNCH = runpy.run_path(str(Path(__file__).resolve().parents[1] / "tools" / "lau
 LAUNCH["load_checkout"]()
 
 import spacetime_motion  # noqa: E402
-from spacetime_motion.scene import actions, selection  # noqa: E402
+from spacetime_motion.scene import selection  # noqa: E402
+from spacetime_motion.scene.animation import actions  # noqa: E402
 from spacetime_motion.scene.examples import building  # noqa: E402
 from spacetime_motion.solver.wiggle import Keys, Spring, solve  # noqa: E402
 

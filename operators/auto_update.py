@@ -6,7 +6,7 @@ from typing import Any
 import bpy
 from bpy.app.handlers import persistent
 
-from ..scene.optimize import warm
+from ..scene.optimize import last_solve
 from ..scene.optimize.requirements import animated_object
 from ..scene.optimize.warm_pose import unkeyed_pose_kept
 from .modal import JobOperator
@@ -59,7 +59,7 @@ def _update_if_edited() -> float | None:
         return QUIET_SECONDS
     for window in windows:
         obj = _watched(window.view_layer)
-        if obj is not None and not window.screen.is_temporary and warm.keys_changed(obj):
+        if obj is not None and not window.screen.is_temporary and last_solve.keys_changed(obj):
             with context.temp_override(window=window):
                 operators.spacetime.update_motion("INVOKE_DEFAULT")
             break
@@ -83,12 +83,12 @@ def _after_undo(*_: object) -> None:
     """An update here would be a new undo step, and the animator could never get past it."""
     for obj in bpy.data.objects:
         if obj.spacetime_auto_update.enabled:  # type: ignore[attr-defined]
-            warm.accept_keys(obj)
+            last_solve.accept_keys(obj)
 
 
 @persistent
 def _after_load(*_: object) -> None:
-    warm.forget()
+    last_solve.forget()
     _after_undo()
 
 
@@ -110,4 +110,4 @@ def unregister() -> None:
     for event, handler in _HANDLERS.items():
         getattr(bpy.app.handlers, event).remove(handler)
     _stop_waiting()
-    warm.forget()
+    last_solve.forget()

@@ -29,7 +29,7 @@ class SPACETIME_OT_bake_copy(SpacetimeOperator):
     bl_options = {"UNDO"}  # noqa: RUF012
 
     def run(self, context: Any) -> None:
-        from ..scene.optimize.baking import optimize_baked_copy  # loads scipy
+        from ..scene.optimize.baked_copy import optimize_baked_copy  # loads scipy
 
         copy = optimize_baked_copy(context, animated_object(active_object(context)))
         self.report({"INFO"}, f'The result is on "{copy.name}"')

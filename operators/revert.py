@@ -3,7 +3,7 @@
 from typing import Any
 
 from ..scene import wiggle
-from ..scene.optimize import cast, results
+from ..scene.optimize import held_objects, results
 from ..scene.optimize.requirements import animated_object, require_editable
 from .base import SpacetimeOperator, active_object
 
@@ -20,7 +20,7 @@ class SPACETIME_OT_revert(SpacetimeOperator):
             obj = animated_object(obj)
         require_editable(obj)
         wiggle.remove_all(obj)
-        for kept in filter(None, map(results.revert, cast.together(obj))):
+        for kept in filter(None, map(results.revert, held_objects.together(obj))):
             self.report({"INFO"}, f'Your edits of the result are kept in the action "{kept}"')
         context.view_layer.update()
 

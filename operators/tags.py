@@ -87,7 +87,7 @@ class SPACETIME_OT_detect_contacts(SpacetimeOperator):
     bl_label = "Detect Contacts"
 
     def run(self, context: Any) -> None:
-        from ..scene.optimize.detection import detect_contacts  # loads scipy
+        from ..scene.optimize.contact_tags import detect_contacts  # loads scipy
 
         count = detect_contacts(context, _tagged_object(context))
         self.report({"INFO"}, f"Added {count} contact tag{'s' * (count != 1)}")

@@ -7,7 +7,7 @@ from typing import Any
 
 import bpy
 
-from ..scene import actions
+from ..scene.animation import actions
 from ..scene.wiggle import stack
 from ..scene.wiggle.owners import everything, modifiers_of
 from . import poses

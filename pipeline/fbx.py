@@ -6,7 +6,7 @@ from typing import Any
 import bpy
 import numpy as np
 
-from ..scene import actions
+from ..scene.animation import actions
 from . import animations, importing
 from .shot import Shot
 from .takes import set_range, stash, whole_frames

@@ -6,7 +6,7 @@ from typing import Any
 import bpy
 import numpy as np
 
-from ..scene import actions
+from ..scene.animation import actions
 from ..scene.wiggle.owners import everything
 from . import animations, gltf_container, importing, poses
 from .shot import Shot

@@ -7,7 +7,7 @@ from typing import Any
 import addon_utils
 import bpy
 
-from ..scene import actions
+from ..scene.animation import actions
 from ..solver.errors import InputError
 from . import poses
 from .shot import Shot

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ..scene import actions
+from ..scene.animation import actions
 
 Pose = dict[tuple[str, int], float]  # by data path and index
 _REST = {

@@ -8,8 +8,9 @@ from typing import Any
 
 import bpy
 
-from ..scene import actions, wiggle
-from ..scene.optimize.playback import playback_of
+from ..scene import wiggle
+from ..scene.animation import actions
+from ..scene.animation.playback import playback_of
 from ..scene.optimize.requirements import animated_object
 from ..scene.wiggle.layer import ROLE
 from ..solver.errors import InputError

@@ -4,7 +4,7 @@ import bpy
 import numpy as np
 import pytest
 from PIL import Image
-from spacetime_motion.scene import actions
+from spacetime_motion.scene.animation import actions
 from spacetime_motion.tools import pictures
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import bpy
 
 from .. import register
-from ..scene import actions
+from ..scene.animation import actions
 from . import pictures
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import bpy
 import numpy as np
-from spacetime_motion.scene import actions
+from spacetime_motion.scene.animation import actions
 
 from . import SHARED
 

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import casadi as ca
 import numpy as np
 from scipy import sparse
+from spacetime_motion.solver.spacetime.linear.unknowns import SampleUnknowns
 from spacetime_motion.solver.spacetime.motion import Motion
 from spacetime_motion.solver.spacetime.problem import Problem
 from spacetime_motion.solver.spacetime.skeleton import Kind
 from spacetime_motion.solver.spacetime.state import State
-from spacetime_motion.solver.spacetime.unknowns import SampleUnknowns
 
 
 class Quantity(NamedTuple):

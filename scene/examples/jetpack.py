@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from .. import actions
+from ..animation import actions
 from . import building, planar
 
 LABEL = "Jetpack"

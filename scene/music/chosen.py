@@ -10,7 +10,7 @@ import numpy as np
 from ...solver.arrays import Floats, Ints
 from ...solver.errors import InputError
 from ...solver.music.notes import Sound
-from .. import actions
+from ..animation import actions
 from . import owned
 from .keys import Clock
 from .models import PIVOT_HEIGHT

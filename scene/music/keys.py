@@ -6,7 +6,7 @@ import numpy as np
 
 from ...solver.arrays import Floats
 from ...solver.music.curves import Curve
-from .. import actions
+from ..animation import actions
 from .owned import mark
 
 

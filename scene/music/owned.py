@@ -6,7 +6,7 @@ from typing import Any
 import bpy
 
 from ...solver.errors import InputError
-from .. import actions
+from ..animation import actions
 
 FORMAT_VERSION = 1
 MARK = "spacetime_music_version"

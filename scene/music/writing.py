@@ -6,7 +6,7 @@ import numpy as np
 
 from ...solver.music.curves import Curve
 from ...solver.music.performance import Performance
-from .. import actions
+from ..animation import actions
 from . import keys, models, owned
 from .keys import Clock
 

@@ -7,11 +7,11 @@ import numpy as np
 
 from ...solver.arrays import Floats
 from ...solver.errors import InputError
-from ...solver.planning.report import Finding
+from ...solver.findings import Finding
 from ...solver.planning.tags import Grip, Hold, Reach
 from ...solver.wavelets.detail import Detail
 from ..settings.detail import FORMAT_VERSION
-from .cast import linked
+from .held_objects import linked
 
 PLANTED_SHARE = 0.2  # of the tolerance, for a part that is planted, holds, is held or reaches
 UNCHANGED = 2e-5  # of the figure's size, outside the window; single precision shows little less
@@ -58,7 +58,7 @@ def thin(
     if distances is None:
         problem = "fewer keys would not stay within the tolerance, so every frame keeps its key"
         fix = "Raise Tolerance, or bake any simulation that moves the figure"
-        return [Finding("DETAIL", clip.frames[0], clip.frames[-1], 0.0, problem, fix)]
+        return [Finding.of("DETAIL", clip.frames[0], clip.frames[-1], 0.0, problem, fix)]
     stats.keys_before = sum(map(len, dense))
     stats.keys_after = sum(len(curve.keyframe_points) for curve in curves)
     stats.distance = distances.max() * reading.metres

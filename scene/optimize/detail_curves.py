@@ -6,8 +6,8 @@ import numpy as np
 from scipy.interpolate import CubicHermiteSpline
 
 from ...solver.arrays import Floats, Ints, Mask
-from ...solver.wavelets.bezier import fewest_keys
-from .. import actions
+from ...solver.key_reduction import fewest_keys
+from ..animation import actions
 from ..rig.keying import SAME_FRAME, nearest
 
 _ENUMS = ("type", "interpolation", "easing", "handle_left_type", "handle_right_type")

@@ -12,8 +12,8 @@ import bpy
 import numpy as np
 
 from ...solver.arrays import Floats
-from .. import actions
-from .playback import Playback
+from ..animation import actions
+from ..animation.playback import Playback
 
 SAME_FRAME = 0.01
 

@@ -14,13 +14,13 @@ from ...solver.formulas.syntax import FormulaError
 from ...solver.formulas.tag import FormulaTag
 from ...solver.planning.tags import Tag
 from ...solver.spacetime.motion import rigid_inverse, transformed
+from ..animation.playback import playback_of
 from ..rig.figure import Figure
 from ..rig.keying import nearest
 from ..rig.nodes import Sampled, go_to
 from . import retiming
-from .cast import linked
 from .formulas_stored import checked_formulas, compiled_for, scene_object
-from .playback import playback_of
+from .held_objects import linked
 
 MOST_FRAMES = 5000  # that a key can have moved
 

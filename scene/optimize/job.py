@@ -13,18 +13,18 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ...solver.errors import InputError
+from ...solver.findings import Finding
 from ...solver.planning import solving
-from ...solver.planning.report import Finding
 from ...solver.planning.tags import FreeTime
 from ...solver.spacetime.warm_start import WarmStart
 from .. import wiggle
+from ..animation.playback import Playback, playback_of
 from ..rig.nodes import go_to
-from . import detail, ranges, reports, results, retiming, staging, tags, warm
-from .cast import checked_cast
-from .playback import Playback, playback_of
+from . import detail, last_solve, ranges, reports, results, retiming, tags, working_copy
+from .held_objects import checked_cast
 from .reading import Reading, own_range, read, survey
 from .requirements import editable_playback, require_editable, require_evaluated
-from .staging import Stage
+from .working_copy import Stage
 from .writing import Mismatch, Writer
 
 NOTICEABLE_MISMATCH = 0.01  # of the figure's height
@@ -44,13 +44,13 @@ class Job:
         self._context = _Place(context.scene, context.view_layer)
 
     def require_object(self) -> None:
-        if not all(map(staging.exists, self._cast.objects)):
+        if not all(map(working_copy.exists, self._cast.objects)):
             raise InputError("The object was deleted during the solve, so nothing was changed")
 
     def optimize(self, warm_start: bool = False) -> Generator[None, None, None]:
         """With `warm_start` the solve begins at the last result, and so ends sooner."""
         scene, objects = self._context.scene, self._cast.objects
-        start = warm.start_of(objects[0]) if warm_start else WarmStart()
+        start = last_solve.start_of(objects[0]) if warm_start else WarmStart()
         with ExitStack() as always, ExitStack() as undo:
             always.callback(go_to, scene, scene.frame_current + scene.frame_subframe)
             stages = [self._stage(obj, always, undo) for obj in objects]
@@ -86,7 +86,7 @@ class Job:
             undo.pop_all()
             for stage in stages:
                 stage.adopt()
-        warm.keep(objects, start)
+        last_solve.keep(objects, start)
 
     def check(self) -> Generator[None, None, None]:
         source, _ = results.source_and_result(self.playback.obj)
@@ -125,7 +125,7 @@ class Job:
         require_evaluated(self._context, obj)
         always.enter_context(wiggle.suspended(obj))
         if obj in self._cast.props and playback_of(obj) is None:
-            staging.lend_action(obj, undo)
+            working_copy.lend_action(obj, undo)
         return Stage(self._context.scene, editable_playback(self._context, obj), undo)
 
     def _range(self, stages: list[Stage]) -> ranges.Range:
@@ -223,7 +223,7 @@ def _mismatch_findings(mismatch: Mismatch) -> list[Finding]:
         f"it is off by {mismatch.share:.1%} of the height"
     )
     fix = "Key the control that moves it, or use Optimize a Baked Copy"
-    return [Finding("MISMATCH", mismatch.frame, mismatch.frame, mismatch.share, problem, fix)]
+    return [Finding.of("MISMATCH", mismatch.frame, mismatch.frame, mismatch.share, problem, fix)]
 
 
 class _Place:

@@ -10,8 +10,8 @@ from ...solver.arrays import Floats, Mask
 from ...solver.errors import InputError
 from ...solver.planning.clip import EARTH_GRAVITY, Clip
 from ...solver.planning.tags import Velocity
+from ..animation.playback import Playback
 from ..rig.keying import MOST_FRAMES, SAME_FRAME, Keying, nearest
-from .playback import Playback
 
 CONTEXT_KEYS = 2  # beyond each end of a window, to tell what is planted in it
 MOST_SAMPLES_A_FRAME = 8

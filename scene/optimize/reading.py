@@ -13,6 +13,7 @@ from ...solver.planning.clip import EARTH_GRAVITY, Clip, Options, Probes
 from ...solver.planning.tags import Muscle
 from ...solver.spacetime.motion import Motion
 from ...solver.spacetime.skeleton import Skeleton
+from ..animation.playback import Playback
 from ..rig.anatomy import find_anatomy
 from ..rig.controls import find_controls
 from ..rig.figure import Figure, choose_figure
@@ -22,8 +23,7 @@ from ..rig.nodes import Nodes, Sampled, go_to, sample
 from ..rig.skin import skin_points
 from ..selection import selected_bones
 from . import detail, edits, formulas, retiming, tags
-from .cast import Cast
-from .playback import Playback
+from .held_objects import Cast
 from .ranges import Range, frame_rate, solve_range
 
 MOST_BONES = 2000

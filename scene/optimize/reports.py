@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 if TYPE_CHECKING:
-    from ...solver.planning.report import Finding
+    from ...solver.findings import Finding
     from ...solver.planning.solving import Outcome
     from .reading import Reading
 
@@ -46,7 +46,7 @@ def as_text(
     )
     data = {
         "kind": kind,
-        "findings": [{**asdict(finding), "message": str(finding)} for finding in findings],
+        "findings": [asdict(finding) for finding in findings],
         "converged": bool(outcome.iterate.converged),
         "iterations": outcome.iterate.count,
         "mass": plan.units.mass,
@@ -57,11 +57,11 @@ def as_text(
         "loop": plan.timeline.loops,
         "treadmill": (plan.treadmill.velocity / unit).tolist(),
         "slide": report.slide,
-        "mean_leftover": float(report.leftover.mean()),
+        "mean_leftover": float(report.residual.mean()),
         "bodies": list(plan.clip.names),
         "frames": plan.clip.frames.tolist(),
         "flying": report.flying.tolist(),
-        "leftover": report.leftover.round(4).tolist(),
+        "leftover": report.residual.round(4).tolist(),
         "centre": (report.centre / unit).round(digits).tolist(),
         "forces": [own[used].tolist() for own, used in zip(forces, active, strict=True)],
         "size": anatomy.size,

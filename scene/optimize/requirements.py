@@ -3,8 +3,8 @@
 from typing import Any
 
 from ...solver.errors import InputError
+from ..animation.playback import Playback, playback_of
 from . import results
-from .playback import Playback, playback_of
 
 
 def animated_object(obj: Any) -> Any:

@@ -6,8 +6,8 @@ from typing import Any
 import bpy
 
 from ...solver.errors import InputError
+from ..animation.playback import Playback, playback_of
 from . import edits
-from .playback import Playback, playback_of
 
 FORMAT_VERSION = 1
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from ...solver.arrays import Floats
-from .. import actions
+from ..animation import actions
+from ..animation.playback import Playback
 from .edits import Edit
-from .playback import Playback
 
 
 def _warped(frames: Floats, old: Any, new: Any) -> Floats:

@@ -4,7 +4,7 @@ from collections.abc import Generator
 from contextlib import ExitStack
 
 from ...solver.errors import InputError
-from . import reports, results, staging, tags
+from . import reports, results, tags, working_copy
 from .job import Job
 
 
@@ -21,7 +21,7 @@ def fix_timing(job: Job) -> Generator[None, None, None]:
         count = len(obj.spacetime.tags)
         # From the flight to the end, so that what follows keeps its own rhythm.
         tag = tags.add_tag(obj, "TIMING", flights[0]["first_frame"], report["frames"][-1])
-        undo.callback(lambda: staging.exists(obj) and obj.spacetime.tags.remove(count))
+        undo.callback(lambda: working_copy.exists(obj) and obj.spacetime.tags.remove(count))
         tag.slack = round(sum(own["last_frame"] - own["first_frame"] + 2 for own in flights))
         yield from job.optimize()
         undo.pop_all()

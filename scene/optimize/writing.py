@@ -12,12 +12,12 @@ from ...solver.arrays import Floats, Mask
 from ...solver.planning import keys
 from ...solver.planning.plan import Plan
 from ...solver.spacetime.motion import transformed
-from .. import actions
+from ..animation import actions
+from ..animation.playback import Playback
 from ..rig import channels, retarget
 from ..rig.keying import Channel, key_samples
 from ..rig.nodes import Sampled, sample
-from .draft import CurveWriter
-from .playback import Playback
+from .curve_writer import CurveWriter
 from .reading import Reading
 
 MOST_PASSES = 6

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...solver.arrays import Floats, Ints, Mask
-from ...solver.planning.masses import bare_bone_moments, hull_moment
+from ...solver.planning.body.masses import bare_bone_moments, hull_moment
 from ...solver.rotations import transposed
 from ...solver.spacetime.motion import rigid_inverse, transformed
 from ...solver.spacetime.skeleton import subtree_mask

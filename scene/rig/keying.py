@@ -7,7 +7,7 @@ import numpy as np
 
 from ...solver.arrays import Floats, Mask
 from ...solver.errors import InputError
-from .. import actions
+from ..animation import actions
 from .nodes import CHANNEL_WIDTHS, Nodes
 
 MOST_FRAMES = 5000

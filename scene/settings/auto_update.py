@@ -5,12 +5,12 @@ from typing import Any
 import bpy
 from bpy.props import BoolProperty, PointerProperty
 
-from ..optimize import warm
+from ..optimize import last_solve
 from .fields import OVERRIDABLE, STILL
 
 
 def _switched(settings: Any, _context: Any) -> None:
-    warm.accept_keys(settings.id_data)
+    last_solve.accept_keys(settings.id_data)
 
 
 class SpacetimeAutoUpdate(bpy.types.PropertyGroup):

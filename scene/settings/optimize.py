@@ -15,7 +15,7 @@ from bpy.props import (
     StringProperty,
 )
 
-from ..optimize import cast, results
+from ..optimize import held_objects, results
 from .fields import OVERRIDABLE, OVERRIDABLE_LIST, STILL, choices
 from .optimize_tags import SpacetimeTag
 
@@ -207,7 +207,7 @@ class SpacetimeObject(bpy.types.PropertyGroup):
         name="Show Source",
         description="Play your own animation in place of the optimized one",
         get=lambda self: results.shows_source(self.id_data),
-        set=lambda self, value: cast.show(self.id_data, source=value),
+        set=lambda self, value: held_objects.show(self.id_data, source=value),
         options=set(),
     )
 

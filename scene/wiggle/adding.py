@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ...solver.errors import InputError
-from .. import actions
+from ..animation import actions
 from . import bake, layer, live, pins, stack, targets
 from .carrier import constraints_of, moved_by_ik
 from .curves import GENERATED, Curve

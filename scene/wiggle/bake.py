@@ -6,7 +6,7 @@ import bpy
 import numpy as np
 
 from ...solver.arrays import Floats
-from .. import actions
+from ..animation import actions
 from . import dense_keys, playback
 from .carrier import go_to, playhead_kept
 from .curves import SAME_FRAME, Curve

@@ -13,7 +13,7 @@ import numpy as np
 
 from ...solver import rotations
 from ...solver.arrays import Floats
-from .. import actions
+from ..animation import actions
 from . import layer
 from .curves import Curve, settings_of
 from .offsets import Offsets

@@ -3,7 +3,8 @@
 from typing import Any
 
 from ...solver.errors import InputError
-from .. import actions, selection
+from .. import selection
+from ..animation import actions
 from . import live, pins, targets
 from .curves import SAME_FRAME, Curve
 from .owners import STACK, everything, modifiers_of, owners_of, parts_of

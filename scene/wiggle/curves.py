@@ -7,7 +7,7 @@ import numpy as np
 
 from ...solver.arrays import Floats
 from ...solver.errors import InputError
-from .. import actions
+from ..animation import actions
 from .lazy import lazy
 
 CONSTANT, LINEAR, BEZIER = (

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...solver.arrays import Floats
-from .. import actions
+from ..animation import actions
 from .curves import BEZIER, CONSTANT, GENERATED, LINEAR, SAME_FRAME, Curve, nearest
 
 _FREE = actions.key_enum("handle_left_type", "FREE")

@@ -15,7 +15,7 @@ import bpy
 import numpy as np
 
 from ...solver.errors import InputError
-from .. import actions
+from ..animation import actions
 from .curves import LINEAR
 from .owners import STACK, modifiers_of
 from .properties import ZEROED, Channel, Property

@@ -7,7 +7,7 @@ import numpy as np
 from ...solver import rotations
 from ...solver.arrays import Floats
 from ...solver.errors import InputError
-from .. import actions
+from ..animation import actions
 from . import layer, rounding
 from .offsets import Offset
 from .properties import Channel

@@ -9,7 +9,7 @@ import numpy as np
 from ...solver import rotations
 from ...solver.arrays import Floats
 from ...solver.errors import InputError
-from .. import actions
+from ..animation import actions
 
 Channel = tuple[str, int]  # data path and array index; the index of a whole rotation is −1
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...solver import rotations
 from ...solver.arrays import Floats
-from .. import actions
+from ..animation import actions
 from .curves import cache
 from .source import Source
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ...solver.arrays import Floats
-from .. import actions
+from ..animation import actions
 from . import layer
 from .curves import Curve
 from .lazy import lazy

@@ -8,7 +8,7 @@ from typing import Any
 import bpy
 
 from ...solver.errors import InputError
-from .. import actions
+from ..animation import actions
 from . import bake, edits, layer, live, mesh_modes
 from .owners import FORMAT_VERSION, STACK, modifiers_of, registry, stack_of
 from .source import Source

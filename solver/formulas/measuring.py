@@ -8,9 +8,9 @@ from .. import rotations
 from ..arrays import Floats, Ints, Mask
 from ..spacetime.derivatives import torques_by_pose, torques_by_wrench
 from ..spacetime.jacobians import OfCoordinates
+from ..spacetime.linear.normal_equations import runs
+from ..spacetime.model import Model
 from ..spacetime.motion import transformed
-from ..spacetime.normal_equations import runs
-from ..spacetime.problem import Model
 from ..spacetime.state import State
 from ..spacetime.terms.joints import euler_axes
 from .formula import Measure

@@ -7,10 +7,10 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..errors import InputError
+from ..findings import Finding
 from ..planning.clip import runs_of
+from ..planning.custom_tag import CustomTag
 from ..planning.plan import Plan
-from ..planning.report import Finding
-from ..planning.tags import Tag
 from ..spacetime.penalties import Equality, Penalty
 from ..spacetime.state import State
 from ..spacetime.terms.term import Term
@@ -26,7 +26,7 @@ SECANT = 0.03
 
 
 @dataclass(frozen=True, kw_only=True)
-class FormulaTag(Tag):
+class FormulaTag(CustomTag):
     formula: Formula
     subjects: dict[str, Subject]
     weight: float = 1.0
@@ -73,7 +73,7 @@ class FormulaTag(Tag):
 
     def _finding(self, plan: Plan, samples: Ints, size: float, problem: str, fix: str) -> Finding:
         first, last = plan.clip.frames[samples[[0, -1]]].tolist()
-        return Finding("FORMULA", first, last, size, f"{self._label} {problem}", fix)
+        return Finding.of("FORMULA", first, last, size, f"{self._label} {problem}", fix)
 
     def _gauge(self, plan: Plan, program: Program) -> Gauge:
         """At the samples of the range that are being solved, and at which all is known."""

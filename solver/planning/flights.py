@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Floats, Mask
 from .ballistics import centre_path, fitted_acceleration
 from .clip import Clip, Options, runs_of
-from .footfalls import airborne_samples
+from .contacts.schedule import airborne_samples
 from .tags import LockedKey
 
 WILD_CORRECTION = 1.0  # sizes; moving a key further than this is evidence of a missed support
@@ -49,7 +49,7 @@ def plan_flights(clip: Clip, options: Options, flying: Mask, loops: bool) -> Fli
             > WILD_CORRECTION * extent
         )
         if len(held):
-            # The least leftover at its worst, and the smoothest, is an even one.
+            # The least residual at its worst, and the smoothest, is an even one.
             gravity[flight] = fitted_acceleration(clip.times[anchors], clip.centre[anchors])
         elif (wild or not np.any(clip.gravity)) and not tagged[flight].any():
             carried[flight] = True

@@ -7,17 +7,19 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Floats, Ints, Mask
+from ..spacetime.model import Model, Units
 from ..spacetime.motion import Motion
-from ..spacetime.problem import Model, Units
 from ..spacetime.state import State
 from ..spacetime.supports import Supports
 from ..spacetime.timeline import Timeline
-from . import cycles, gravity, keys, masses, spins
+from . import keys, scale, spins
+from .body import masses
 from .clip import EARTH_GRAVITY, Clip, Options
+from .contacts import cycles
+from .contacts.detect import CLEARANCE
+from .contacts.patches import supports_of
+from .contacts.schedule import ContactSchedule, airborne_samples, find_schedule, track_of
 from .flights import Flights, plan_flights
-from .footfalls import Footfalls, airborne_samples, find_footfalls, track_of
-from .patches import supports_of
-from .plants import CLEARANCE
 from .tags import Grip
 from .weights import Weights
 
@@ -35,7 +37,7 @@ class Plan:
     treadmill: cycles.Treadmill
     limbs: Ints  # (P,) of each probe
     timeline: Timeline
-    footfalls: Footfalls
+    schedule: ContactSchedule
     flights: Flights
 
     @property
@@ -45,7 +47,7 @@ class Plan:
 
     @cached_property
     def model(self) -> Model:
-        supports = supports_of(self.clip, self.footfalls, self.timeline.dynamic_span > 0)
+        supports = supports_of(self.clip, self.schedule, self.timeline.dynamic_span > 0)
         packed = Supports(supports, len(self.timeline))
         return Model(self.clip.skeleton, self.timeline, packed, self.flights.gravity, self.units)
 
@@ -90,18 +92,18 @@ class Plan:
     def as_played(self) -> "Plan":
         """For judging the source as it stands: whatever is on the floor in it may bear load."""
         clip = self.clip
-        grounded = clip.points @ clip.up < self.footfalls.floor + CLEARANCE * clip.size
+        grounded = clip.points @ clip.up < self.schedule.floor + CLEARANCE * clip.size
         grounded &= ~airborne_samples(clip)[:, None] & self.options.guess_contacts
         if clip.stood is not None:
             heights = clip.points @ clip.up
             grounded |= clip.stood[:, None] & (
                 heights < heights.min(1)[:, None] + CLEARANCE * clip.size
             )
-        footfalls = replace(self.footfalls, supporting=self.footfalls.supporting | grounded)
+        schedule = replace(self.schedule, supporting=self.schedule.supporting | grounded)
         gravity = np.tile(clip.gravity, (len(grounded), 1))
-        flying = self.flights.flying & footfalls.flying
+        flying = self.flights.flying & schedule.flying
         return replace(
-            self, footfalls=footfalls, flights=replace(self.flights, flying=flying, gravity=gravity)
+            self, schedule=schedule, flights=replace(self.flights, flying=flying, gravity=gravity)
         )
 
 
@@ -117,9 +119,9 @@ def planning(clip: Clip, options: Options, weights: Weights | None = None) -> It
     yield None
     _ = clip.points
     yield None
-    implied = gravity.implied_size(clip)
+    implied = scale.implied_size(clip)
     yield None
-    real_size = gravity.real_size(clip, options, implied)
+    real_size = scale.real_size(clip, options, implied)
     enlarged = clip.size / real_size
     inertia = masses.weighed(
         clip.skeleton.inertia, masses.DENSITY / enlarged**3, clip.masses, options.mass
@@ -136,9 +138,9 @@ def planning(clip: Clip, options: Options, weights: Weights | None = None) -> It
     track = cycles.relative_to(track, treadmill)
     timeline = cycles.timeline_of(clip, options, track)
     yield None
-    footfalls = find_footfalls(clip, options, track, timeline, treadmill.path)
+    schedule = find_schedule(clip, options, track, timeline, treadmill.path)
     yield None
-    flying = footfalls.flying
+    flying = schedule.flying
     for grip in clip.tagged(Grip) if len(clip.names) == 1 else ():
         flying[grip.samples] = False
     flights = plan_flights(clip, options, flying, timeline.loops)
@@ -153,6 +155,6 @@ def planning(clip: Clip, options: Options, weights: Weights | None = None) -> It
         treadmill,
         track.limb,
         timeline,
-        footfalls,
+        schedule,
         flights,
     )

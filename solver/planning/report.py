@@ -6,42 +6,29 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Floats, Mask
+from ..findings import Finding
 from ..spacetime.motion import centre_of_mass, rigid_inverse, transformed
 from ..spacetime.state import State
 from ..spacetime.terms.clearance import signed_distance
 from . import keys
 from .ballistics import fitted_acceleration
 from .clip import runs_of
+from .custom_tag import CustomTag
 from .plan import Plan
 from .tags import GuessKey, Obstacle, Reach
 
-NOTICEABLE_LEFTOVER = 0.1  # body weights, or of the support force where that is more
-TORQUE_ARM = 0.5  # sizes; a leftover torque counts as the force that would give it at this arm
+NOTICEABLE_RESIDUAL = 0.1  # body weights, or of the support force where that is more
+TORQUE_ARM = 0.5  # sizes; a residual torque counts as the force that would give it at this arm
 NOTICEABLE_MISS = 0.005  # sizes
 NOTICEABLE_MOVE = 0.1  # sizes
 NOTICEABLE_ANGLE = 0.01
 
 
 @dataclass(frozen=True)
-class Finding:
-    kind: str
-    first_frame: float
-    last_frame: float
-    size: float  # body weights for a force, metres for a distance, radians for an angle
-    problem: str
-    fix: str
-
-    def __str__(self) -> str:
-        first, last = (f"{round(frame, 2):g}" for frame in (self.first_frame, self.last_frame))
-        where = f"Frame {first}" if first == last else f"Frames {first} to {last}"
-        return f"{where}: {self.problem}. {self.fix}"
-
-
-@dataclass(frozen=True)
 class Report:
     findings: list[Finding]
     flying: Mask  # (K,)
-    leftover: Floats  # (K,) body weights that nothing in the scene supplies
+    residual: Floats  # (K,) body weights that nothing in the scene supplies
     slide: float  # metres that limbs skid over the ground, in all
     centre: Floats  # (K, 3)
     support_points: Floats  # (K, A, 3)
@@ -50,25 +37,25 @@ class Report:
 
 def make_report(plan: Plan, state: State) -> Report:
     clip = plan.clip
-    force, torque = _leftover(plan, state)
-    leftover = np.hypot(np.linalg.norm(force, axis=1), np.linalg.norm(torque, axis=1))
+    force, torque = _residual(plan, state)
+    residual = np.hypot(np.linalg.norm(force, axis=1), np.linalg.norm(torque, axis=1))
     to_world = state.to_world[1:-1]
     centre = centre_of_mass(clip.skeleton.inertia, to_world)
     points = transformed(to_world[:, clip.probes.body], clip.probes.local)
     supplied = state.support_forces / plan.units.force
     findings = [
-        *_unbalanced(plan, centre, force, leftover, np.linalg.norm(supplied.sum(1), axis=1)),
-        *_moved_keys(plan, centre, leftover),
+        *_unbalanced(plan, centre, force, residual, np.linalg.norm(supplied.sum(1), axis=1)),
+        *_moved_keys(plan, centre, residual),
         *_slides(plan, points),
         *_misses(plan, to_world, points),
         *_broken_limits(plan, state),
         *_overloads(plan, state),
-        *(finding for tag in clip.tags for finding in tag.findings(plan, state)),
+        *(finding for tag in clip.tagged(CustomTag) for finding in tag.findings(plan, state)),
     ]
     return Report(
         findings=sorted(findings, key=lambda finding: finding.first_frame),
         flying=plan.flights.flying,
-        leftover=leftover,
+        residual=residual,
         slide=_total_slide(plan, points),
         centre=centre,
         support_points=state.support_points,
@@ -93,7 +80,7 @@ def _total_slide(plan: Plan, points: Floats) -> float:
     return float(least[np.isfinite(least)].sum()) / plan.enlarged
 
 
-def _leftover(plan: Plan, state: State) -> tuple[Floats, Floats]:
+def _residual(plan: Plan, state: State) -> tuple[Floats, Floats]:
     """(K, 3) force and torque on the root, under the true gravity."""
     skeleton = plan.clip.skeleton
     true = State(replace(plan.model, gravity=plan.clip.gravity), state.guarded, state.wrenches)
@@ -107,26 +94,26 @@ def _leftover(plan: Plan, state: State) -> tuple[Floats, Floats]:
 
 
 def _unbalanced(
-    plan: Plan, centre: Floats, force: Floats, leftover: Floats, supplied: Floats
+    plan: Plan, centre: Floats, force: Floats, residual: Floats, supplied: Floats
 ) -> Iterator[Finding]:
     clip, flying = plan.clip, plan.flights.flying
-    noticed = leftover > NOTICEABLE_LEFTOVER * np.maximum(supplied, 1)
+    noticed = residual > NOTICEABLE_RESIDUAL * np.maximum(supplied, 1)
     # A dip of a frame or two does not end a fault.
     for first, last in runs_of(~noticed):
         noticed[first : last + 1] = last - first < 2 and first > 0 and last < len(noticed) - 1
     flights = [(a, b) for a, b in runs_of(flying) if noticed[a : b + 1].any()]
     for first, last in [*flights, *runs_of(noticed & ~flying)]:
         span = slice(first, last + 1)
-        peak = first + int(leftover[span].argmax())
+        peak = first + int(residual[span].argmax())
         if flying[first]:
             kind, problem, fix = _flight_fault(plan, centre, first, last)
         else:
-            kind, problem, fix = _support_fault(force[peak], leftover[peak], clip.up)
-        problem += f" (leftover force up to {leftover[peak]:.0%} of body weight)"
-        yield Finding(kind, clip.frames[first], clip.frames[last], leftover[peak], problem, fix)
+            kind, problem, fix = _support_fault(force[peak], residual[peak], clip.up)
+        problem += f" (leftover force up to {residual[peak]:.0%} of body weight)"
+        yield Finding.of(kind, clip.frames[first], clip.frames[last], residual[peak], problem, fix)
 
 
-def _moved_keys(plan: Plan, centre: Floats, leftover: Floats) -> Iterator[Finding]:
+def _moved_keys(plan: Plan, centre: Floats, residual: Floats) -> Iterator[Finding]:
     """Mid-air keys that a free fall took far from where they were put."""
     clip = plan.clip
     keyed = plan.flights.freed & clip.keyed_bodies[:, 0] & ~keys.tagged_keys(clip, GuessKey)[:, 0]
@@ -135,13 +122,13 @@ def _moved_keys(plan: Plan, centre: Floats, leftover: Floats) -> Iterator[Findin
         move = float(moves[first : last + 1].max())
         if (
             move > NOTICEABLE_MOVE * clip.size
-            and leftover[first : last + 1].max() <= NOTICEABLE_LEFTOVER
+            and residual[first : last + 1].max() <= NOTICEABLE_RESIDUAL
         ):
             kind, problem, _ = _flight_fault(plan, clip.centre, first, last)
             moved = f"{100 * move / plan.enlarged:.0f} cm"
             problem = f"as keyed, {problem}, so a mid-air key was moved {moved}"
             fix = "Change the timing, or add an Exact Key tag to keep it"
-            yield Finding(
+            yield Finding.of(
                 kind, clip.frames[first], clip.frames[last], move / plan.enlarged, problem, fix
             )
 
@@ -179,14 +166,14 @@ def _flight_fault(plan: Plan, centre: Floats, first: int, last: int) -> tuple[st
     )
 
 
-def _support_fault(force: Floats, leftover: float, up: Floats) -> tuple[str, str, str]:
-    if force @ up < -0.6 * leftover:
+def _support_fault(force: Floats, residual: float, up: Floats) -> tuple[str, str, str]:
+    if force @ up < -0.6 * residual:
         return (
             "DROPS",
             "drops faster than gravity can pull it",
             "Give the move more frames, or add an Airborne tag",
         )
-    if np.linalg.norm(force) > 0.7 * leftover:
+    if np.linalg.norm(force) > 0.7 * residual:
         return (
             "SLIPS",
             "changes speed faster than its footing allows",
@@ -211,14 +198,14 @@ def _distances(
     for first, last, peak in _spans(
         plan, distances / plan.enlarged, NOTICEABLE_MISS * plan.real_size
     ):
-        yield Finding(kind, first, last, peak, f"{problem} by {100 * peak:.1f} cm", fix)
+        yield Finding.of(kind, first, last, peak, f"{problem} by {100 * peak:.1f} cm", fix)
 
 
 def _slides(plan: Plan, points: Floats) -> Iterator[Finding]:
-    clip, footfalls = plan.clip, plan.footfalls
-    misses = np.linalg.norm(points - footfalls.target, axis=-1) * footfalls.pinned
+    clip, schedule = plan.clip, plan.schedule
+    misses = np.linalg.norm(points - schedule.target, axis=-1) * schedule.pinned
     misses[plan.joining > 0] = 0
-    for body in np.unique(clip.probes.body[footfalls.pinned.any(0)]):
+    for body in np.unique(clip.probes.body[schedule.pinned.any(0)]):
         worst = misses[:, clip.probes.body == body].max(1)
         if clip.is_baked:  # its guessed stances are loose at the edges
             worst = worst * (worst > 4 * NOTICEABLE_MISS * clip.size)
@@ -253,7 +240,9 @@ def _broken_limits(plan: Plan, state: State) -> Iterator[Finding]:
         excess = np.maximum(limit.lower - angles, angles - limit.upper).max(1)
         for first, last, peak in _spans(plan, excess, NOTICEABLE_ANGLE):
             problem = f'"{plan.clip.names[limit.body]}" is {np.degrees(peak):.0f}° past its limit'
-            yield Finding("LIMIT", first, last, peak, problem, "Change the key, or widen the limit")
+            yield Finding.of(
+                "LIMIT", first, last, peak, problem, "Change the key, or widen the limit"
+            )
 
 
 def _overloads(plan: Plan, state: State) -> Iterator[Finding]:
@@ -267,7 +256,7 @@ def _overloads(plan: Plan, state: State) -> Iterator[Finding]:
         allowed = 0.01 * typical if muscle.passive else 1.05 * muscle.torque_limit
         for first, last, peak in _spans(plan, torques, allowed):
             problem = f'"{plan.clip.names[body]}" needs a torque of {peak:.3g} N·m'
-            yield Finding(
+            yield Finding.of(
                 "OVERLOAD",
                 first,
                 last,

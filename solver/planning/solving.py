@@ -14,10 +14,11 @@ from ..spacetime import ensemble, newton
 from ..spacetime.problem import Problem
 from ..spacetime.state import State
 from ..spacetime.warm_start import WarmStart
-from . import physics_terms, props, timing
+from . import props, retiming
 from .clip import Clip, Options
+from .costs import physics
+from .costs.recipe import make_problem
 from .plan import Plan, make_plan, planning
-from .recipe import make_problem
 from .report import Report, make_report
 from .weights import Weights
 
@@ -89,14 +90,14 @@ def optimize_together(
         start, earlier = latest.state.motion, whole.count
 
 
-def retime(clip: Clip, options: Options) -> Generator[None, None, timing.Retiming]:
-    return _on_one_thread(timing.search(make_plan(clip, options)))
+def retime(clip: Clip, options: Options) -> Generator[None, None, retiming.Retiming]:
+    return _on_one_thread(retiming.search(make_plan(clip, options)))
 
 
 def check(clip: Clip, options: Options) -> Iterator[Outcome]:
     """Leaves the motion as it is, and finds the support forces that explain it best."""
     plan = make_plan(clip, replace(options, physics=1.0)).as_played()
-    terms = (*physics_terms.support_terms(plan), *physics_terms.balance(plan))
+    terms = (*physics.support_terms(plan), *physics.balance(plan))
     problem = Problem(plan.model, terms, clip.source, np.ones_like(clip.keyed))
     return (Outcome(plan, latest) for latest in _on_one_thread(newton.iterate(problem)))
 

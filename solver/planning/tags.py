@@ -1,19 +1,12 @@
 """What the animator states about a clip. Ranges are samples, both ends included."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 import numpy as np
 
 from .. import rotations
 from ..arrays import Floats, Ints, Mask
-
-if TYPE_CHECKING:
-    from ..spacetime.state import State
-    from ..spacetime.terms.term import Term
-    from .plan import Plan
-    from .report import Finding
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,13 +18,6 @@ class Tag:
     @property
     def samples(self) -> Ints:
         return np.arange(self.first, self.last + 1)
-
-    def terms(self, plan: "Plan") -> Iterable["Term"]:
-        """A kind of tag from outside this package brings its own terms."""
-        return ()
-
-    def findings(self, plan: "Plan", state: "State") -> Iterable["Finding"]:
-        return ()
 
 
 @dataclass(frozen=True, kw_only=True)

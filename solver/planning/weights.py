@@ -30,7 +30,7 @@ class Weights:
     pull_held: float = 150.0  # on a joint between two equal keys
     pull_approximate: float = 4.0  # at an approximate key
     balance: float = 60.0
-    balance_turn: float = 2.0  # how many times a leftover torque counts, against a force
+    balance_turn: float = 2.0  # how many times a residual torque counts, against a force
     balance_supported: float = 0.18  # mass is a guess, so balance on the ground gives way sooner
     pin: float = 4000.0
     skid_planted: float = 40.0

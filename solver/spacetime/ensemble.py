@@ -20,9 +20,10 @@ from .jacobians import (
     OfTorques,
     OfWrenches,
 )
+from .linear.normal_equations import NormalEquations
+from .model import Model
 from .motion import Motion
-from .normal_equations import NormalEquations
-from .problem import Model, Problem
+from .problem import Problem
 from .skeleton import Skeleton
 from .state import State
 from .supports import Supports

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..rotations import cross, transposed
-from .normal_equations import NormalEquations, Rows
+from .linear.normal_equations import NormalEquations, Rows
 from .state import as_wrench
 
 

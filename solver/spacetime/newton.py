@@ -7,10 +7,10 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from ..arrays import Floats
+from .linear.unknowns import SampleUnknowns, Unknowns
 from .penalties import Equality, Inequality, Quadratic, Squared
 from .problem import Problem
 from .state import State
-from .unknowns import SampleUnknowns, Unknowns
 from .wide_rows import WideEquations
 
 FIRST_BARRIER = 1e-2

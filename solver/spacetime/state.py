@@ -14,8 +14,8 @@ import numpy as np
 
 from .. import rotations
 from ..arrays import Floats, Ints
+from .model import Model
 from .motion import Motion, rotated, transformed
-from .problem import Model
 from .skeleton import Kind
 from .timeline import differenced
 

@@ -11,10 +11,10 @@ import numpy as np
 from ..arrays import Floats
 from ..rotations import transposed
 from .jacobians import OfCoordinates
-from .normal_equations import NormalEquations
-from .problem import Model
+from .linear.normal_equations import NormalEquations
+from .linear.unknowns import Unknowns
+from .model import Model
 from .state import State
-from .unknowns import Unknowns
 
 MOST_ENTRIES = 2e7
 MOST_ROWS = 2000

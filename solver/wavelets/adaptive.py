@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats, Ints, Mask
-from ..spacetime.normal_equations import NormalEquations
+from ..spacetime.linear.normal_equations import NormalEquations
 from .unknowns import LAGS, BasisUnknowns
 
 LARGE_COEFFICIENT = 1e-2  # radians, or sizes

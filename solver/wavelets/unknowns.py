@@ -9,7 +9,7 @@ from scipy import sparse
 from ..arrays import Floats, Ints, Mask
 from ..errors import InputError
 from ..rotations import transposed
-from ..spacetime.normal_equations import NormalEquations
+from ..spacetime.linear.normal_equations import NormalEquations
 from . import frontal
 
 KEY_STIFFNESS = 1e4  # times the model's own

@@ -15,7 +15,7 @@ from music_files import (
     worst_miss,
     write_tune,
 )
-from spacetime_motion.scene import actions
+from spacetime_motion.scene.animation import actions
 
 
 @pytest.fixture

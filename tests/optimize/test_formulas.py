@@ -5,7 +5,7 @@ import math
 import bpy
 import numpy as np
 import pytest
-from spacetime_motion.scene import actions
+from spacetime_motion.scene.animation import actions
 from spacetime_motion.scene.examples import building
 from spacetime_motion.scene.optimize import reports
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import watching as w
 from mathutils import Matrix
-from spacetime_motion.scene import actions
+from spacetime_motion.scene.animation import actions
 from spacetime_motion.scene.optimize.job import Job
 from spacetime_motion.scene.selection import select_bones, selected_bones
 

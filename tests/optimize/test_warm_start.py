@@ -3,8 +3,8 @@
 import bpy
 import numpy as np
 import pytest
-from spacetime_motion.scene import actions
-from spacetime_motion.scene.optimize import reports, results, warm
+from spacetime_motion.scene.animation import actions
+from spacetime_motion.scene.optimize import last_solve, reports, results
 
 
 @pytest.fixture
@@ -76,7 +76,7 @@ def test_an_update_copes_with_a_different_problem(rig, change):
     elif change == "loop":
         settings.ends = "LOOP"
     else:
-        warm.forget()
+        last_solve.forget()
     assert bpy.ops.spacetime.update_motion() == {"FINISHED"}
     updated = joints(rig)
     bpy.ops.spacetime.optimize_motion()
@@ -84,17 +84,17 @@ def test_an_update_copes_with_a_different_problem(rig, change):
 
 
 def test_each_edit_is_noticed_once_and_a_solve_is_none(rig):
-    assert not warm.keys_changed(rig)
+    assert not last_solve.keys_changed(rig)
     for which in (0, 1):
         move_key(rig, results.source_and_result(rig)[which], 17, change=0.05)
-        assert warm.keys_changed(rig)
-        assert not warm.keys_changed(rig)
+        assert last_solve.keys_changed(rig)
+        assert not last_solve.keys_changed(rig)
     bpy.ops.spacetime.update_motion()
     results.show(rig, source=True)
-    assert not warm.keys_changed(rig)
+    assert not last_solve.keys_changed(rig)
     rig.spacetime_auto_update.enabled = False
     move_key(rig, results.source_and_result(rig)[0], 17, change=0.05)
-    assert not warm.keys_changed(rig)
+    assert not last_solve.keys_changed(rig)
 
 
 def test_an_update_keeps_a_pose_that_is_not_keyed_yet(rig):

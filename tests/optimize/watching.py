@@ -2,7 +2,7 @@
 
 import bpy
 import numpy as np
-from spacetime_motion.scene import actions
+from spacetime_motion.scene.animation import actions
 from spacetime_motion.scene.examples import building
 from spacetime_motion.scene.optimize.reports import report_of
 

@@ -9,7 +9,7 @@ import bpy
 import numpy as np
 from spacetime_motion.pipeline import arguments, command
 from spacetime_motion.pipeline.console import Console
-from spacetime_motion.scene import actions
+from spacetime_motion.scene.animation import actions
 from spacetime_motion.scene.examples import building
 
 SCORE = "".join(

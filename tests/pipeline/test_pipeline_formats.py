@@ -20,7 +20,7 @@ from pipeline_shots import (
 )
 from spacetime_motion import api
 from spacetime_motion.pipeline import files, takes
-from spacetime_motion.scene import actions
+from spacetime_motion.scene.animation import actions
 from spacetime_motion.scene.examples import building
 
 FRAMES = range(1, 26)

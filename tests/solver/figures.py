@@ -2,9 +2,9 @@
 
 import numpy as np
 from spacetime_motion.solver import rotations
+from spacetime_motion.solver.spacetime.linear.normal_equations import NormalEquations
+from spacetime_motion.solver.spacetime.model import Model, Units
 from spacetime_motion.solver.spacetime.motion import Motion
-from spacetime_motion.solver.spacetime.normal_equations import NormalEquations
-from spacetime_motion.solver.spacetime.problem import Model, Units
 from spacetime_motion.solver.spacetime.skeleton import (
     Coordinate,
     Kind,

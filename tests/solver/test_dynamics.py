@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 from figures import random_inertia
 from spacetime_motion.solver import rotations
-from spacetime_motion.solver.planning import masses
+from spacetime_motion.solver.planning.body import masses
 from spacetime_motion.solver.spacetime import newton
+from spacetime_motion.solver.spacetime.model import Model, Units
 from spacetime_motion.solver.spacetime.motion import Motion, centre_of_mass
 from spacetime_motion.solver.spacetime.penalties import Equality, Squared
-from spacetime_motion.solver.spacetime.problem import Model, Problem, Units
+from spacetime_motion.solver.spacetime.problem import Problem
 from spacetime_motion.solver.spacetime.skeleton import (
     Coordinate,
     Kind,

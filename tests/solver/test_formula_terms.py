@@ -9,13 +9,14 @@ from spacetime_motion.solver.formulas.measuring import Gauge, Subject
 from spacetime_motion.solver.formulas.symbolic import compiled
 from spacetime_motion.solver.formulas.terms import Constraint, Cost, Linear, PricedInequality
 from spacetime_motion.solver.spacetime import newton
+from spacetime_motion.solver.spacetime.linear.unknowns import SampleUnknowns
+from spacetime_motion.solver.spacetime.model import Model, Units
 from spacetime_motion.solver.spacetime.motion import Motion
 from spacetime_motion.solver.spacetime.penalties import Squared
-from spacetime_motion.solver.spacetime.problem import Model, Problem, Units
+from spacetime_motion.solver.spacetime.problem import Problem
 from spacetime_motion.solver.spacetime.skeleton import Coordinate, Kind, Skeleton
 from spacetime_motion.solver.spacetime.supports import Supports
 from spacetime_motion.solver.spacetime.timeline import End, Timeline
-from spacetime_motion.solver.spacetime.unknowns import SampleUnknowns
 from spacetime_motion.solver.spacetime.wide_rows import WideEquations
 
 

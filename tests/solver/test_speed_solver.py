@@ -5,10 +5,10 @@ import pytest
 from figures import SAMPLES, random_state
 from scipy.spatial.transform import Rotation
 from spacetime_motion.solver import rotations
-from spacetime_motion.solver.spacetime import block_cholesky, normal_equations
-from spacetime_motion.solver.spacetime.normal_equations import NormalEquations
+from spacetime_motion.solver.spacetime.linear import block_cholesky, normal_equations
+from spacetime_motion.solver.spacetime.linear.normal_equations import NormalEquations
+from spacetime_motion.solver.spacetime.linear.unknowns import SampleUnknowns
 from spacetime_motion.solver.spacetime.timeline import End
-from spacetime_motion.solver.spacetime.unknowns import SampleUnknowns
 from test_terms import make_terms
 
 

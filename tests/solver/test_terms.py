@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from figures import SAMPLES, assert_matches_differences, dense_blocks, random_state
 from spacetime_motion.solver import rotations
-from spacetime_motion.solver.spacetime.normal_equations import NormalEquations
+from spacetime_motion.solver.spacetime.linear.normal_equations import NormalEquations
+from spacetime_motion.solver.spacetime.linear.unknowns import SampleUnknowns
 from spacetime_motion.solver.spacetime.penalties import Equality, Inequality, Squared
 from spacetime_motion.solver.spacetime.terms import (
     all_points,
@@ -18,7 +19,6 @@ from spacetime_motion.solver.spacetime.terms import (
     velocities,
 )
 from spacetime_motion.solver.spacetime.timeline import End
-from spacetime_motion.solver.spacetime.unknowns import SampleUnknowns
 
 COST = Squared(1.0)
 

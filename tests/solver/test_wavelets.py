@@ -9,10 +9,12 @@ from scipy.integrate import simpson
 from scipy.interpolate import BSpline, CubicHermiteSpline, make_interp_spline
 from spacetime_motion.solver import rotations
 from spacetime_motion.solver.errors import InputError
+from spacetime_motion.solver.key_reduction import fewest_keys
 from spacetime_motion.solver.spacetime import newton
+from spacetime_motion.solver.spacetime.model import Model, Units
 from spacetime_motion.solver.spacetime.motion import Motion
 from spacetime_motion.solver.spacetime.penalties import Squared
-from spacetime_motion.solver.spacetime.problem import Model, Problem, Units
+from spacetime_motion.solver.spacetime.problem import Problem
 from spacetime_motion.solver.spacetime.skeleton import Skeleton, ball_joint, free_joint
 from spacetime_motion.solver.spacetime.supports import Supports
 from spacetime_motion.solver.spacetime.terms.all_points import AllPoints, inertia_root
@@ -21,7 +23,6 @@ from spacetime_motion.solver.spacetime.terms.placements import PointOffset
 from spacetime_motion.solver.spacetime.timeline import End, Timeline
 from spacetime_motion.solver.wavelets import refinement
 from spacetime_motion.solver.wavelets.basis import clamped, make_basis, wavelets
-from spacetime_motion.solver.wavelets.bezier import fewest_keys
 from spacetime_motion.solver.wavelets.detail import Detail
 
 

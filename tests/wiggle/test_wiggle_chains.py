@@ -4,7 +4,8 @@ import bpy
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
-from spacetime_motion.scene import actions, selection, wiggle
+from spacetime_motion.scene import selection, wiggle
+from spacetime_motion.scene.animation import actions
 from spacetime_motion.scene.examples import building
 from wiggle_scenes import (
     add_object,

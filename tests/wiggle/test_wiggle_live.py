@@ -4,7 +4,8 @@ import bpy
 import numpy as np
 import pytest
 import spacetime_motion
-from spacetime_motion.scene import actions, wiggle
+from spacetime_motion.scene import wiggle
+from spacetime_motion.scene.animation import actions
 from wiggle_scenes import (
     add_object,
     chain,

@@ -2,7 +2,8 @@
 
 import bpy
 import numpy as np
-from spacetime_motion.scene import actions, selection
+from spacetime_motion.scene import selection
+from spacetime_motion.scene.animation import actions
 from spacetime_motion.scene.examples import building
 
 ops = bpy.ops.spacetime

@@ -4,7 +4,7 @@ import time
 
 import bpy
 from spacetime_motion.operators import auto_update, modal
-from spacetime_motion.scene import actions
+from spacetime_motion.scene.animation import actions
 from spacetime_motion.scene.optimize import results
 
 KEY = 17

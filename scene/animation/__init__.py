@@ -1,0 +1,1 @@
+"""The one way into Blender's animation, which every tool uses."""

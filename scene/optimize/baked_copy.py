@@ -1,0 +1,158 @@
+"""A plain copy of a control rig: only the bones that carry the body, keyed where the rig was."""
+
+from typing import Any
+
+import bpy
+import numpy as np
+from mathutils import Matrix
+
+from ...solver.arrays import Floats
+from ...solver.errors import InputError
+from ...solver.rotations import continuous_quaternions
+from ..animation import actions
+from ..rig.anatomy import find_anatomy
+from ..rig.nodes import go_to, sample
+from ..rig.skin import skin_points
+from . import results
+from .job import Job, run
+from .ranges import sample_frames
+from .reading import survey, units
+from .requirements import editable_playback
+
+
+def optimize_baked_copy(context: Any, obj: Any) -> Any:
+    copy, *meshes = _baked_copy(context, obj)
+    try:
+        run(Job(context, copy).optimize())
+    except InputError:
+        bpy.data.batch_remove([copy, *meshes, copy.data, copy.animation_data.action])
+        context.view_layer.objects.active = obj
+        raise
+    return copy
+
+
+def _baked_copy(context: Any, obj: Any) -> list[Any]:
+    """The copy, which becomes the active object, and the copies of its meshes."""
+    if not obj.pose:
+        raise InputError(f'"{obj.name}" is not an armature. Select the rig to bake')
+    playback, scene = editable_playback(context, obj), context.scene
+    playing, (source, _) = playback.action, results.source_and_result(obj)
+    current = scene.frame_current + scene.frame_subframe
+    try:
+        results.swap(playback, source)
+        nodes, keying = survey(scene, playback)
+        frames = sample_frames(keying.sparse_frames(), *keying.key_range())
+        if not any(channel.baked for channel in keying.channels.values()):
+            frames = keying.sparse_frames()
+        sampled = run(sample(scene, nodes, frames))
+        go_to(scene, frames[0])
+        anatomy = find_anatomy(
+            nodes, sampled, skin_points(context, nodes), np.eye(3)[2], units(scene)[0]
+        )
+    finally:
+        results.swap(playback, playing)
+        go_to(scene, current)
+
+    names = [nodes.names[node] for node in anatomy.nodes]
+    parents = {
+        name: names[parent] for name, parent in zip(names[1:], anatomy.parents[1:], strict=True)
+    }
+    copy = _plain_copy(context, obj, names, parents)
+    copy.matrix_world = Matrix(sampled.world[0, 0])
+    in_armature = np.linalg.inv(sampled.world[0, 0]) @ sampled.world[:, anatomy.nodes]
+    _key(
+        copy,
+        f"{source.name} Baked",
+        frames,
+        dict(zip(names, in_armature.swapaxes(0, 1), strict=True)),
+    )
+    for tag in copy.spacetime.tags:
+        if tag.action == source:
+            tag.action = copy.animation_data.action
+        tag.enabled &= not tag.bone or tag.bone in names
+    return [copy, *_copy_meshes(context, obj, copy)]
+
+
+def _plain_copy(context: Any, obj: Any, names: list[str], parents: dict[str, str]) -> Any:
+    copy = obj.copy()
+    copy.name, copy.data, copy.parent = f"{obj.name} Baked", obj.data.copy(), None
+    copy.spacetime.results.clear()
+    for owner in (copy, copy.data):
+        owner.animation_data_clear()
+    for owner in (copy, *copy.pose.bones):
+        for constraint in list(owner.constraints):
+            owner.constraints.remove(constraint)
+    context.collection.objects.link(copy)
+    if context.mode != "OBJECT":
+        bpy.ops.object.mode_set(mode="OBJECT")
+    for other in context.selected_objects:
+        other.select_set(False)
+    copy.select_set(True)
+    context.view_layer.objects.active = copy
+    bpy.ops.object.mode_set(mode="EDIT")
+    bones = copy.data.edit_bones
+    for bone in bones:
+        bone.use_connect, bone.parent = False, None
+    for bone in list(bones):
+        if bone.name not in names:
+            bones.remove(bone)
+    for name, parent in parents.items():
+        bones[name].parent = bones[parent]
+    bpy.ops.object.mode_set(mode="OBJECT")
+    for collection in copy.data.collections_all:
+        collection.is_visible = True
+    for bone in copy.pose.bones:
+        bone.rotation_mode, bone.custom_shape = "QUATERNION", None
+        bone.lock_location = bone.lock_rotation = (False, False, False)
+        bone.bone.use_inherit_rotation, bone.bone.inherit_scale = True, "NONE"
+    return copy
+
+
+def _key(rig: Any, name: str, frames: Floats, poses: dict[str, Floats]) -> None:
+    action, slot = actions.new_action(name, rig)
+    for bone in rig.data.bones:
+        parts = []
+        for index, matrix in enumerate(poses[bone.name]):
+            above = {}
+            if bone.parent:
+                above = {
+                    "parent_matrix": Matrix(poses[bone.parent.name][index]),
+                    "parent_matrix_local": bone.parent.matrix_local,
+                }
+            parts.append(
+                bone.convert_local_to_pose(
+                    Matrix(matrix), bone.matrix_local, invert=True, **above
+                ).decompose()
+            )
+        location, rotation, scale = (np.array(values) for values in zip(*parts, strict=True))
+        channels = {
+            "location": location,
+            "rotation_quaternion": continuous_quaternions(rotation),
+            "scale": scale,
+        }
+        for channel, values in channels.items():
+            for index, column in enumerate(values.T):
+                curve = actions.ensure_fcurve(
+                    action, slot, actions.bone_path(bone.name, channel), index, bone.name
+                )
+                curve.keyframe_points.add(len(frames))
+                curve.keyframe_points.foreach_set(
+                    "co", np.c_[frames, column].astype(np.float32).ravel()
+                )
+                curve.update()
+    actions.assign(rig.animation_data_create(), action, slot)
+
+
+def _copy_meshes(context: Any, rig: Any, copy: Any) -> list[Any]:
+    twins = []
+    for mesh in [other for other in context.scene.objects if other.type == "MESH"]:
+        on_a_bone = mesh.parent == rig and mesh.parent_bone in copy.data.bones
+        if on_a_bone or mesh.find_armature() == rig:
+            twins.append(mesh.copy())
+            context.collection.objects.link(twins[-1])
+            twins[-1].parent = copy if mesh.parent == rig else mesh.parent
+            twins[-1].matrix_parent_inverse = mesh.matrix_parent_inverse
+            for modifier in twins[-1].modifiers:
+                if modifier.type == "ARMATURE" and modifier.object == rig:
+                    modifier.object = copy
+    return twins

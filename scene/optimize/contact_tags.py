@@ -1,0 +1,42 @@
+"""Detect Contacts: the guesses, as tags."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ...solver.errors import InputError
+from ...solver.planning.clip import runs_of
+from ...solver.planning.plan import make_plan
+from ...solver.planning.tags import Contact
+from . import results, tags
+from .job import Job, run
+
+
+def detect_contacts(context: Any, obj: Any) -> int:
+    """Adds a tag for each stance that has none, and turns guessing off. Returns how many."""
+    settings = obj.spacetime
+    reading = run(Job(context, obj).read_source())
+    plan = make_plan(reading.clip, replace(reading.options, guess_contacts=True))
+    clip, figure = plan.clip, reading.figure
+    tagged = np.zeros_like(clip.keyed_bodies)
+    for contact in clip.tagged(Contact):
+        tagged[contact.samples, contact.body] = True
+    stances = [
+        (first, last, body)
+        for body in range(len(clip.names))
+        for first, last in runs_of(plan.schedule.stance(clip.probes.body == body))
+        if not tagged[first : last + 1, body].any()
+    ]
+    if len(stances) + len(settings.tags) > tags.MOST_TAGS:
+        raise InputError(
+            f"That would make more than {tags.MOST_TAGS:,} tags. Set Range to a part of the action"
+        )
+    for first, last, body in sorted(stances):
+        bone = figure.nodes.names[figure.body_nodes[body]]
+        tags.add_tag(
+            obj, "CONTACT", clip.frames[first], clip.frames[last], bone
+        ).friction = settings.friction
+    results.stamp(settings)
+    settings.guess_contacts = False
+    return len(stances)

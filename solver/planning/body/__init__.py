@@ -1,0 +1,1 @@
+"""What is assumed about a body: its masses, and how its joints move."""

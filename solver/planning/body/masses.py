@@ -1,0 +1,98 @@
+"""Second moments of mass, from a skin or from bare bones, at unit density until `weighed`."""
+
+import numpy as np
+from scipy.spatial import ConvexHull, QhullError
+
+from ...arrays import Floats, Ints
+from ...spacetime.skeleton import subtree_mask
+
+DENSITY = 1000.0  # kg/m³
+HEAD_VOLUME = 1e-3  # with the neck, over the cube of the figure's size
+
+
+def hull_moment(points: Floats) -> tuple[Floats, Floats]:
+    """4×4 second moment of the solid convex hull of points, and the hull's corners."""
+    try:
+        hull = ConvexHull(points)
+    except (QhullError, ValueError):  # flat, or too few
+        return np.zeros((4, 4)), points
+    corners = np.ones((len(hull.simplices), 4, 4))
+    corners[:, :3, :3], corners[:, 3, :3] = points[hull.simplices], points[hull.vertices].mean(0)
+    volumes = np.abs(np.linalg.det(corners)) / 6
+    total = corners.sum(1)
+    moments = np.einsum("t,tci,tcj->ij", volumes, corners, corners)
+    moments += np.einsum("t,ti,tj->ij", volumes, total, total)
+    return moments / 20, points[hull.vertices]
+
+
+def rod_moment(start: Floats, end: Floats, radius: float) -> Floats:
+    """Of a solid cylinder."""
+    length = float(np.linalg.norm(end - start))
+    middle, along = np.r_[(start + end) / 2, 1], (end - start) / max(length, 1e-300)
+    moment = np.outer(middle, middle)
+    moment[:3, :3] += (length**2 / 12 - radius**2 / 4) * np.outer(along, along)
+    moment[:3, :3] += radius**2 / 4 * np.eye(3)
+    return np.pi * radius**2 * length * moment
+
+
+def bare_bone_moments(parents: Ints, heads: Floats, tails: Floats, size: float) -> Floats:
+    """(bones, 4, 4) in the world, for a skeleton with no skin. Names are not needed.
+
+    Each bone is a rod to each of its children. A rod is as thick as what it carries: the length
+    of skeleton on its lighter side. The constants give a human the textbook shares: half in the
+    trunk, a sixth in each leg, a twentieth in each arm.
+    """
+    count = len(parents)
+    leaves = np.setdiff1d(np.arange(count), parents)
+    joined = np.flatnonzero(parents >= 0)
+    owners = np.r_[parents[joined], leaves]
+    ends = np.r_[heads[joined], tails[leaves]]
+    lengths = np.linalg.norm(ends - heads[owners], axis=1) / size
+
+    # Small side branches (fingers, a face) add no load to what carries them.
+    carried = np.zeros(count)
+    branches: list[list[tuple[float, int]]] = [[] for _ in range(count)]
+    for rod in range(len(owners) - 1, -1, -1):
+        beyond = carried[joined[rod]] if rod < len(joined) else 0.0
+        own = branches[owners[rod]]
+        own.append((lengths[rod] + beyond, rod))
+        carried[owners[rod]] = max(max(own)[0], sum(length for length, _ in own if length > 0.15))
+    beyond = np.r_[carried[joined], np.zeros(len(leaves))] + lengths / 2
+    load = np.clip(np.minimum(beyond, carried[parents < 0].max() - beyond), 0, 0.95)
+    areas = 1.3e-3 + 1.6e-2 * load**2
+
+    subtree = subtree_mask(parents)
+    for own in branches:
+        crowd = [rod for length, rod in own if length <= 0.15]
+        for rod in crowd:
+            areas[subtree[joined[rod]][owners] if rod < len(joined) else []] /= len(crowd)
+            areas[rod] /= len(crowd)
+        head = _head_branch(own)
+        if head is not None and head < len(joined):
+            in_head = subtree[joined[head]][owners]
+            areas[in_head] *= HEAD_VOLUME / max(areas[in_head] @ lengths[in_head], 1e-12)
+
+    moments = np.zeros((count, 4, 4))
+    for owner, end, area in zip(owners, ends, areas, strict=True):
+        moments[owner] += rod_moment(heads[owner], end, size * np.sqrt(area / np.pi))
+    return moments
+
+
+def _head_branch(branches: list[tuple[float, int]]) -> int | None:
+    """The short branch between a matching pair of longer ones: a head between two arms."""
+    if len(branches) < 3:
+        return None
+    (short, rod), (left, _), (right, _) = sorted(branches)[-3:]
+    return rod if 0.08 < short < min(0.4, 0.85 * left) and left > 0.85 * right else None
+
+
+def weighed(moments: Floats, density: float, known: dict[int, float], total: float) -> Floats:
+    """Volumes as masses. The bodies of unknown mass share what is left of `total`, if it is set."""
+    volumes = moments[:, 3, 3]
+    factors = np.full(len(moments), density)
+    rest = np.delete(volumes, list(known)).sum()
+    if total and rest:
+        factors[:] = max(total - sum(known.values()), 1e-3 * total) / rest
+    for body, mass in known.items():
+        factors[body] = mass / volumes[body]
+    return moments * factors[:, None, None]

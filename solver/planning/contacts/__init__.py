@@ -1,0 +1,1 @@
+"""The contact schedule: what touches what, when, and how sure that is."""

@@ -1,0 +1,62 @@
+"""Merges each body's supporting points into one patch, so a flat foot costs six unknowns."""
+
+import numpy as np
+
+from ...arrays import Floats, Mask
+from ...spacetime.supports import Support
+from ..clip import Clip
+from ..tags import Grip
+from .schedule import ContactSchedule
+
+# How far beyond its points a patch reaches, in sizes. Bare bones lack a heel.
+SKIN_MARGIN, JOINT_MARGIN = 0.015, 0.035
+
+
+def supports_of(clip: Clip, schedule: ContactSchedule, active: Mask) -> list[Support]:
+    """`active` (K,) marks the samples that have dynamics."""
+    margin = clip.size * (SKIN_MARGIN if clip.probes.on_skin else JOINT_MARGIN)
+    supports = []
+    for body in np.unique(clip.probes.body[schedule.supporting.any(0)]):
+        own = np.flatnonzero(clip.probes.body == body)
+        samples = np.flatnonzero(schedule.supporting[:, own].any(1) & active)
+        area = np.ix_(samples, own)
+        bearing = schedule.supporting[area]
+        first = samples, own[bearing.argmax(1)]
+        share = bearing / bearing.sum(1, keepdims=True)
+        local = np.einsum("kp,kpi->ki", share, clip.probes.local[area])
+        spread = clip.points[area] - np.einsum("kp,kpi->ki", share, clip.points[area])[:, None]
+        spread *= bearing[..., None]
+        frames = _patch_frames(schedule.normal[first], spread, clip.to_world[samples, body, :3, :3])
+        across, along, _ = (np.abs(spread @ frames).max(1) + margin).T
+        arms = np.stack([along, across, schedule.friction[first] * np.hypot(along, across) / 2], 1)
+        rows = zip(
+            samples,
+            local,
+            frames,
+            arms,
+            schedule.friction[first],
+            schedule.grips[first],
+            strict=True,
+        )
+        for sample, point, frame, arm, friction, grips in rows:
+            supports.append(
+                Support(sample, body, point, frame, arm + grips * margin * 4, friction, grips)
+            )
+    for grip in clip.tagged(Grip):
+        arms = np.full(3, grip.arm)
+        samples = grip.samples[active[grip.samples]]
+        supports += [
+            Support(k, grip.body, grip.point[k], np.eye(3), arms, pulls=True) for k in samples
+        ]
+    return supports
+
+
+def _patch_frames(normals: Floats, spread: Floats, turns: Floats) -> Floats:
+    """Columns: across the patch, along it, and the normal."""
+    flat = np.eye(3) - normals[:, :, None] * normals[:, None]
+    # The body's own axes settle the direction of a patch that is a single point.
+    scatter = np.swapaxes(spread, 1, 2) @ spread
+    scale = np.trace(scatter, axis1=1, axis2=2)[:, None, None]
+    scatter = scatter / (scale + 1e-300) + turns * [1e-3, 2e-3, 3e-3] @ np.swapaxes(turns, 1, 2)
+    along = np.linalg.eigh(flat @ scatter @ flat)[1][..., -1]
+    return np.stack([np.cross(along, normals), along, normals], axis=-1)

@@ -1,0 +1,1 @@
+"""The costs and constraints that a plan asks for. `recipe` lists them."""

@@ -1,0 +1,115 @@
+"""The terms that tags and IK keys ask for."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...spacetime.motion import rigid_inverse, transformed
+from ...spacetime.penalties import Equality, Inequality
+from ...spacetime.terms.clearance import Clearance, signed_distance
+from ...spacetime.terms.placements import Orientation, PointOffset
+from ...spacetime.terms.term import Term
+from ...spacetime.terms.velocities import BodyVelocity
+from .. import keys
+from ..plan import Plan
+from ..tags import Obstacle, Reach, Velocity
+
+PRICE = 500.0
+TOLERANCE = 1e-3
+
+
+def reaches(plan: Plan) -> Iterator[Term]:
+    for tag in plan.clip.tagged(Reach):
+        samples = tag.samples
+        penalty = Equality(np.full(len(samples), PRICE), TOLERANCE)
+        bodies = np.full(len(samples), tag.body)
+        yield PointOffset(
+            penalty, samples, bodies, tag.point[samples], tag.target[samples], np.eye(3)
+        )
+
+
+def placed_keys(plan: Plan) -> Iterator[Term]:
+    """An IK key that falls between the keys of the body above it."""
+    clip, exact = plan.clip, keys.exact_bodies(plan.clip, plan.timeline)
+    for placement in clip.placements:
+        samples = placement.samples[exact[placement.samples, placement.body]]
+        loose = ~plan.fixed[samples][:, clip.skeleton.moves[:, placement.body]].all(1)
+        samples = samples[loose & ~plan.flights.freed[samples]]
+        if len(samples):
+            bodies, target = (
+                np.full(len(samples), placement.body),
+                clip.to_world[samples, placement.body],
+            )
+            penalty = Equality(np.full(len(samples), PRICE), TOLERANCE)
+            yield PointOffset(penalty, samples, bodies, np.zeros(3), target[:, :3, 3], np.eye(3))
+            if (
+                clip.skeleton.body == placement.body
+            ).any() and placement.body not in placement.chain:
+                yield Orientation(penalty, samples, bodies, target[:, :3, :3])
+
+
+def velocities(plan: Plan) -> Iterator[Term]:
+    timeline = plan.timeline
+    centres, stencil = np.arange(len(timeline)), timeline.velocity_stencil.copy()
+    if len(timeline) > 2 and not timeline.loops:
+        # At an end, the slope of the parabola through the three nearest samples.
+        for end, inner in ((0, 1), (-1, len(timeline) - 2)):
+            offsets = timeline.times[inner - 1 : inner + 2] - timeline.times[end]
+            centres[end], stencil[end] = inner, np.linalg.inv(np.vander(offsets, 3))[1]
+    for tag in plan.clip.tagged(Velocity):
+        # A row for each sample at most, so those at the ends go in terms of their own.
+        for samples in filter(
+            len, np.split(tag.samples, [1, -1]) if tag.last > tag.first else [tag.samples]
+        ):
+            penalty = Equality(np.full(len(samples), PRICE), 1e-3)
+            for angular, target in enumerate((tag.linear, tag.angular)):
+                if target is not None:
+                    yield BodyVelocity(
+                        penalty,
+                        centres[samples],
+                        stencil[samples],
+                        max(tag.body, 0),
+                        bool(angular),
+                        target,
+                    )
+
+
+def obstacles(plan: Plan) -> Iterator[Term]:
+    clip = plan.clip
+    for tag in clip.tagged(Obstacle):
+        bodies, local = obstacle_probes(plan, tag)
+        to_shape = rigid_inverse(tag.to_world)
+        places = transformed(clip.to_world[:, bodies], local)
+        paths = np.array([places, places + plan.flights.lift[:, None]])
+        in_shape = transformed(to_shape[:, None], paths)
+        near = signed_distance(tag.shape, tag.half_size, in_shape)[0].min(0) < 0.4 * clip.size
+        near[: tag.first] = near[tag.last + 1 :] = False
+        samples, points = np.nonzero(near)
+        if len(samples):
+            penalty = Inequality(0.1 * plan.model.span[samples, None], 1e-7)
+            yield Clearance(
+                penalty,
+                samples,
+                bodies[points],
+                local[samples, points],
+                tag.shape,
+                to_shape[samples],
+                tag.half_size,
+            )
+
+
+def obstacle_probes(plan: Plan, tag: Obstacle) -> tuple[np.ndarray, np.ndarray]:
+    """Bodies and local points. A corner or a ball can get between joints, so bones get more."""
+    clip = plan.clip
+    bodies, local = [clip.probes.body], [clip.probes.local]
+    if tag.shape != "PLANE":
+        joined = np.flatnonzero(clip.skeleton.parents >= 0)
+        for share in np.linspace(0, 1, 7)[1:-1]:
+            bodies.append(clip.skeleton.parents[joined])
+            local.append(share * clip.source.translation[:, joined])
+            bodies.append(np.arange(len(clip.names)))
+            centres = (
+                clip.skeleton.inertia[:, :3, 3] / np.maximum(clip.skeleton.masses, 1e-300)[:, None]
+            )
+            local.append(np.tile(2 * share * centres, (len(clip.frames), 1, 1)))
+    return np.concatenate(bodies), np.concatenate(local, axis=1)
