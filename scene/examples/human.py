@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from ...solver.arrays import Floats
+from ..shapes import Colour, Shape, ball, loft
 from . import building
-from .building import Bone, Shape, ball, loft
+from .building import Bone
 
 _LEG_X, _ARM_X = 0.09, 0.2
 _HIP_Z, _KNEE_Z, _ANKLE_Z = 0.92, 0.5, 0.08
@@ -98,7 +99,7 @@ def _parts() -> list[tuple[str, Shape]]:
     ]
 
 
-def add_human(context: Any, name: str = "Human", colour: building.Colour = building.WOOD) -> Any:
+def add_human(context: Any, name: str = "Human", colour: Colour = building.WOOD) -> Any:
     """The armature, standing at the origin with its body skinned to it."""
     bones = [*_TRUNK, *_limb_bones(".L", 1), *_limb_bones(".R", -1)]
     rig = building.add_armature(context, name, bones)

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from .. import shapes
 from . import building
 
 LABEL = "Soft-Body Jelly"
@@ -16,7 +17,7 @@ def build(context: Any) -> Any:
     scene = context.scene
     building.set_timing(scene, 1, 96, fps=24)
     building.add_floor(context, (-1.2, -1.2), (1.2, 1.2))
-    shape = building.loft([(0, 0, z, r, r) for z, r in _RINGS], (0, 0, 1), (0.0, 0.12))
+    shape = shapes.loft([(0, 0, z, r, r) for z, r in _RINGS], (0, 0, 1), (0.0, 0.12))
     jelly = building.add_mesh(context, "Jelly", [shape], (0.75, 0.12, 0.2))
 
     # The base is held, and each ring is looser than the one below, so a wave runs up it.

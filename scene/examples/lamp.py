@@ -3,6 +3,7 @@
 from math import cos, radians, sin
 from typing import Any
 
+from .. import shapes
 from . import building, planar
 from .building import Bone
 
@@ -26,11 +27,11 @@ def build(context: Any) -> Any:
     shade = bones[-1]
     cone = [(*shade.head, 0.025, 0.025), (*shade.tail, 0.085, 0.085)]
     parts = [
-        ("base", building.box((-0.15, -0.11, 0), (0.15, 0.11, 0.04))),
-        *((bone.name, building.capsule(bone.head, bone.tail, 0.014)) for bone in bones[1:3]),
+        ("base", shapes.box((-0.15, -0.11, 0), (0.15, 0.11, 0.04))),
+        *((bone.name, shapes.capsule(bone.head, bone.tail, 0.014)) for bone in bones[1:3]),
         (
             "shade",
-            building.loft(
+            shapes.loft(
                 cone, [b - a for a, b in zip(shade.head, shade.tail, strict=True)], (0.02, 0.005)
             ),
         ),

@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from .. import shapes
+from ..shapes import Colour, Point
 from . import building
-from .building import Bone, Colour, Point
+from .building import Bone
 
 RED: Colour = (0.8, 0.2, 0.15)
 BLUE: Colour = (0.2, 0.4, 0.8)
@@ -35,7 +37,7 @@ def add_rods(
     building.add_skin(
         context,
         rig,
-        [(b.name, building.box((b.head - half).tolist(), (b.tail + half).tolist())) for b in bones],
+        [(b.name, shapes.box((b.head - half).tolist(), (b.tail + half).tolist())) for b in bones],
         colour,
     )
     for own, (_, mass) in rods.items():
@@ -71,7 +73,7 @@ def tag(obj: Any, kind: str, first: int, last: int, bone: str = "", **values: An
 
 
 def add_ball(context: Any, place: Point, radius: float, mass: float) -> Any:
-    ball = building.add_mesh(context, "Ball", [building.ball((0, 0, 0), radius)], RED)
+    ball = building.add_mesh(context, "Ball", [shapes.ball((0, 0, 0), radius)], RED)
     ball.location, ball.spacetime.mass = place, mass
     return ball
 
@@ -80,9 +82,9 @@ def add_basket(context: Any, place: Point) -> Any:
     """A hoop on a post, with its origin in the middle of the hoop."""
     turn = np.linspace(0, 2 * np.pi, 13)
     ring = (0.16 * np.stack([np.cos(turn), np.sin(turn), 0 * turn], axis=1)).tolist()
-    shapes = [building.capsule(a, b, 0.012) for a, b in pairwise(ring)]
-    shapes.append(building.box((0.16, -0.02, -place[2]), (0.2, 0.02, 0.3)))
-    basket: Any = building.add_mesh(context, "Basket", shapes, building.GREY)
+    parts = [shapes.capsule(a, b, 0.012) for a, b in pairwise(ring)]
+    parts.append(shapes.box((0.16, -0.02, -place[2]), (0.2, 0.02, 0.3)))
+    basket: Any = building.add_mesh(context, "Basket", parts, building.GREY)
     basket.location = place
     return basket
 
@@ -94,8 +96,8 @@ def add_thrower(
     rods = {"upper_arm": (0.32, 2.0), "forearm": (0.28, 1.3), "hand": (0.16, 0.5)}
     rig = add_rods(context, name, (x, 0, 1.45), rods, 0.03, colour)
     body = [
-        building.capsule((x, 0.2, 0.15), (x, 0.2, 1.38), 0.15),
-        building.ball((x, 0.2, 1.66), 0.11),
+        shapes.capsule((x, 0.2, 0.15), (x, 0.2, 1.38), 0.15),
+        shapes.ball((x, 0.2, 1.66), 0.11),
     ]
     building.add_mesh(context, f"{name} Stand", body, colour)
     limit(rig.pose.bones["forearm"], *sorted((-0.05 * facing, 2.4 * facing)))

@@ -3,6 +3,7 @@
 from math import pi
 from typing import Any
 
+from .. import shapes
 from . import building, planar
 from .building import Bone
 
@@ -18,8 +19,8 @@ def build(context: Any) -> Any:
         for side, x in (("L", 1), ("R", -1))
     ]
     rig = building.add_armature(context, "Surfboard Man", bones)
-    arm = building.loft([(0.7, 0, 1.3, 0.07, 0.12)], (1, 0, 0), (0.4, 0.4))
-    body = building.loft([(0, 0, 1, 0.32, 0.14)], (0, 0, 1), (0.9, 0.9))
+    arm = shapes.loft([(0.7, 0, 1.3, 0.07, 0.12)], (1, 0, 0), (0.4, 0.4))
+    body = shapes.loft([(0, 0, 1, 0.32, 0.14)], (0, 0, 1), (0.9, 0.9))
     building.add_skin(context, rig, [("body", body), ("arm.L", arm), ("arm.R", arm.mirrored())])
     for arm_bone in rig.pose.bones[1:]:
         arm_bone.lock_rotation = (True, True, False)

@@ -3,7 +3,7 @@
 from math import radians
 from typing import Any
 
-from .. import selection
+from .. import selection, shapes
 from . import building
 
 LABEL = "Tail"
@@ -26,13 +26,13 @@ def build(context: Any) -> Any:
     building.set_timing(context.scene, 1, 110, fps=24)
     building.add_floor(context, (-1.6, -1.8), (1.0, 1.6))
     bones = [building.Bone("Body", (0, 0, _HEIGHT), (0, 0.22, _HEIGHT))]
-    parts = [("Body", building.ball((0, 0, _HEIGHT), 0.24))]
-    parts += [("Body", building.ball((0, -0.25, _HEIGHT + 0.16), 0.13))]
+    parts = [("Body", shapes.ball((0, 0, _HEIGHT), 0.24))]
+    parts += [("Body", shapes.ball((0, -0.25, _HEIGHT + 0.16), 0.13))]
     for number in range(1, _BONES + 1):
         head = bones[-1].tail
         tail = (0, head[1] + _LENGTH, _HEIGHT)
         bones.append(building.Bone(f"Tail {number}", head, tail, bones[-1].name, "QUATERNION"))
-        parts.append((bones[-1].name, building.capsule(head, tail, 0.065 - 0.005 * number)))
+        parts.append((bones[-1].name, shapes.capsule(head, tail, 0.065 - 0.005 * number)))
     rig = building.add_armature(context, "Creature", bones)
     building.add_skin(context, rig, parts)
     body = rig.pose.bones["Body"]

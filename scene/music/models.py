@@ -11,7 +11,7 @@ from ...solver.arrays import Floats
 from ...solver.music.balls import RADIUS
 from ...solver.music.launcher import BARREL, WIDTH
 from ...solver.music.notes import Sound
-from ..examples.building import Colour, Shape, ball, box, loft
+from ..shapes import Colour, Shape, ball, box, loft
 from .owned import mark
 
 SOUND = "spacetime_sound"

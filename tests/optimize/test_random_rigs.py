@@ -29,9 +29,7 @@ def random_rig(rng):
         )
     rig = w.building.add_armature(bpy.context, "Random", bones)
     if rng.random() < 0.5:
-        w.building.add_skin(
-            bpy.context, rig, [(b.name, w.building.ball(b.head, 0.1)) for b in bones]
-        )
+        w.building.add_skin(bpy.context, rig, [(b.name, w.shapes.ball(b.head, 0.1)) for b in bones])
     rig.scale, rig.rotation_euler = (
         rng.choice([0.01, 1, 1, 50]) * rng.choice([1, 1, 1.3], 3),
         rng.normal(size=3),

@@ -13,7 +13,7 @@ from spacetime_motion.ui.optimize_stored import stored_report
 
 def crate(keys):
     box = w.building.add_mesh(
-        bpy.context, "Crate", [w.building.box((-0.2, -0.2, 0), (0.2, 0.2, 0.2))]
+        bpy.context, "Crate", [w.shapes.box((-0.2, -0.2, 0), (0.2, 0.2, 0.2))]
     )
     bpy.context.view_layer.objects.active = box
     for frame, place in keys.items():

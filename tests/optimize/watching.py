@@ -2,6 +2,7 @@
 
 import bpy
 import numpy as np
+from spacetime_motion.scene import shapes
 from spacetime_motion.scene.animation import actions
 from spacetime_motion.scene.examples import building
 from spacetime_motion.scene.optimize.reports import report_of
@@ -137,7 +138,7 @@ def drop_keys(obj, frame, path=""):
 
 
 def keyed_ball(keys, radius=0.2):
-    ball = building.add_mesh(bpy.context, "Ball", [building.ball((0, 0, 0), radius)])
+    ball = building.add_mesh(bpy.context, "Ball", [shapes.ball((0, 0, 0), radius)])
     bpy.context.view_layer.objects.active = ball
     for frame, place in keys.items():
         ball.location = place

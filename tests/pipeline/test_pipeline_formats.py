@@ -20,6 +20,7 @@ from pipeline_shots import (
 )
 from spacetime_motion import api
 from spacetime_motion.pipeline import files, takes
+from spacetime_motion.scene import shapes
 from spacetime_motion.scene.animation import actions
 from spacetime_motion.scene.examples import building
 
@@ -109,7 +110,7 @@ def test_a_scene_can_go_out_as_one_animation(scene, tmp_path, suffix):
 
 def test_a_bone_that_an_animation_does_not_key_keeps_the_files_pose(scene, tmp_path):
     rig = add_arm(First=-1.0, Second=0.5)
-    building.add_skin(bpy.context, rig, [("tip", building.ball((0, 1.1, 1), 0.1))])
+    building.add_skin(bpy.context, rig, [("tip", shapes.ball((0, 1.1, 1), 0.1))])
     source, output = tmp_path / "arm.gltf", tmp_path / "out.gltf"
     spacetime("optimize", saved(tmp_path / "arm.blend"), "-o", source)
     document = gltf_document(source)
