@@ -18,7 +18,7 @@ _FITS = ((-1, 1, 2), (-2, 2, 2), (-1, 0, 1), (0, 1, 1), (-3, 0, 3), (0, 3, 3))
 def fewest_keys(
     frames: Floats, values: Floats, allowed: Floats, kept: Mask, loops: bool = False
 ) -> tuple[Ints, Floats]:
-    """The samples that become keys, and their slopes.
+    """Return the samples that become keys, and their slopes.
 
     No sample is missed by more than `allowed`. Both ends and those `kept` are keys. In a loop the
     two ends have the same slope.
@@ -54,19 +54,19 @@ def fewest_keys(
 
 
 def _slopes(frames: Floats, values: Floats, before: int, after: int, degree: int) -> Floats:
+    """Return the slope at each sample of a polynomial fitted to its neighbours."""
     width = min(after - before + 1, len(frames))
     first = np.clip(np.arange(len(frames)) + before, 0, len(frames) - width)
     near = first[:, None] + np.arange(width)
     reach = np.ptp(frames[near], axis=1)[:, None]
-    powers = ((frames[near] - frames[:, None]) / reach)[..., None] ** np.arange(
-        min(degree + 1, width)
-    )
-    pull = np.einsum("kwp,kw->kp", powers, values[near] - values[:, None])
-    return np.linalg.solve(powers.swapaxes(1, 2) @ powers, pull[..., None])[:, 1, 0] / reach[:, 0]
+    offsets = (frames[near] - frames[:, None]) / reach
+    powers = offsets[..., None] ** np.arange(min(degree + 1, width))
+    sides = np.einsum("kwp,kw->kp", powers, values[near] - values[:, None])
+    return np.linalg.solve(powers.swapaxes(1, 2) @ powers, sides[..., None])[:, 1, 0] / reach[:, 0]
 
 
 def _candidates(kept: Mask) -> Iterator[tuple[Ints, int]]:
-    """First samples and length of the segments to try. None passes over a kept key."""
+    """Yield the first samples and the length of segments to try. None passes over a kept key."""
     samples, anchors = np.arange(len(kept) - 1), np.flatnonzero(kept)
     room = anchors[np.searchsorted(anchors, samples, side="right")] - samples
     for length in range(1, min(EVERY_LENGTH, room.max()) + 1):
@@ -82,7 +82,10 @@ def _candidates(kept: Mask) -> Iterator[tuple[Ints, int]]:
 def _segments(
     frames: Floats, values: Floats, allowed: Floats, slopes: Floats, starts: Ints, length: int
 ) -> tuple[Ints, Ints, Floats]:
-    """Those that can fit, and their cost for each slope at the start and each at the end."""
+    """Return the starts, ends and costs of the segments that can fit.
+
+    The costs are (segments, slope at the start, slope at the end), infinite where it misses.
+    """
     ends, inside = starts + length, starts[:, None] + np.arange(1, length)
     span = (frames[ends] - frames[starts])[:, None]
     u = (frames[inside] - frames[starts, None]) / span

@@ -12,12 +12,12 @@ _SKEW = np.cross(_IDENTITY[:, None], _IDENTITY).swapaxes(1, 2).reshape(3, 9)
 
 
 def skew(vector: Floats) -> Floats:
-    """The matrix of the cross product: `skew(a) @ b == cross(a, b)`."""
+    """Return the matrix of the cross product: `skew(a) @ b == cross(a, b)`."""
     return (vector.reshape(-1, 3) @ _SKEW).reshape(*vector.shape, 3)
 
 
 def cross(left: Floats, right: Floats) -> Floats:
-    """`np.cross`, without the checks that take most of its time on short arrays."""
+    """Return `np.cross`, without the checks that take most of its time on short arrays."""
     product = np.empty(np.broadcast(left, right).shape)
     for i, j, k in ((0, 1, 2), (1, 2, 0), (2, 0, 1)):
         product[..., i] = left[..., j] * right[..., k] - left[..., k] * right[..., j]
@@ -25,18 +25,19 @@ def cross(left: Floats, right: Floats) -> Floats:
 
 
 def transposed(matrix: Floats) -> Floats:
+    """Return a view with the last two axes swapped."""
     return matrix.swapaxes(-1, -2)
 
 
 def exp(rotation_vector: Floats) -> Floats:
-    """Rotation matrices from axis times angle."""
+    """Return the rotation matrices of rotation vectors (axis times angle)."""
     half = np.maximum(_length(rotation_vector) / 2, 1e-30)
     sine = skew(rotation_vector * (np.sin(half) / half)[..., None])
     return _IDENTITY + sine @ (np.cos(half)[..., None, None] * _IDENTITY + sine / 2)
 
 
 def log(matrix: Floats) -> Floats:
-    """Axis times angle, with the angle at most half a turn."""
+    """Return the rotation vectors of matrices, with an angle of at most half a turn."""
     twist = (matrix.reshape(-1, 9) @ _SKEW.T).reshape(matrix.shape[:-1])
     sine, cosine = np.maximum(_length(twist), 1e-300), np.einsum("...ii->...", matrix) - 1
     vector = twist * (np.arctan2(sine, cosine) / sine)[..., None]
@@ -47,7 +48,7 @@ def log(matrix: Floats) -> Floats:
 
 
 def log_derivative(rotation_vector: Floats) -> Floats:
-    """`d log(R exp(δ)) / dδ` at δ = 0, where `rotation_vector` is `log(R)`."""
+    """Return `d log(R exp(δ)) / dδ` at δ = 0, where `rotation_vector` is `log(R)`."""
     half = np.maximum(_length(rotation_vector), 1e-3)[..., None] / 2
     across = skew(rotation_vector / 2)
     bent = skew(rotation_vector * ((1 - half / np.tan(half)) / (2 * half**2)))
@@ -59,17 +60,19 @@ def _length(vector: Floats) -> Floats:
 
 
 def vector_to_quaternion(rotation_vector: Floats) -> Floats:
+    """Return the unit quaternions of rotation vectors."""
     half = np.linalg.norm(rotation_vector, axis=-1, keepdims=True) / 2
     return np.concatenate([np.cos(half), rotation_vector * np.sinc(half / np.pi) / 2], axis=-1)
 
 
 def quaternion_to_vector(quaternion: Floats) -> Floats:
-    """Axis times angle. A negative `w` gives an angle past half a turn."""
+    """Return rotation vectors. A negative `w` gives an angle past half a turn."""
     sine = np.maximum(np.linalg.norm(quaternion[..., 1:], axis=-1, keepdims=True), 1e-300)
     return quaternion[..., 1:] * (2 * np.arctan2(sine, quaternion[..., :1]) / sine)
 
 
 def quaternion_product(left: Floats, right: Floats) -> Floats:
+    """Return the rotation that turns by `right` and then by `left`."""
     w1, x1, y1, z1 = np.moveaxis(left, -1, 0)
     w2, x2, y2, z2 = np.moveaxis(right, -1, 0)
     parts = (
@@ -82,17 +85,18 @@ def quaternion_product(left: Floats, right: Floats) -> Floats:
 
 
 def quaternion_conjugate(quaternion: Floats) -> Floats:
+    """Return the conjugate, which for a unit quaternion is the opposite rotation."""
     return quaternion * np.array([1.0, -1.0, -1.0, -1.0])
 
 
 def quaternion_to_matrix(quaternion: Floats) -> Floats:
-    """Of a unit quaternion."""
+    """Return the rotation matrices of unit quaternions."""
     across = skew(quaternion[..., 1:])
     return _IDENTITY + 2 * (quaternion[..., :1, None] * across + across @ across)
 
 
 def matrix_to_quaternion(matrix: Floats) -> Floats:
-    """The unit quaternion with `w >= 0`."""
+    """Return the unit quaternions of rotation matrices, with `w >= 0`."""
     trace = np.trace(matrix, axis1=-2, axis2=-1)
     twist = matrix - transposed(matrix)
     # This is 4 q qᵀ; its largest row is the best conditioned multiple of q.
@@ -106,14 +110,14 @@ def matrix_to_quaternion(matrix: Floats) -> Floats:
 
 
 def continuous_quaternions(quaternions: Floats) -> Floats:
-    """The same rotations, with no change of sign from one sample (first axis) to the next."""
+    """Return the same rotations with no change of sign along the first axis."""
     flips = np.where(np.sum(quaternions[1:] * quaternions[:-1], axis=-1) < 0, -1.0, 1.0)
     signs = np.concatenate([np.ones((1, *flips.shape[1:])), np.cumprod(flips, axis=0)])
     return quaternions * signs[..., None]
 
 
 def euler_to_matrix(angles: Floats, order: str) -> Floats:
-    """Blender's convention: `angles` is (x, y, z), and the first letter of `order` turns first."""
+    """Return the matrices of (x, y, z) angles. As in Blender, `order`'s first axis turns first."""
     first, second, third = (
         exp(angles[..., axis, None] * np.eye(3)[axis]) for axis in map("XYZ".index, order)
     )
@@ -121,7 +125,7 @@ def euler_to_matrix(angles: Floats, order: str) -> Floats:
 
 
 def matrix_to_euler(matrix: Floats, order: str, near: Floats) -> Floats:
-    """Of all the Euler angles that give `matrix`, those closest to `near`."""
+    """Return the Euler angles that give `matrix` and are closest to `near`."""
     i, j, k = map("XYZ".index, order)
     parity = 1.0 if (j - i) % 3 == 1 else -1.0
     cosine = np.hypot(matrix[..., i, i], matrix[..., j, i])
@@ -142,7 +146,7 @@ def matrix_to_euler(matrix: Floats, order: str, near: Floats) -> Floats:
 
 
 def nearest_rotation(matrix: Floats) -> Floats:
-    """The rotation closest to a 3×3 matrix that may hold scale and shear."""
+    """Return the rotation closest to a 3×3 matrix that may hold scale and shear."""
     left, _, right = np.linalg.svd(matrix)
     left[..., 2] *= np.sign(np.linalg.det(left @ right))[..., None]
     return left @ right

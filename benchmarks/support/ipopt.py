@@ -212,7 +212,9 @@ def solve(
         ]
         timed.append((seconds - stats["t_proc_callback_fun"], seconds - sum(outside)))
     state = figure.state_at(found["x"].full().ravel())
-    priced = newton.total_cost(problem, [term.residual(state) for term in problem.terms])
+    priced = sum(
+        term.penalty.value(term.residual(state), newton.NO_BARRIER) for term in problem.terms
+    )
     if stop.reached and not np.isclose(priced, float(found["f"]), rtol=1e-3):
         raise AssertionError(f"The costs differ: {priced} by the solver, {found['f']} by CasADi")
     return Run(building, *min(timed), stats["iter_count"], priced, stop.reached)

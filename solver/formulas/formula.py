@@ -10,12 +10,14 @@ from ..arrays import Floats
 
 LARGEST_VALUE = 1e30  # beyond this, the squares in the normal equations overflow
 
+MeasureKind = Literal["position", "centre", "angle", "torque", "t", "frame"]
+
 
 @dataclass(frozen=True)
 class Measure:
     """One number that the motion has at each sample."""
 
-    kind: Literal["position", "centre", "angle", "torque", "t", "frame"]
+    kind: MeasureKind
     name: str = ""  # of a bone or an object; empty for the figure itself
     axis: int = 0
     along: float = 0.0  # from the head to the tail
@@ -24,6 +26,8 @@ class Measure:
 
 @dataclass(frozen=True)
 class Step:
+    """One numpy call of a program."""
+
     function: Callable[..., Floats]
     arguments: tuple[int, ...]  # slots
     fault: str = "overflows"  # what went wrong, if its arguments are numbers and its result is not
@@ -40,23 +44,24 @@ class Program:
     gradient_slots: tuple[int, ...]
 
     def value(self, measured: Floats) -> Floats:
-        """(...) of (..., measures). NaN wherever the formula is undefined."""
+        """Return the value at (..., measures). It is NaN wherever the formula is undefined."""
         value = self._slots(measured, self.value_slot)[self.value_slot]
         return np.where(np.abs(value) < LARGEST_VALUE, value, np.nan)
 
     def gradient(self, measured: Floats) -> Floats:
-        """(..., measures). Zero at a cusp, such as that of a speed at rest."""
+        """Return the gradient, (..., measures). It is zero at a cusp, such as a speed at rest."""
         slots = self._slots(measured, max(self.gradient_slots))
         gradient = np.stack([slots[slot] for slot in self.gradient_slots], axis=-1)
         return np.where(np.abs(gradient) < LARGEST_VALUE, gradient, 0.0)
 
     def fault(self, measured: Floats) -> str:
-        """Why the value is undefined at one sample."""
+        """Say why the value is undefined at one sample."""
         results = self._slots(measured, self.value_slot)[len(self.measures) + len(self.constants) :]
         pairs = zip(self.steps, results, strict=False)
         return next((step.fault for step, result in pairs if not np.isfinite(result)), "overflows")
 
     def _slots(self, measured: Floats, last: int) -> list[Floats]:
+        """Run the steps up to slot `last`, and return all the slots so far."""
         slots = [*np.moveaxis(measured, -1, 0)]
         slots += [np.full(measured.shape[:-1], constant) for constant in self.constants]
         with np.errstate(all="ignore"):
@@ -67,6 +72,8 @@ class Program:
 
 @dataclass(frozen=True)
 class Formula:
+    """A compiled cost or constraint."""
+
     text: str
     kind: Literal["COST", "EQUALITY", "INEQUALITY"]
     programs: tuple[Program, ...]  # each is to be least, zero, or at least zero

@@ -41,7 +41,7 @@ class Gauge:
     torque_weights: dict[Measure, Floats]  # (K, n) from generalised forces to each torque
 
     def values(self, state: State) -> Floats:
-        """(rows, measures)."""
+        """Return each measure at each sample, (rows, measures)."""
         return np.stack(
             [
                 (self._stencil(state.model, measure) * self._nearby(state, measure)).sum(1)
@@ -51,7 +51,10 @@ class Gauge:
         )
 
     def jacobians(self, state: State) -> list[OfCoordinates]:
-        """Their sum is the Jacobian. A torque's rate needs one for each sample that it spans."""
+        """Return the parts whose sum is the Jacobian of `values`.
+
+        There is one, unless a torque's rate needs one for each sample that it spans.
+        """
         model = state.model
         shape = (len(self.samples), len(self.measures))
         size, wrenches = len(model.skeleton.coordinates), 6 * state.wrenches.shape[1]
@@ -73,35 +76,33 @@ class Gauge:
         return parts
 
     def units(self, model: Model, enlarged: float = 1.0) -> Floats:
-        """(measures,) a typical change of each; zero where the solver cannot change it."""
+        """Return a typical change of each measure, or zero if the solver cannot change it."""
         units = model.units
         sizes = {"angle": 1.0, "torque": TYPICAL_TORQUE * units.torque / enlarged**2}
-        return np.array(
-            [
-                sizes.get(measure.kind, units.length)
-                / units.time**measure.order
-                * self._coordinates(model, measure).any()
-                for measure in self.measures
-            ]
-        )
+        typical = np.zeros(len(self.measures))
+        for column, measure in enumerate(self.measures):
+            if self._coordinates(model, measure).any():
+                typical[column] = sizes.get(measure.kind, units.length) / units.time**measure.order
+        return typical
 
     def movable(self, model: Model, fixed: Mask) -> Mask:
-        """(rows,) where the keys leave the solver something that changes a measure."""
+        """Mark the rows at which the keys leave the solver something that changes a measure."""
         free = ~fixed[model.timeline.guarded[self._guarded]]
         movable = np.zeros(len(self.samples), dtype=bool)
         for measure in self.measures:
             loose = (free & self._coordinates(model, measure)).any(2)
             movable |= (loose & (self._stencil(model, measure) != 0)).any(1)
             if measure.kind == "torque":
-                movable |= np.any(loose, 1) | model.supports.active[self.samples].any(1)
+                movable |= np.any(loose, axis=1) | model.supports.active[self.samples].any(1)
         return movable
 
     @property
     def _guarded(self) -> Ints:
-        """(rows, 3) the previous, own and next sample, as the guarded arrays count them."""
+        """Return the previous, own and next sample as guarded arrays count them, (rows, 3)."""
         return self.samples[:, None] + np.arange(3)
 
     def _stencil(self, model: Model, measure: Measure) -> Floats:
+        """Return the weights of those three samples in the measure's derivative, (rows, 3)."""
         timeline = model.timeline
         if measure.order == 0:
             return np.tile([0.0, 1.0, 0.0], (len(self.samples), 1))
@@ -112,7 +113,7 @@ class Gauge:
         return timeline.velocity_stencil[self.samples]
 
     def _coordinates(self, model: Model, measure: Measure) -> Mask:
-        """(n,) those that a measure depends on."""
+        """Mark the coordinates that a measure depends on, (n,)."""
         skeleton = model.skeleton
         if measure.kind in self.clocks or (body := self.subjects[measure.name].body) < 0:
             return np.zeros(len(skeleton.coordinates), dtype=bool)
@@ -123,7 +124,7 @@ class Gauge:
         return skeleton.root_of[skeleton.body] == skeleton.root_of[body]
 
     def _nearby(self, state: State, measure: Measure) -> Floats:
-        """(rows, 3) the measure before it is differenced."""
+        """Return the measure at the three samples, before it is differenced, (rows, 3)."""
         timeline = state.model.timeline
         repeated = timeline.guarded[self._guarded]
         if measure.kind in self.clocks:
@@ -147,7 +148,7 @@ class Gauge:
         return transformed(to_world, local[timeline.guarded[self._guarded]])
 
     def _moments(self, state: State, measure: Measure) -> Floats:
-        """(rows, 3, B, 4) each body's homogeneous share of its figure's centre of mass."""
+        """Return each body's homogeneous share of its figure's centre of mass, (rows, 3, B, 4)."""
         skeleton = state.model.skeleton
         own = skeleton.root_of == skeleton.root_of[self.subjects[measure.name].body]
         local = skeleton.inertia[:, :, 3] * own[:, None] / skeleton.masses[own].sum()
@@ -161,7 +162,7 @@ class Gauge:
         return rotations.matrix_to_euler(turned, subject.order, subject.angles[repeated])
 
     def _gradient(self, state: State, measure: Measure) -> Floats:
-        """(rows, 3, n) of `_nearby`, each by the coordinates of its own sample."""
+        """Return the gradient of `_nearby` by the coordinates of each sample, (rows, 3, n)."""
         used = self._coordinates(state.model, measure)
         if measure.kind == "angle":
             axes = euler_axes(self._angles(state, measure), self.subjects[measure.name].order)
@@ -179,7 +180,10 @@ class Gauge:
         return moved[..., measure.axis] * used
 
     def _torque_gradients(self, state: State) -> dict[Measure, tuple[Floats, Floats]]:
-        """(K, 3, n) by the poses and (K, 6 A) by the wrenches; zero far from the samples."""
+        """Return each torque's gradient by the poses, (K, 3, n), and the wrenches, (K, 6 A).
+
+        They are left zero far from the gauge's samples.
+        """
         if not self.torque_weights:
             return {}
         weights = np.stack(list(self.torque_weights.values()), axis=1)
@@ -196,7 +200,7 @@ class Gauge:
 
 
 def _continued(values: Floats, steps: Floats) -> Floats:
-    """(K + 2, ...) with a guard at each end, on a straight line."""
+    """Extend (K, ...) values along a straight line to a guard sample at each end."""
     before = values[0] - (values[1] - values[0]) * steps[0] / steps[1]
     after = values[-1] + (values[-1] - values[-2]) * steps[-1] / steps[-2]
     return np.concatenate([[before], values, [after]])

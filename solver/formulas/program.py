@@ -1,32 +1,33 @@
 """Differentiates a sympy expression, and lists its distinct subexpressions as numpy calls."""
 
+from collections.abc import Callable
 from functools import reduce
-from typing import Any
 
 import numpy as np
 import sympy
 
+from ..arrays import Floats
 from .formula import Measure, Program, Step
 
 # sympy's own Abs and Max reason about signs and complex parts, in time that has no useful bound.
 
 
 class Sign(sympy.Function):
-    def fdiff(self, argindex: int = 1) -> Any:
+    def fdiff(self, argindex: int = 1) -> sympy.Expr:
         return sympy.S.Zero
 
 
 class Magnitude(sympy.Function):
-    def fdiff(self, argindex: int = 1) -> Any:
+    def fdiff(self, argindex: int = 1) -> sympy.Expr:
         return Sign(self.args[0])
 
 
 class Larger(sympy.Function):
-    def fdiff(self, argindex: int = 1) -> Any:
+    def fdiff(self, argindex: int = 1) -> sympy.Expr:
         return (1 + Sign(self.args[argindex - 1] - self.args[2 - argindex])) / 2
 
 
-CALLS: dict[Any, Any] = {
+CALLS: dict[type[sympy.Expr], Callable[..., Floats]] = {
     sympy.Add: lambda *terms: reduce(np.add, terms),
     sympy.Mul: lambda *factors: reduce(np.multiply, factors),
     sympy.Pow: np.power,
@@ -52,8 +53,8 @@ _FAULTS = {
 }
 
 
-def make_program(expression: Any, measures: dict[Any, Measure]) -> Program:
-    """`measures` says what each symbol stands for."""
+def make_program(expression: sympy.Expr, measures: dict[sympy.Symbol, Measure]) -> Program:
+    """Compile an expression and its gradient. `measures` says what each symbol stands for."""
     symbols = [symbol for symbol in measures if symbol in expression.free_symbols]
     outputs = [expression, *(expression.diff(symbol) for symbol in symbols)]
     shared, outputs = sympy.cse(outputs, sympy.numbered_symbols("shared"), order="none")
@@ -69,7 +70,7 @@ def make_program(expression: Any, measures: dict[Any, Measure]) -> Program:
     slots = {atom: slot for slot, atom in enumerate([*symbols, *constants])}
     steps: list[Step] = []
 
-    def slot_of(node: Any) -> int:
+    def slot_of(node: sympy.Expr) -> int:
         if node in definitions:
             return slot_of(definitions[node])
         if node not in slots:
@@ -88,7 +89,8 @@ def make_program(expression: Any, measures: dict[Any, Measure]) -> Program:
     )
 
 
-def _fault(node: Any) -> str:
+def _fault(node: sympy.Expr) -> str:
+    """Say what has gone wrong if this operation on finite numbers is not finite."""
     if not node.is_Pow:
         return _FAULTS.get(node.func, "overflows")
     if node.exp.is_Integer:

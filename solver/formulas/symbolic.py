@@ -3,12 +3,12 @@
 import math
 from dataclasses import replace
 from itertools import islice, pairwise
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import sympy
 
-from .formula import Formula, Measure
+from .formula import Formula, Measure, MeasureKind
 from .program import CALLS, Larger, Magnitude, make_program
 from .syntax import FormulaError, Node, parse
 
@@ -22,11 +22,16 @@ _PLAIN = {
     **{"atan2": sympy.atan2, "tanh": sympy.tanh, "exp": sympy.exp, "log": sympy.log},
     **{"abs": Magnitude, "max": Larger, "+": sympy.Add, "*": sympy.Mul, "^": sympy.Pow},
 }
-_MEASURED: dict[str, Any] = {"": "position", "com": "centre", "angle": "angle", "torque": "torque"}
+_MEASURED: dict[str, MeasureKind] = {
+    "": "position",
+    "com": "centre",
+    "angle": "angle",
+    "torque": "torque",
+}
 
 
 def compiled(text: str) -> Formula:
-    """Raises `FormulaError`."""
+    """Compile a formula's text, or raise `FormulaError`."""
     statement, builder = parse(text), _Builder(text)
     sides = [builder.build(side) for side in statement.sides]
     kind: Literal["COST", "EQUALITY", "INEQUALITY"] = "COST"
@@ -45,15 +50,17 @@ def compiled(text: str) -> Formula:
 
 
 class _Builder:
+    """Turns a tree into sympy, and notes the measures and names that it meets."""
+
     def __init__(self, text: str) -> None:
         self._text = text
-        self._symbols: dict[Measure, Any] = {}
-        self.measures: dict[Any, Measure] = {}
+        self._symbols: dict[Measure, sympy.Symbol] = {}
+        self.measures: dict[sympy.Symbol, Measure] = {}
         self.names: dict[str, int] = {}
         self.joints: dict[str, int] = {}
 
-    def build(self, node: Node) -> Any:
-        """Each part is checked before the next is made of it, so sympy never meets a huge one."""
+    def build(self, node: Node) -> sympy.Expr:
+        """Return a node's expression, checked so that sympy never builds on a huge one."""
         expression = self._unchecked(node)
         parts = list(islice(sympy.preorder_traversal(expression), MOST_PARTS + 1))
         if len(parts) > MOST_PARTS or len(self.measures) > MOST_MEASURES:
@@ -68,7 +75,7 @@ class _Builder:
     def _error(self, node: Node, problem: str, fix: str) -> FormulaError:
         return FormulaError(self._text, node.position, problem, fix)
 
-    def _number(self, node: Node, value: float) -> Any:
+    def _number(self, node: Node, value: float) -> sympy.Expr:
         if math.isnan(value):
             fix = "Look for a division by zero, or a root or log of a negative number"
             raise self._error(node, "The value is undefined", fix)
@@ -76,11 +83,11 @@ class _Builder:
             raise self._error(node, "A number is too large", f"Keep it below {LARGEST_NUMBER:g}")
         return sympy.Integer(int(value)) if value == int(value) else sympy.Float(value)
 
-    def _require_small_power(self, node: Node, power: Any) -> None:
+    def _require_small_power(self, node: Node, power: sympy.Expr) -> None:
         if power.is_Number and abs(power) > LARGEST_POWER:
             raise self._error(node, "A power is too large", f"Keep it within ±{LARGEST_POWER}")
 
-    def _unchecked(self, node: Node) -> Any:
+    def _unchecked(self, node: Node) -> sympy.Expr:
         word = node.text if node.kind == "word" else node.kind
         if word in ("number", "pi"):
             return self._number(node, math.pi if word == "pi" else float(node.text))
@@ -101,7 +108,9 @@ class _Builder:
             return self._apply(node, sympy.Pow, [*values, power])
         return self._apply(node, _PLAIN[word], values)
 
-    def _apply(self, node: Node, function: Any, values: list[Any]) -> Any:
+    def _apply(
+        self, node: Node, function: type[sympy.Expr], values: list[sympy.Expr]
+    ) -> sympy.Expr:
         if function is sympy.Pow:
             self._require_small_power(node, values[1])
             if values[0].is_zero and values[1].is_negative:
@@ -112,18 +121,18 @@ class _Builder:
             result = float(CALLS[function](*map(float, values)))
         return self._number(node, math.nan if function is sympy.log and result < -1e300 else result)
 
-    def _symbol(self, measure: Measure) -> Any:
+    def _symbol(self, measure: Measure) -> sympy.Expr:
         if measure not in self._symbols:
             self._symbols[measure] = symbol = sympy.Symbol(f"m{len(self._symbols):02}")
             self.measures[symbol] = measure
         return self._symbols[measure]
 
-    def _second_rate(self, node: Node) -> Any:
+    def _second_rate(self, node: Node) -> sympy.Expr:
         first = Node("word", node.position, "d", node.arguments)
         return self._rate(node, self.build(first))
 
-    def _rate(self, node: Node, expression: Any) -> Any:
-        """The derivative in time. Applying the chain rule level by level keeps it short."""
+    def _rate(self, node: Node, expression: sympy.Expr) -> sympy.Expr:
+        """Return the derivative in time. The chain rule goes level by level to keep it short."""
         if expression.is_Symbol:
             measure = self.measures[expression]
             if measure.order == 2:
@@ -134,10 +143,8 @@ class _Builder:
         if expression.is_Add:
             return sympy.Add(*(self._rate(node, term) for term in expression.args))
         stand_ins = [part if part.is_Atom else sympy.Dummy() for part in expression.args]
-        outer, inner = (
-            expression.func(*stand_ins),
-            dict(zip(stand_ins, expression.args, strict=True)),
-        )
+        outer = expression.func(*stand_ins)
+        inner = dict(zip(stand_ins, expression.args, strict=True))
         return sympy.Add(
             *(
                 outer.diff(stand_in).xreplace(inner) * self._rate(node, part)
@@ -146,7 +153,8 @@ class _Builder:
             )
         )
 
-    def _measured(self, node: Node) -> Any:
+    def _measured(self, node: Node) -> sympy.Expr:
+        """Return the expression for a call that measures the motion, such as `z("hand.L")`."""
         word = node.text
         named = [argument for argument in node.arguments if argument.kind == "name"]
         for name in named:
@@ -160,7 +168,7 @@ class _Builder:
                 problem = "The place on the bone is not a small number"
                 raise self._error(argument, problem, "Write 0 for its head or 1 for its tail")
 
-        def vector(kind: Any, name: str, order: int = 0) -> list[Any]:
+        def vector(kind: MeasureKind, name: str, order: int = 0) -> list[sympy.Expr]:
             return [self._symbol(Measure(kind, name, i, float(along), order)) for i in range(3)]
 
         if word == "distance":
@@ -174,5 +182,5 @@ class _Builder:
         return self._symbol(Measure(_MEASURED[kind], names[0], "xyz".index(axis), float(along)))
 
 
-def _length(vector: list[Any]) -> Any:
+def _length(vector: list[sympy.Expr]) -> sympy.Expr:
     return sympy.sqrt(sympy.Add(*(part**2 for part in vector)))

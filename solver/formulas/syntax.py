@@ -9,6 +9,7 @@ from ..errors import InputError
 
 MOST_CHARACTERS = 500
 MOST_DEPTH = 12
+_EXCERPT = 20  # characters shown on each side of a fault
 
 CONSTANTS = ("pi", "t", "frame")
 # The arguments of each function: "e" is an expression, "n" a name, and "?" an optional number.
@@ -39,9 +40,11 @@ class FormulaError(InputError):
     def __init__(self, text: str, position: int, problem: str, fix: str) -> None:
         self.position, self.problem, self.fix = position, problem, fix
         before, after = text[:position], text[position:]
-        self.excerpt = (
-            f"{'…' * (len(before) > 20)}{before[-20:]}▶{after[:20]}{'…' * (len(after) > 20)}"
-        )
+        if len(before) > _EXCERPT:
+            before = "…" + before[-_EXCERPT:]
+        if len(after) > _EXCERPT:
+            after = after[:_EXCERPT] + "…"
+        self.excerpt = f"{before}▶{after}"
         super().__init__(f"{problem} at character {position + 1}: {self.excerpt}. {fix}")
 
 
@@ -57,11 +60,14 @@ class Node:
 
 @dataclass(frozen=True)
 class Statement:
+    """A whole formula: expressions, and the comparisons between them."""
+
     sides: tuple[Node, ...]  # one for a cost
     comparisons: tuple[str, ...]  # between them: "==", ">=" or "<="
 
 
 def parse(text: str) -> Statement:
+    """Read a formula's text into trees, or raise `FormulaError`."""
     if len(text) > MOST_CHARACTERS:
         problem = f"The formula passes the limit of {MOST_CHARACTERS} characters"
         raise FormulaError(text, MOST_CHARACTERS, problem, "Split it into several")
@@ -95,7 +101,7 @@ class _Parser:
         comparisons: list[str] = []
         while sign := self._accept(*_COMPARISONS):
             comparisons.append(_COMPARISONS[sign.text])
-            if comparisons[1:] and comparisons not in (["<=", "<="], [">=", ">="]):
+            if len(comparisons) > 1 and comparisons not in (["<=", "<="], [">=", ">="]):
                 fix = "Write a range as a <= b <= c, or split the formula"
                 raise self._error(sign, "One comparison too many", fix)
             sides.append(self._sum())
@@ -124,7 +130,7 @@ class _Parser:
         while sign := self._accept("+", "-"):
             term = self._product()
             terms.append(term if sign.text == "+" else Node("negate", sign.position, "", (term,)))
-        return Node("+", terms[0].position, "", tuple(terms)) if terms[1:] else terms[0]
+        return Node("+", terms[0].position, "", tuple(terms)) if len(terms) > 1 else terms[0]
 
     def _product(self) -> Node:
         factors = [self._power()]
@@ -132,10 +138,12 @@ class _Parser:
             factor = self._power()
             inverse = Node("invert", sign.position, "", (factor,))
             factors.append(factor if sign.text == "*" else inverse)
-        return Node("*", factors[0].position, "", tuple(factors)) if factors[1:] else factors[0]
+        return (
+            Node("*", factors[0].position, "", tuple(factors)) if len(factors) > 1 else factors[0]
+        )
 
     def _power(self) -> Node:
-        """Every way of nesting passes through here."""
+        """Read a signed power. Every way of nesting passes through here, so it counts depth."""
         self._depth += 1
         if self._depth > MOST_DEPTH:
             problem = f"The formula is nested more than {MOST_DEPTH} deep"

@@ -19,7 +19,7 @@ from .formula import Formula, Program
 from .measuring import Gauge, Subject
 from .terms import Constraint, Cost, Linear, PricedInequality
 
-PRICE = 200.0  # below that of a planted foot
+PRICE = 200.0  # the penalty weight of a constraint, below that of a planted foot
 TOLERANCE = 1e-4  # these three are in the units of the measures
 NOTICEABLE = 1e-3
 SECANT = 0.03
@@ -27,6 +27,8 @@ SECANT = 0.03
 
 @dataclass(frozen=True, kw_only=True)
 class FormulaTag(CustomTag):
+    """A cost or constraint that the animator typed."""
+
     formula: Formula
     subjects: dict[str, Subject]
     weight: float = 1.0
@@ -42,8 +44,9 @@ class FormulaTag(CustomTag):
                 continue
             self._require_room(plan, gauge)
             measured, units = gauge.values(start), gauge.units(plan.model, plan.enlarged)
-            for finding in self._undefined(plan, program, gauge.samples, measured):
-                raise InputError(str(finding))
+            undefined = next(self._undefined(plan, program, gauge.samples, measured), None)
+            if undefined is not None:
+                raise InputError(str(undefined))
             if self.formula.kind == "COST":
                 share = plan.timeline.span[gauge.samples] / plan.timeline.span[self.samples].sum()
                 yield Cost(Linear(self.weight * share[:, None]), program, gauge, units)
@@ -76,7 +79,7 @@ class FormulaTag(CustomTag):
         return Finding.of("FORMULA", first, last, size, f"{self._label} {problem}", fix)
 
     def _gauge(self, plan: Plan, program: Program) -> Gauge:
-        """At the samples of the range that are being solved, and at which all is known."""
+        """Return a gauge for the samples that are being solved and where all measures are known."""
         clip, timeline, skeleton = plan.clip, plan.timeline, plan.clip.skeleton
         usable, dynamic, weights = ~clip.frozen, timeline.dynamic_span > 0, {}
         for measure in program.measures:
@@ -84,7 +87,10 @@ class FormulaTag(CustomTag):
                 usable &= dynamic
             if measure.kind == "torque":
                 beside = dynamic[timeline.guarded]
-                usable &= (beside[2:] | (measure.order < 1)) & (beside[:-2] | (measure.order < 2))
+                if measure.order >= 1:
+                    usable &= beside[2:]
+                if measure.order >= 2:
+                    usable &= beside[:-2]
                 own = (skeleton.body == self.subjects[measure.name].body) & ~skeleton.slides
                 if not own.any():
                     raise InputError(
@@ -98,6 +104,7 @@ class FormulaTag(CustomTag):
         return Gauge(program.measures, self.subjects, samples, clocks, weights)
 
     def _require_room(self, plan: Plan, gauge: Gauge) -> None:
+        """Raise `InputError` if the rate of a torque spans more samples than memory allows."""
         rows = 1 + len(gauge.measures) if self.formula.kind == "COST" else 1
         most = most_rows(plan.model) // rows
         if any(measure.order for measure in gauge.torque_weights) and len(gauge.samples) > most:
@@ -109,6 +116,7 @@ class FormulaTag(CustomTag):
     def _undefined(
         self, plan: Plan, program: Program, samples: Ints, measured: Floats
     ) -> Iterator[Finding]:
+        """Yield a finding for each run of samples at which the formula has no value."""
         for first, last in runs_of(np.isnan(program.value(measured))):
             fix = "Change its range, or guard that part with abs or max"
             problem = program.fault(measured[first])
@@ -117,6 +125,7 @@ class FormulaTag(CustomTag):
     def _unmet(
         self, plan: Plan, program: Program, gauge: Gauge, measured: Floats
     ) -> Iterator[Finding]:
+        """Yield a finding wherever a constraint is missed, or a cost is nearly undefined."""
         units, value = gauge.units(plan.model, plan.enlarged), program.value(measured)
         if self.formula.kind == "COST":
             edge = np.isnan(_changes(program, measured, NOTICEABLE * units)).any((0, 2))
@@ -137,16 +146,16 @@ class FormulaTag(CustomTag):
 
 
 def _changes(program: Program, measured: Floats, steps: Floats) -> Floats:
-    """(2, rows, measures) how far the value moves when each measure takes a step up, and down."""
+    """Return how far the value moves as each measure steps up, and down, (2, rows, measures)."""
     nudged = measured[:, None] + np.multiply.outer([1, -1], np.diag(steps))[:, None]
     return np.abs(program.value(nudged) - program.value(measured)[:, None])
 
 
 def _scale(program: Program, measured: Floats, units: Floats) -> Floats:
-    """(rows,) the change of value that one unit of the measures brings.
+    """Return the change of value that one unit of the measures brings, (rows,).
 
-    Dividing by it lets one price suit metres, degrees and newton metres. It is a secant, because
-    a square has no slope at its root.
+    Dividing by it lets one penalty weight suit metres, degrees and newton metres. It is a secant,
+    because a square has no gradient at its root.
     """
     changes = np.nan_to_num(_changes(program, measured, SECANT * units)).max(0)
     scale = np.linalg.norm(changes, axis=1) / SECANT

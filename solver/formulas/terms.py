@@ -36,15 +36,16 @@ class Linear:
 
 @dataclass(frozen=True)
 class PricedInequality:
-    """At least zero wherever that is worth its price, so an impossible one tears nothing apart.
+    """Holds each entry at zero or above by an exact penalty, so an impossible one gives way.
 
-    The value is the least of `price (v − ε log v − ε log(r + v))` over a breach `v`.
+    `price` is the penalty weight. The value is the least of `price (v − ε log v − ε log(r + v))`
+    over a breach `v`.
     """
 
     price: float
 
     def _split(self, residual: Floats, barrier: float) -> tuple[Floats, Floats, float]:
-        """The breach, the slack and ε."""
+        """Return the breach, the slack and ε."""
         softness = BARRIER_SHARE * barrier
         larger = np.hypot(softness, residual / 2) + np.abs(residual) / 2
         smaller = softness**2 / larger
@@ -57,12 +58,12 @@ class PricedInequality:
 
     def quadratic(self, residual: Floats, barrier: float, earlier: Quadratic | None) -> Quadratic:
         breach, slack, softness = self._split(residual, barrier)
-        pull = dual = self.price * softness / slack
+        central = dual = self.price * softness / slack
         if earlier is not None:
-            predicted = -earlier.slope - earlier.curvature * (residual - earlier.residual)
-            dual = np.clip(predicted, pull, self.price)
+            predicted = -earlier.gradient - earlier.curvature * (residual - earlier.residual)
+            dual = np.clip(predicted, central, self.price)
         # On the wrong side the penalty is straight; this curvature aims the step at the boundary.
-        return Quadratic(residual, -pull, dual / np.hypot(breach, slack))
+        return Quadratic(residual, -central, dual / np.hypot(breach, slack))
 
 
 @dataclass(frozen=True)
@@ -109,7 +110,7 @@ class Cost(Term):
 
 
 def _combined(parts: list[OfCoordinates], weights: Floats) -> Jacobian:
-    """The Jacobian of (rows, m, measures) combinations of the measures."""
+    """Return the Jacobian of (rows, m, measures) combinations of the measures."""
     combined = [
         OfCoordinates(
             part.samples,
@@ -118,4 +119,4 @@ def _combined(parts: list[OfCoordinates], weights: Floats) -> Jacobian:
         )
         for part in parts
     ]
-    return OfManySamples(tuple(combined)) if combined[1:] else combined[0]
+    return OfManySamples(tuple(combined)) if len(combined) > 1 else combined[0]

@@ -121,7 +121,7 @@ def _minimise(shots: _Shots, unknowns: Floats) -> Floats:
 def _newton_step(*models: tuple[Quadratic, Floats]) -> tuple[Floats, float]:
     """The step, and the gain that it promises."""
     jacobian = np.concatenate([part for _, part in models], axis=1)
-    slope = np.concatenate([model.slope for model, _ in models], axis=1)
+    slope = np.concatenate([model.gradient for model, _ in models], axis=1)
     curvature = np.concatenate([model.curvature for model, _ in models], axis=1)
     blocks = jacobian.swapaxes(1, 2) @ (curvature[..., None] * jacobian)
     pulls = np.einsum("rt,rtu->ru", slope, jacobian)

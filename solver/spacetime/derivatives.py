@@ -11,9 +11,9 @@ _TO_SPATIAL = np.einsum("arp,brq->pqab", UNIT_TWISTS, UNIT_TWISTS).reshape(16, 3
 
 
 def cross_inertia(state: State, inertia: Floats, guarded: slice, lag: int) -> Floats:
-    """(samples, B, 6, 6) `⟨S T(k) J, S′ T(k + lag)⟩` of each body, as a form on the two twists.
+    """Return `⟨S T(k) J, S′ T(k + lag)⟩` of each body, as a form on the two twists.
 
-    With no lag this is its spatial inertia in the world.
+    The shape is (samples, B, 6, 6). With no lag this is the body's spatial inertia in the world.
     """
     later = state.to_world_transposed[guarded.start + lag : guarded.stop + lag]
     shared = state.to_world[guarded] @ inertia @ later
@@ -23,7 +23,7 @@ def cross_inertia(state: State, inertia: Floats, guarded: slice, lag: int) -> Fl
 def in_coordinates(
     state: State, forms: Floats, guarded: slice, lag: int, out: Floats | None = None
 ) -> Floats:
-    """(samples, n, n) the sum of forms on twists over the bodies that both coordinates move."""
+    """Sum forms on twists over the bodies that both coordinates move, (samples, n, n)."""
     skeleton = state.model.skeleton
     own, later = state.twists[guarded], state.twists[guarded.start + lag : guarded.stop + lag]
     summed = skeleton.sum_below(forms)
@@ -33,19 +33,22 @@ def in_coordinates(
 
 
 def _sum_of_two(first: _Masked, second: _Masked, out: Floats | None) -> Floats:
-    """Of `(left rightᵀ) mask`. Batched products are faster with no transposed operand."""
-    total, other = (
-        np.matmul(left, transposed(right).copy(), out=place)
-        for (left, right, _), place in ((first, out), (second, None))
-    )
-    total *= first[2].astype(float)
-    other *= second[2].astype(float)
+    """Return the sum of two products `(left rightᵀ) mask`.
+
+    Batched products are faster with no transposed operand, hence the copies.
+    """
+    left, right, mask = first
+    total = np.matmul(left, transposed(right).copy(), out=out)
+    total *= mask.astype(float)
+    left, right, mask = second
+    other = left @ transposed(right).copy()
+    other *= mask.astype(float)
     total += other
     return total
 
 
 def torques_by_pose(state: State, samples: slice, out: Floats | None = None) -> Floats:
-    """(samples, n, 3, n) by the coordinates of the previous, own and next sample."""
+    """Return the torques' derivatives by the previous, own and next pose, (samples, n, 3, n)."""
     skeleton = state.model.skeleton
     own, both = slice(samples.start + 1, samples.stop + 1), slice(samples.start, samples.stop + 1)
     stencil = state.model.timeline.acceleration_stencil[samples, :, None, None]
@@ -72,7 +75,7 @@ def torques_by_pose(state: State, samples: slice, out: Floats | None = None) -> 
 
 
 def torques_by_wrench(state: State, samples: slice) -> Floats:
-    """(samples, n, 6 A)."""
+    """Return the torques' derivatives by the supports' wrenches, (samples, n, 6 A)."""
     skeleton, supports = state.model.skeleton, state.model.supports
     twists = state.twists[1:-1][samples]
     frame = supports.frame[samples]
@@ -81,11 +84,11 @@ def torques_by_wrench(state: State, samples: slice) -> Floats:
     to_wrench[..., :3, 3:] = frame * supports.arms[samples, :, None]
     to_wrench[..., 3:, :3] = frame
     to_wrench = to_wrench.swapaxes(1, 2).reshape(len(frame), 6, -1)
-    reaches = transposed(skeleton.moves.T[supports.body[samples]])
+    reaches = skeleton.moves.T[supports.body[samples]].swapaxes(1, 2)
     return -(twists @ to_wrench) * np.repeat(reaches, 6, axis=2)
 
 
 def point_jacobian(state: State, samples: Ints, bodies: Ints, points: Floats) -> Floats:
-    """(rows, 3, n) of world points that are fixed in bodies."""
+    """Return the Jacobian of world points that are fixed in bodies, (rows, 3, n)."""
     twists = state.twists[samples + 1] * state.model.skeleton.moves.T[bodies, :, None]
     return transposed(twists[..., 3:] + cross(twists[..., :3], points[:, None]))

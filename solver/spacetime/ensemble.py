@@ -3,10 +3,9 @@
 Each keeps its own terms and units, and sees only its own part of the state.
 """
 
-import copy
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Literal
 
 import numpy as np
 
@@ -46,6 +45,7 @@ class Part:
         self._seen: tuple[State, State] | None = None
 
     def view(self, whole: State) -> State:
+        """Return this part's own state within a state of the whole."""
         if self._seen is None or self._seen[0] is not whole:
             motion = whole.guarded
             own = Motion(motion.rotation[:, self.bodies], motion.translation[:, self.bodies])
@@ -53,12 +53,11 @@ class Part:
         return self._seen[1]
 
     def widened(self, jacobian: Jacobian) -> tuple[Jacobian, tuple[int, int]]:
-        """The same Jacobian in the whole, and how to pad its residual's second axis."""
+        """Return the same Jacobian in the whole, and how to pad its residual's second axis."""
         match jacobian:
             case OfTorques():
-                return OfTorques(
-                    _padded(jacobian.scale, -1, self._coordinate_pad)
-                ), self._coordinate_pad
+                scale = _padded(jacobian.scale, -1, self._coordinate_pad)
+                return OfTorques(scale), self._coordinate_pad
             case OfWrenches():
                 shared = jacobian.values.shape[1] == 1
                 values = jacobian.values if shared else _padded(jacobian.values, 1, self._slot_pad)
@@ -84,7 +83,9 @@ class Part:
         )
 
 
-def _padded(array: Floats, axis: int, pad: tuple[int, int], mode: Any = "constant") -> Floats:
+def _padded(
+    array: Floats, axis: int, pad: tuple[int, int], mode: Literal["constant", "edge"] = "constant"
+) -> Floats:
     widths = [(0, 0)] * array.ndim
     widths[axis] = pad
     return np.pad(array, widths, mode)
@@ -92,18 +93,22 @@ def _padded(array: Floats, axis: int, pad: tuple[int, int], mode: Any = "constan
 
 @dataclass(frozen=True)
 class _Widened:
+    """A part's Jacobian, which pads the part's residual to the size of the whole."""
+
     jacobian: Jacobian
     pad: tuple[int, int]
 
-    def accumulate(self, system: NormalEquations, slope: Floats, curvature: Floats) -> None:
-        mode = "edge" if isinstance(self.jacobian, OfAllPoints) else "constant"
-        self.jacobian.accumulate(
-            system, _padded(slope, 1, self.pad), _padded(curvature, 1, self.pad, mode)
-        )
+    def accumulate(self, system: NormalEquations, gradient: Floats, curvature: Floats) -> None:
+        # `OfAllPoints` reads its weight from the first body, which may belong to another part.
+        repeats = isinstance(self.jacobian, OfAllPoints)
+        curvature = _padded(curvature, 1, self.pad, "edge" if repeats else "constant")
+        self.jacobian.accumulate(system, _padded(gradient, 1, self.pad), curvature)
 
 
 @dataclass(frozen=True)
 class Embedded(Term):
+    """A term of one part, as a term of the whole."""
+
     term: Term
     part: Part
 
@@ -115,13 +120,14 @@ class Embedded(Term):
 
 
 def side_by_side(motions: Sequence[Motion]) -> Motion:
+    """Return one motion that holds the bodies of all the motions, in order."""
     return Motion(
         np.hstack([m.rotation for m in motions]), np.hstack([m.translation for m in motions])
     )
 
 
 def joined(problems: Sequence[Problem]) -> tuple[Problem, list[Part]]:
-    """With the timeline and units of the first."""
+    """Join problems into one, with the timeline and units of the first. Also return its parts."""
     models = [problem.model for problem in problems]
     parts = [Part(models, number) for number in range(len(models))]
     pairs = [(model.skeleton, part.bodies.start) for model, part in zip(models, parts, strict=True)]
@@ -137,23 +143,12 @@ def joined(problems: Sequence[Problem]) -> tuple[Problem, list[Part]]:
         np.broadcast_to(m.gravity.reshape(-1, 1, 3), (count, len(m.skeleton.parents), 3))
         for m in models
     ]
-    model = replace(
-        models[0], skeleton=skeleton, supports=_all_supports(parts), gravity=np.hstack(gravity)
-    )
+    supports = Supports.side_by_side([m.supports for m in models], [first for _, first in pairs])
+    model = replace(models[0], skeleton=skeleton, supports=supports, gravity=np.hstack(gravity))
     start = side_by_side([problem.start for problem in problems])
     terms = (
-        Embedded(t.penalty, t, part)
-        for p, part in zip(problems, parts, strict=True)
-        for t in p.terms
+        Embedded(term.penalty, term, part)
+        for problem, part in zip(problems, parts, strict=True)
+        for term in problem.terms
     )
     return Problem(model, tuple(terms), start, np.hstack([p.fixed for p in problems])), parts
-
-
-def _all_supports(parts: list[Part]) -> Supports:
-    whole = Supports([], len(parts[0].model.timeline))
-    own = [copy.copy(part.model.supports) for part in parts]
-    for supports, part in zip(own, parts, strict=True):
-        supports.body = supports.body + part.bodies.start
-    for name in list(vars(whole)):
-        setattr(whole, name, np.hstack([getattr(supports, name) for supports in own]))
-    return whole

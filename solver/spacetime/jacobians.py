@@ -16,30 +16,32 @@ from .state import as_wrench
 
 
 class Jacobian(Protocol):
-    def accumulate(self, system: NormalEquations, slope: Floats, curvature: Floats) -> None:
-        """Add `Jᵀ slope` and `Jᵀ diag(curvature) J`."""
+    """The derivative of a residual, in whatever form is cheapest to add to the system."""
+
+    def accumulate(self, system: NormalEquations, gradient: Floats, curvature: Floats) -> None:
+        """Add `Jᵀ gradient` and `Jᵀ diag(curvature) J` to the system."""
 
 
 @dataclass(frozen=True)
 class OfTorques:
-    """Residual (K, n), each entry depending on its own torque."""
+    """The Jacobian of a (K, n) residual in which each entry depends on its own torque."""
 
     scale: Floats
 
-    def accumulate(self, system: NormalEquations, slope: Floats, curvature: Floats) -> None:
-        system.torque_slope += slope * self.scale
+    def accumulate(self, system: NormalEquations, gradient: Floats, curvature: Floats) -> None:
+        system.torque_gradient += gradient * self.scale
         system.torque_curvature += curvature * self.scale**2
 
 
 @dataclass(frozen=True)
 class OfWrenches:
-    """Residual (K, A, m), each row depending on its own support's wrench."""
+    """The Jacobian of a (K, A, m) residual in which each row depends on its support's wrench."""
 
     values: Floats  # broadcasts to (K, A, m, 6)
 
-    def accumulate(self, system: NormalEquations, slope: Floats, curvature: Floats) -> None:
-        count, slots = slope.shape[:2]
-        system.wrench_slope += (slope[..., None, :] @ self.values).reshape(count, -1)
+    def accumulate(self, system: NormalEquations, gradient: Floats, curvature: Floats) -> None:
+        count, slots = gradient.shape[:2]
+        system.wrench_gradient += (gradient[..., None, :] @ self.values).reshape(count, -1)
         blocks = transposed(self.values) @ (curvature[..., None] * self.values)
         for slot in range(slots):
             own = slice(6 * slot, 6 * slot + 6)
@@ -48,16 +50,16 @@ class OfWrenches:
 
 @dataclass(frozen=True)
 class OfJoints:
-    """Residual (K, B, m), each row depending on its own body's turn `δ` in `R exp(δ)`."""
+    """The Jacobian of a (K, B, m) residual, each row by its body's turn `δ` in `R exp(δ)`."""
 
     values: dict[int, Floats]  # by sample offset, -1 to 1: (K, B, m, 3)
     first_body: int = 0  # where the rows cover only some of the bodies
 
-    def accumulate(self, system: NormalEquations, slope: Floats, curvature: Floats) -> None:
-        bodies = slice(self.first_body, self.first_body + slope.shape[1])
+    def accumulate(self, system: NormalEquations, gradient: Floats, curvature: Floats) -> None:
+        bodies = slice(self.first_body, self.first_body + gradient.shape[1])
         for offset, values in self.values.items():
-            at = slice(1 + offset, 1 + offset + len(slope))
-            system.joint_slope[at, bodies] += np.einsum("kbm,kbmi->kbi", slope, values)
+            at = slice(1 + offset, 1 + offset + len(gradient))
+            system.joint_gradient[at, bodies] += np.einsum("kbm,kbmi->kbi", gradient, values)
             weighted = transposed(values * curvature[..., None])
             for later, later_values in self.values.items():
                 if later >= offset:
@@ -66,7 +68,7 @@ class OfJoints:
 
 @dataclass(frozen=True)
 class OfPlacements:
-    """Residual (rows, m), each row depending on where one body is at one sample."""
+    """The Jacobian of a (rows, m) residual, each row by where one body is at one sample."""
 
     samples: Ints
     bodies: Ints
@@ -76,36 +78,36 @@ class OfPlacements:
     def of_points(
         cls, samples: Ints, bodies: Ints, points: Floats, directions: Floats
     ) -> "OfPlacements":
-        """For world points (rows, 3), measured along directions (rows, m, 3)."""
+        """Return the Jacobian of world points (rows, 3) along directions (rows, m, 3)."""
         moments = cross(points[:, None], directions)
         values = np.concatenate([moments, np.broadcast_to(directions, moments.shape)], axis=-1)
         return cls(samples, bodies, values)
 
-    def accumulate(self, system: NormalEquations, slope: Floats, curvature: Floats) -> None:
-        slopes = np.einsum("rm,rmi->ri", slope, self.values)
+    def accumulate(self, system: NormalEquations, gradient: Floats, curvature: Floats) -> None:
+        gradients = np.einsum("rm,rmi->ri", gradient, self.values)
         curvatures = transposed(self.values) @ (curvature[..., None] * self.values)
-        _scatter(system.body_slope, self.samples + 1, self.bodies, slopes)
+        _scatter(system.body_gradient, self.samples + 1, self.bodies, gradients)
         _scatter(system.body_curvature, self.samples + 1, self.bodies, curvatures)
 
 
 @dataclass(frozen=True)
 class OfAllPoints:
-    """Residual (K, B, 3, 4): a stencil over body transforms, times a root of each body's inertia.
+    """The Jacobian of a stencil over body transforms, times a root of each body's inertia.
 
-    The weight may vary from sample to sample only.
+    The residual is (K, B, 3, 4). Its weight may vary from sample to sample only.
     """
 
     stencil: Floats  # (K, 3)
     inertia_root: Floats  # (B, 4, 4)
 
-    def accumulate(self, system: NormalEquations, slope: Floats, curvature: Floats) -> None:
-        pull = slope @ transposed(self.inertia_root).copy()
+    def accumulate(self, system: NormalEquations, gradient: Floats, curvature: Floats) -> None:
+        pull = gradient @ transposed(self.inertia_root).copy()
         weight = curvature[:, 0, 0, 0]
-        factors = np.zeros((len(slope) + 2, 3))
+        factors = np.zeros((len(gradient) + 2, 3))
         for first in range(3):
-            at = slice(first, first + len(slope))
+            at = slice(first, first + len(gradient))
             wrench = as_wrench(pull @ system.state.to_world_transposed[at])
-            system.body_slope[at] += self.stencil[:, first, None, None] * wrench
+            system.body_gradient[at] += self.stencil[:, first, None, None] * wrench
             for later in range(first, 3):
                 factors[at, later - first] += (
                     weight * self.stencil[:, first] * self.stencil[:, later]
@@ -115,18 +117,18 @@ class OfAllPoints:
 
 @dataclass(frozen=True)
 class OfCoordinates:
-    """Residual (rows, m), each row depending on anything within one sample of its own."""
+    """The Jacobian of a (rows, m) residual, each row by anything within one sample of its own."""
 
     samples: Ints  # (rows,) no sample twice
     values: Floats  # (rows, m, 3, n) by the coordinates of the previous, own and next sample
     by_wrench: Floats | None = None  # (rows, m, 6 A)
 
-    def accumulate(self, system: NormalEquations, slope: Floats, curvature: Floats) -> None:
-        system.rows.append(Rows(self.samples, self.values, self.by_wrench, slope, curvature))
+    def accumulate(self, system: NormalEquations, gradient: Floats, curvature: Floats) -> None:
+        system.rows.append(Rows(self.samples, self.values, self.by_wrench, gradient, curvature))
 
 
 def _scatter(total: Floats, samples: Ints, bodies: Ints, rows: Floats) -> None:
-    """`np.add.at`, which is slow in the numpy of older Blenders."""
+    """Add rows to their cells as `np.add.at` does, which is slow in older Blenders' numpy."""
     cells = samples * total.shape[1] + bodies
     order = np.argsort(cells, kind="stable")
     firsts = np.flatnonzero(np.diff(cells[order], prepend=-1))

@@ -38,15 +38,23 @@ class Model:
     skeleton: Skeleton
     timeline: Timeline
     supports: Supports
-    gravity: Floats  # (3,), or (K, 3)
+    gravity: Floats  # (3,), (K, 3), or (K, B, 3) where bodies differ
     units: Units
 
     @property
+    def coordinate_scale(self) -> Floats:
+        """Return the factors that put a step in radians or figure sizes, (n,)."""
+        return np.where(self.skeleton.slides, 1 / self.units.length, 1.0)
+
+    @property
     def span(self) -> Floats:
-        """(K,) weights that turn a sum over poses into an integral over the figure's time."""
+        """Return the weights that turn a sum over poses into an integral over time, (K,).
+
+        Time is in the figure's own unit.
+        """
         return self.timeline.span / self.units.time
 
     @property
     def dynamic_span(self) -> Floats:
-        """(K,) the same for anything that holds an acceleration."""
+        """Return the same weights as `span` for anything that holds an acceleration, (K,)."""
         return self.timeline.dynamic_span / self.units.time

@@ -12,11 +12,14 @@ from .skeleton import Skeleton
 
 @dataclass(frozen=True)
 class Motion:
+    """Each body's rotation and translation in its parent, at each sample."""
+
     rotation: Floats  # (samples, B, 3, 3)
     translation: Floats  # (samples, B, 3)
 
     @classmethod
     def from_world(cls, body_to_world: Floats, parents: Ints) -> "Motion":
+        """Return the motion that has these (samples, B, 4, 4) transforms to the world."""
         parent_to_world = np.where(
             (parents < 0)[:, None, None], np.eye(4), body_to_world[:, parents]
         )
@@ -30,7 +33,7 @@ class Motion:
         return Motion(self.rotation[samples], self.translation[samples])
 
     def to_world(self, parents: Ints) -> Floats:
-        """(samples, B, 4, 4) body-to-world transforms."""
+        """Return each body's transform to the world, (samples, B, 4, 4)."""
         transforms = rigid(self.rotation, self.translation)
         for body, parent in enumerate(parents.tolist()):
             if parent >= 0:
@@ -38,11 +41,11 @@ class Motion:
         return transforms
 
     def shifted(self, offset: Floats, parents: Ints) -> "Motion":
-        """With every root moved by a (samples, 3) offset."""
+        """Return the motion with every root moved by a (samples, 3) offset."""
         return Motion(self.rotation, self.translation + offset[:, None] * (parents < 0)[:, None])
 
     def stepped(self, skeleton: Skeleton, step: Floats) -> "Motion":
-        """Moved on the manifold by a (samples, n) step: `R ← exp(outer) R exp(inner)`."""
+        """Return the motion after a (samples, n) step: `R ← exp(outer) R exp(inner)`."""
         slide, outer, inner = (step @ skeleton.step_axes).reshape(3, *self.translation.shape)
         rotation = self.rotation @ rotations.exp(inner)
         if outer.any():
@@ -51,18 +54,20 @@ class Motion:
 
 
 def rigid(rotation: Floats, translation: Floats) -> Floats:
+    """Return 4×4 transforms from rotations and translations."""
     transform = np.zeros((*rotation.shape[:-2], 4, 4))
     transform[..., :3, :3], transform[..., :3, 3], transform[..., 3, 3] = rotation, translation, 1
     return transform
 
 
 def rigid_inverse(transform: Floats) -> Floats:
+    """Invert 4×4 transforms that hold no scale."""
     back = rotations.transposed(transform[..., :3, :3])
     return rigid(back, -rotated(back, transform[..., :3, 3]))
 
 
 def rotated(matrix: Floats, vector: Floats) -> Floats:
-    """A vector under the linear part of a 3×3, 3×4 or 4×4 matrix."""
+    """Apply the linear part of 3×3, 3×4 or 4×4 matrices to vectors."""
     shape = np.broadcast(matrix[..., 0, :3], vector).shape
     if math.prod(shape) < 3000 or matrix.shape[:-2] == shape[:-1]:
         return np.einsum("...ij,...j->...i", matrix[..., :3, :3], vector)
@@ -76,10 +81,11 @@ def rotated(matrix: Floats, vector: Floats) -> Floats:
 
 
 def transformed(transform: Floats, point: Floats) -> Floats:
+    """Apply 3×4 or 4×4 transforms to points."""
     return rotated(transform, point) + transform[..., :3, 3]
 
 
 def centre_of_mass(inertia: Floats, body_to_world: Floats) -> Floats:
-    """(samples, 3), of the bodies given."""
+    """Return the centre of mass of the bodies given, (samples, 3)."""
     moment = np.einsum("kbij,bj->ki", body_to_world[..., :3, :], inertia[:, :, 3])
     return moment / inertia[:, 3, 3].sum()

@@ -1,13 +1,14 @@
 """Damped Gauss-Newton with a line search, as a generator that a modal operator can step."""
 
-from collections.abc import Generator, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Floats
 from .linear.unknowns import SampleUnknowns, Unknowns
+from .pauses import Pausing, showing
 from .penalties import Equality, Inequality, Quadratic, Squared
 from .problem import Problem
 from .state import State
@@ -18,55 +19,57 @@ WARM_BARRIER = 1e-3
 BARRIER_SHRINK = 0.3
 NO_BARRIER = 1e-14
 LEAST_DAMPING = 1e-6
+MOST_DAMPING = 1e12
 LONGEST_TURN = 0.8  # radians in one step, beyond which the linear model says little
 INSIDE = 0.99  # share of the way to a cone's face that one step may go
-T = TypeVar("T")
+MOST_HALVINGS = 12  # of a step, in the line search
+SUFFICIENT_DECREASE = 1e-3  # Armijo's share of the promised gain
 
 
 @dataclass(frozen=True)
 class Stopping:
+    """When a solve ends."""
+
     iterations: int = 60
     gain: float = 1e-3  # stop once a step promises less than this share of the cost
-    barrier: float = 1e-4
+    barrier: float = 1e-4  # the interior point method's last and lowest barrier parameter
 
 
 @dataclass(frozen=True)
 class Iterate:
+    """The best state after `count` steps."""
+
     state: State
     count: int = 0
     cost: float = np.inf
-    progress: float = 0.0
+    progress: float = 0.0  # from 0 to 1
     converged: bool = False
 
 
 class _Point:
-    """A state with its residuals. It is priced up to three times, so it keeps what it can."""
+    """A state with its residuals. Its cost is asked for up to three times, so it is cached."""
 
     def __init__(self, problem: Problem, state: State, residuals: list[Floats]) -> None:
         self.state, self.residuals, self._terms = state, residuals, problem.terms
-        self._values: dict[tuple[int, float], float] = {}
+        self._costs: dict[tuple[int, float], float] = {}
 
-    def values(self, barrier: float) -> list[float]:
+    def costs(self, barrier: float) -> list[float]:
+        """Return the value of each term's penalty."""
         found = []
         for number, term in enumerate(self._terms):
-            key = number, 0.0 if isinstance(term.penalty, Squared | Equality) else barrier
-            if key not in self._values:
-                self._values[key] = term.penalty.value(self.residuals[number], barrier)
-            found.append(self._values[key])
+            ignores_barrier = isinstance(term.penalty, Squared | Equality)
+            key = number, 0.0 if ignores_barrier else barrier
+            if key not in self._costs:
+                self._costs[key] = term.penalty.value(self.residuals[number], barrier)
+            found.append(self._costs[key])
         return found
 
 
 class _Step(NamedTuple):
     poses: Floats
     wrenches: Floats
-    gain: float  # that the quadratic model promises
+    gain: float  # the fall in cost that the quadratic model promises
     largest: float  # entry of `poses`, in radians or figure sizes
-
-
-def solve(problem: Problem, stopping: Stopping | None = None) -> Iterate:
-    for latest in iterate(problem, stopping):  # noqa: B007
-        pass
-    return latest
 
 
 def iterate(
@@ -75,51 +78,31 @@ def iterate(
     unknowns: Unknowns | None = None,
     guess: State | None = None,
 ) -> Iterator[Iterate]:
-    """Yields the best iterate so far, many times in each step; the last is the result.
+    """Yield the best iterate so far, many times in each step. The last is the result.
 
     A `guess` must meet the keys. It is taken to be near the result, so the barrier starts low.
+    If a step cannot be solved for, the solve ends with an iterate that has not converged.
     """
     stopping = stopping or Stopping()
-    model, terms = problem.model, problem.terms
-    latest = Iterate(guess or State.of(model, problem.start))
+    latest = Iterate(guess or State.of(problem.model, problem.start))
     yield latest
-    unknowns = unknowns or SampleUnknowns(model.timeline, problem.fixed)
-    moving = unknowns.moving if isinstance(unknowns, SampleUnknowns) else None
-    scale = np.where(model.skeleton.slides, 1 / model.units.length, 1.0)
-    point = yield from _relayed(_evaluated(problem, latest.state), latest)
-    quadratics: list[Quadratic | None] = [None] * len(terms)
+    unknowns = unknowns or SampleUnknowns(problem.model.timeline, problem.fixed)
+    stepper = _Stepper(problem, unknowns)
+    point = yield from showing(latest, _evaluate(problem, latest.state))
     barrier = max(WARM_BARRIER if guess else FIRST_BARRIER, stopping.barrier)
-    damping, system = LEAST_DAMPING, None
     for count in range(1, stopping.iterations + 1):
-        system = WideEquations(point.state, system)
-        for number, term in enumerate(terms):
-            local = term.penalty.quadratic(point.residuals[number], barrier, quadratics[number])
-            term.jacobian(point.state).accumulate(system, local.slope, local.curvature)
-            quadratics[number] = local
-            yield latest
-        yield from (latest for _ in system.reduce(moving))
-        pose_step = None
-        while pose_step is None and damping < 1e12:
-            try:
-                work = system.pose_step(unknowns, damping * scale**2)
-                pose_step = yield from _relayed(work, latest)
-            except np.linalg.LinAlgError:
-                damping *= 100
-        if pose_step is None:
+        step = yield from showing(latest, stepper.propose(point, barrier))
+        if step is None:
             return
-        gain, largest = system.expected_gain(pose_step), np.abs(pose_step * scale).max(initial=1e-9)
-        step = _Step(pose_step, system.wrench_step(pose_step), gain, largest)
-        point, length = yield from _relayed(_search(problem, point, step, barrier), latest)
-        if point.state is not system.state:
-            # The duals take the whole step, also where a cone cut the wrenches' step short.
-            aimed = replace(point.state, wrenches=system.state.wrenches + length * step.wrenches)
-            for number, (term, earlier) in enumerate(zip(terms, quadratics, strict=True)):
-                if earlier and isinstance(term.penalty, Inequality) and not term.penalty.give:
-                    quadratics[number] = replace(earlier, aimed=term.residual(aimed))
-        damping = max(damping * (0.2 if length > 0.9 else 1 if length > 0.4 else 10), LEAST_DAMPING)
+        start = point
+        point, length = yield from showing(latest, _search_line(problem, start, step, barrier))
+        if point is not start:
+            stepper.aim_duals(point.state, start.state.wrenches + length * step.wrenches)
+        stepper.adapt_damping(length)
 
-        costs = point.values(NO_BARRIER)
-        share = max(gain, 1e-300) / (sum(map(abs, costs)) + 1e-9)  # a typed cost can be negative
+        costs = point.costs(NO_BARRIER)
+        total = sum(map(abs, costs)) + 1e-9  # a formula's cost can be negative
+        share = max(step.gain, 1e-300) / total
         converged = barrier <= stopping.barrier and share < stopping.gain and not unknowns.growing
         closeness = np.log(min(share, 1.0)) / np.log(stopping.gain)
         progress = max(latest.progress, count / stopping.iterations, 0.95 * min(closeness, 1.0))
@@ -130,44 +113,82 @@ def iterate(
         barrier = max(barrier * BARRIER_SHRINK, stopping.barrier)
 
 
-def _evaluated(problem: Problem, state: State) -> Generator[None, None, _Point]:
+class _Stepper:
+    """Proposes Gauss-Newton steps. It holds what one step hands to the next."""
+
+    def __init__(self, problem: Problem, unknowns: Unknowns) -> None:
+        self._terms, self._unknowns = problem.terms, unknowns
+        self._moving = unknowns.moving if isinstance(unknowns, SampleUnknowns) else None
+        self._scale = problem.model.coordinate_scale
+        self._damping = LEAST_DAMPING
+        self._quadratics: list[Quadratic | None] = [None] * len(problem.terms)
+        self._system: WideEquations | None = None
+
+    def propose(self, point: _Point, barrier: float) -> Pausing[_Step | None]:
+        """Return the step from `point`, or None if its equations cannot be factored."""
+        system = self._system = WideEquations(point.state, self._system)
+        for number, (term, residual) in enumerate(zip(self._terms, point.residuals, strict=True)):
+            local = term.penalty.quadratic(residual, barrier, self._quadratics[number])
+            term.jacobian(point.state).accumulate(system, local.gradient, local.curvature)
+            self._quadratics[number] = local
+            yield None
+        for run in system.runs():
+            system.reduce(run, self._moving)
+            yield None
+        while self._damping < MOST_DAMPING:
+            try:
+                poses = yield from system.pose_step(self._unknowns, self._damping * self._scale**2)
+            except np.linalg.LinAlgError:
+                self._damping *= 100
+                continue
+            largest = np.abs(poses * self._scale).max(initial=1e-9)
+            return _Step(poses, system.wrench_step(poses), system.expected_gain(poses), largest)
+        return None
+
+    def aim_duals(self, reached: State, uncut_wrenches: Floats) -> None:
+        """Let the duals take the whole step, also where a cone cut the wrenches' step short."""
+        aimed = replace(reached, wrenches=uncut_wrenches)
+        for number, (term, earlier) in enumerate(zip(self._terms, self._quadratics, strict=True)):
+            if earlier and isinstance(term.penalty, Inequality) and not term.penalty.give:
+                self._quadratics[number] = replace(earlier, aimed=term.residual(aimed))
+
+    def adapt_damping(self, length: float) -> None:
+        """Damp less after a full step, and more after one that the line search cut short."""
+        if length > 0.9:
+            self._damping = max(self._damping * 0.2, LEAST_DAMPING)
+        elif length <= 0.4:
+            self._damping *= 10
+
+
+def _evaluate(problem: Problem, state: State) -> Pausing[_Point]:
+    """Return the state with each term's residual."""
+    # Nearly every problem needs these four. Each is slow on a long clip, and is then cached.
+    yield None
+    yield state.to_world
+    yield state.twists
+    yield state.acceleration
+    yield state.torques
     residuals = []
-    yield from state.prepare()
     for term in problem.terms:
         residuals.append(term.residual(state))
-        yield
+        yield None
     return _Point(problem, state, residuals)
 
 
-def _search(
+def _search_line(
     problem: Problem, start: _Point, step: _Step, barrier: float
-) -> Generator[None, None, tuple[_Point, float]]:
-    """A better point along the step, if there is one, and the share of the step that it took."""
+) -> Pausing[tuple[_Point, float]]:
+    """Return a better point along the step, or else `start`, and the share of the step tried."""
     state = start.state
-    merit = sum(start.values(barrier))
+    merit = sum(start.costs(barrier))
     inside = INSIDE * state.model.supports.longest_step(state.wrenches, step.wrenches)
     length = min(1.0, LONGEST_TURN / step.largest)
-    for _ in range(12):
-        yield
+    for _ in range(MOST_HALVINGS):
+        yield None
         shares = np.minimum(length, inside)[:, None, None]
         trial = state.stepped(length * step.poses, shares * step.wrenches)
-        point = yield from _evaluated(problem, trial)
-        if sum(point.values(barrier)) <= merit - 1e-3 * length * step.gain:
+        point = yield from _evaluate(problem, trial)
+        if sum(point.costs(barrier)) <= merit - SUFFICIENT_DECREASE * length * step.gain:
             return point, length
         length /= 2
     return start, length
-
-
-def total_cost(problem: Problem, residuals: list[Floats]) -> float:
-    """The objective, with next to no barrier."""
-    pairs = zip(problem.terms, residuals, strict=True)
-    return sum(term.penalty.value(residual, NO_BARRIER) for term, residual in pairs)
-
-
-def _relayed(work: Generator[None, None, T], latest: Iterate) -> Generator[Iterate, None, T]:
-    while True:
-        try:
-            next(work)
-        except StopIteration as finished:
-            return finished.value
-        yield latest

@@ -1,7 +1,7 @@
 """How a residual is charged: as a cost, an equality or an inequality.
 
 `weight` broadcasts against the residual and includes the sample's span of time. A penalty gives
-its value, and for each entry a slope and a positive curvature for the Gauss-Newton step.
+its value, and for each entry a gradient and a positive curvature for the Gauss-Newton step.
 """
 
 from dataclasses import dataclass
@@ -14,11 +14,15 @@ from ..arrays import Floats
 
 
 class Penalty(Protocol):
-    def value(self, residual: Floats, barrier: float) -> float: ...
+    """A function of a residual that the solver minimises."""
+
+    def value(self, residual: Floats, barrier: float) -> float:
+        """Return the penalty's value. Only inequalities use the `barrier` parameter."""
 
     def quadratic(
         self, residual: Floats, barrier: float, earlier: "Quadratic | None"
-    ) -> "Quadratic": ...
+    ) -> "Quadratic":
+        """Return the local model at `residual`. The last step's, `earlier`, predicts the duals."""
 
 
 @dataclass(frozen=True)
@@ -26,7 +30,7 @@ class Quadratic:
     """A penalty's local model, at one residual."""
 
     residual: Floats
-    slope: Floats
+    gradient: Floats
     curvature: Floats
     aimed: Floats | None = None  # where the step from here would have led, had nothing cut it short
 
@@ -52,11 +56,12 @@ def _window(spread: int) -> Floats:
 
 @dataclass(frozen=True)
 class Equality:
-    """Zero wherever that is worth its price: `price √(|r|² + tolerance²)` for each row.
+    """Holds each row at zero, by the exact penalty `price √(|r|² + tolerance²)`.
 
-    A row that the other costs pull on with less than `price` ends within about `tolerance` of
-    zero. One in conflict with the keys gives way, and does not wrench the pose. `spread` pools
-    each row with that many neighbours on either side, so what is left over is smooth.
+    `price` is the penalty weight. A row that the other costs pull on with less than `price` ends
+    within about `tolerance` of zero. One in conflict with the keys gives way, and does not wrench
+    the pose. `spread` pools each row with that many neighbours on either side, so what remains of
+    the residual is smooth.
     """
 
     price: Floats  # (rows,)
@@ -64,6 +69,7 @@ class Equality:
     spread: int = 0
 
     def _pooled(self, rows: Floats) -> Floats:
+        """Average each row with its `spread` neighbours on either side."""
         if not len(rows) or not self.spread:
             return rows
         return np.convolve(rows, _window(self.spread))[self.spread :][: len(rows)]
@@ -81,10 +87,11 @@ class Equality:
 
 @dataclass(frozen=True)
 class Inequality:
-    """At least zero, by a primal-dual interior point method.
+    """Holds each entry at zero or above, by a primal-dual interior point method.
 
-    The value is the least of `(s − r)² / (2 give) − barrier log s` over a slack `s`. Any `give`
-    above zero lets the start, or a key, lie on the wrong side.
+    The value is the least of `(s − r)² / (2 give) − barrier log s` over a slack `s`. `give` is the
+    compliance: the violation for each unit of force on the constraint. Any `give` above zero lets
+    the start, or a key, lie on the wrong side.
     """
 
     weight: Floats | float
@@ -106,7 +113,7 @@ class Inequality:
         dual = central = barrier / slack
         if earlier is not None and not self.give:
             reached = residual if earlier.aimed is None else earlier.aimed
-            predicted = -earlier.slope - earlier.curvature * (reached - earlier.residual)
+            predicted = -earlier.gradient - earlier.curvature * (reached - earlier.residual)
             dual = np.clip(
                 predicted / np.maximum(self.weight, 1e-300), central / 100, central * 100
             )

@@ -10,6 +10,8 @@ from .terms.term import Term
 
 @dataclass(frozen=True)
 class Problem:
+    """A model, the terms to minimise over its motion, and where to start."""
+
     model: Model
     terms: tuple[Term, ...]
     start: Motion  # the first guess, at K samples

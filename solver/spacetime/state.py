@@ -6,7 +6,6 @@ supplies `τ = ⟨S, Σ M⟩` over the bodies that it moves. This is a variation
 conserves momentum exactly on the samples, and an impact is one large force sample.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -25,46 +24,45 @@ UNIT_TWISTS = np.concatenate([rotations.skew(np.eye(6)[:, :3]), np.eye(6)[:, 3:,
 
 @dataclass(frozen=True)
 class State:
+    """The unknowns of a problem: the poses, and the supports' wrenches."""
+
     model: Model
     guarded: Motion  # K + 2 samples
     wrenches: Floats  # (K, A, 6)
 
     @classmethod
     def of(cls, model: Model, motion: Motion) -> "State":
+        """Return the state with these poses, in which the supports share the figure's weight."""
         guarded = model.timeline.guard(motion, model.skeleton.parents)
         return cls(model, guarded, model.supports.sharing(model.units.force))
 
     def stepped(self, pose_step: Floats, wrench_step: Floats) -> "State":
+        """Return the state after a step of the poses, (K + 2, n), and wrenches, (K, A, 6)."""
         guarded = self.guarded.stepped(self.model.skeleton, pose_step)
         return State(self.model, guarded, self.wrenches + wrench_step)
 
-    def prepare(self) -> Iterator[None]:
-        """Computes what nearly every problem needs, with pauses, as on a long clip it is slow."""
-        for name in ("to_world", "twists", "acceleration", "torques"):
-            yield
-            getattr(self, name)
-
     @property
     def motion(self) -> Motion:
+        """Return the poses without the guard samples."""
         return self.guarded[1:-1]
 
     @cached_property
     def to_world(self) -> Floats:
-        """(K + 2, B, 4, 4)."""
+        """Return each body's transform to the world, (K + 2, B, 4, 4)."""
         return self.guarded.to_world(self.model.skeleton.parents)
 
     @cached_property
     def to_world_transposed(self) -> Floats:
-        """A copy, because a batched product with a transposed view is three times slower."""
+        """Return a transposed copy, as a batched product with a view is three times slower."""
         return rotations.transposed(self.to_world).copy()
 
     def points(self, samples: Ints, bodies: Ints, local: Floats) -> Floats:
-        """World positions of points fixed in bodies."""
+        """Return the world positions of points that are fixed in bodies."""
         return transformed(self.to_world[samples + 1, bodies], local)
 
     @cached_property
     def own_axes(self) -> Floats:
-        """(K + 2, n, 3) each coordinate's axis, in its own body."""
+        """Return each coordinate's axis in its own body, (K + 2, n, 3)."""
         skeleton = self.model.skeleton
         axes = np.tile(skeleton.axes, (len(self.guarded), 1, 1))
         in_parent = skeleton.kind != Kind.INNER
@@ -74,7 +72,10 @@ class State:
 
     @cached_property
     def twists(self) -> Floats:
-        """(K + 2, n, 6) angular velocity, then velocity at the world's origin, per unit speed."""
+        """Return the world twist that a unit speed of each coordinate gives, (K + 2, n, 6).
+
+        A twist is an angular velocity, then the velocity at the world's origin.
+        """
         skeleton = self.model.skeleton
         axes = rotated(self.to_world.take(skeleton.body, axis=1), self.own_axes)
         moments = rotations.cross(self.to_world[..., :3, 3][:, skeleton.body], axes)
@@ -85,39 +86,48 @@ class State:
 
     @cached_property
     def twist_matrices(self) -> Floats:
-        """(K + 2, n, 3, 4) `S`, such that a body's transform changes by `S T`."""
+        """Return each twist as the `S` that changes a transform `T` by `S T`, (K + 2, n, 3, 4)."""
         return as_matrix(self.twists)
 
     @cached_property
     def turns(self) -> Floats:
-        """(K + 1, B, 3) each joint's rotation from one guarded sample to the next."""
+        """Return each joint's rotation vector between guarded samples, (K + 1, B, 3)."""
         rotation = self.guarded.rotation
         return rotations.log(rotations.transposed(rotation[:-1]) @ rotation[1:])
 
     @cached_property
     def turn_derivatives(self) -> Floats:
-        """Of `turns`, by a turn of the later sample. By the earlier, minus the transpose."""
+        """Return the derivatives of `turns` by a turn at the later sample, (K + 1, B, 3, 3).
+
+        Those by a turn at the earlier sample are minus the transposes.
+        """
         return rotations.log_derivative(self.turns)
 
     @cached_property
     def acceleration(self) -> Floats:
-        """(K, B, 3, 4): times a homogeneous body point, that point's acceleration."""
+        """Return the matrices that take a homogeneous body point to its acceleration.
+
+        The shape is (K, B, 3, 4).
+        """
         return differenced(self.model.timeline.acceleration_stencil, self.to_world[..., :3, :])
 
     @cached_property
     def support_forces(self) -> Floats:
-        """(K, A, 3) newtons, in the world."""
+        """Return each support's force in the world, (K, A, 3) newtons."""
         return rotated(self.model.supports.frame, self.wrenches[..., :3])
 
     @cached_property
     def support_points(self) -> Floats:
-        """(K, A, 3) in the world."""
+        """Return where each support acts in the world, (K, A, 3)."""
         supports = self.model.supports
         return self.points(np.arange(len(supports.body))[:, None], supports.body, supports.point)
 
     @cached_property
     def _body_loads(self) -> tuple[Floats, Floats]:
-        """What each body needs: (K, B, 3, 4) `M`, and (K, B, 3) the supports' couples."""
+        """Return the wrench `M` that each body needs, and the supports' couples on it.
+
+        The shapes are (K, B, 3, 4) and (K, B, 3).
+        """
         skeleton, supports = self.model.skeleton, self.model.supports
         felt = self.acceleration.copy()
         gravity = self.model.gravity
@@ -131,13 +141,16 @@ class State:
         return needed, owner @ moments
 
     def loads(self, samples: slice) -> tuple[Floats, Floats]:
-        """What each coordinate bears: (samples, n, 3, 4) `Σ M`, and the supports' couples."""
+        """Return the wrench `Σ M` that each coordinate bears, and the supports' couples below it.
+
+        The shapes are (samples, n, 3, 4) and (samples, n, 3).
+        """
         (needed, couples), sum_below = self._body_loads, self.model.skeleton.sum_below
         return sum_below(needed[samples]), sum_below(couples[samples])
 
     @cached_property
     def torques(self) -> Floats:
-        """(K, n) generalised forces. On a floating root they are the leftover force."""
+        """Return the generalised forces, (K, n). On a floating root they are the residual force."""
         needed, couples = self._body_loads
         wrench = as_wrench(needed)
         wrench[..., :3] -= couples
@@ -145,15 +158,15 @@ class State:
 
 
 def axial(matrix: Floats) -> Floats:
-    """The vector `t` with `ω · t = ⟨skew(ω), matrix⟩`."""
+    """Return the vector `t` with `ω · t = ⟨skew(ω), matrix⟩`."""
     return matrix[..., (2, 0, 1), (1, 2, 0)] - matrix[..., (1, 2, 0), (2, 0, 1)]
 
 
 def as_matrix(twist: Floats) -> Floats:
-    """The 3×4 matrix `S` of a twist."""
+    """Return the 3×4 matrix `S` of a twist."""
     return (twist.reshape(-1, 6) @ UNIT_TWISTS.reshape(6, 12)).reshape(*twist.shape[:-1], 3, 4)
 
 
 def as_wrench(matrix: Floats) -> Floats:
-    """The six numbers `w` of a 3×4 matrix with `twist · w = ⟨S, matrix⟩`."""
+    """Return the six numbers `w` of a 3×4 matrix with `twist · w = ⟨S, matrix⟩`."""
     return (matrix.reshape(-1, 12) @ UNIT_TWISTS.reshape(6, 12).T).reshape(*matrix.shape[:-2], 6)

@@ -1,8 +1,8 @@
 """Where something outside a figure can exert a wrench on a body."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -33,29 +33,47 @@ class Supports:
     def __init__(self, supports: list[Support], sample_count: int) -> None:
         counts, slots = [0] * sample_count, []
         for support in supports:
-            slots.append((support.sample, counts[support.sample]))
+            slots.append(counts[support.sample])
             counts[support.sample] += 1
-        filled = np.array(counts)
-        shape = (sample_count, int(filled.max()))
-        where = tuple(np.array(slots, dtype=int).reshape(-1, 2).T)
+        shape = (sample_count, max(counts))
+        self.active: Mask = np.zeros(shape, dtype=bool)
+        self.pushes_only: Mask = np.zeros(shape, dtype=bool)
+        self.body: Ints = np.zeros(shape, dtype=int)
+        self.point: Floats = np.zeros((*shape, 3))
+        self.frame: Floats = np.zeros((*shape, 3, 3))
+        self.arms: Floats = np.zeros((*shape, 3))
+        self.friction: Floats = np.ones(shape)
+        if supports:
+            where = np.array([support.sample for support in supports]), np.array(slots)
+            self.active[where] = True
+            self.pushes_only[where] = [not support.pulls for support in supports]
+            self.body[where] = [support.body for support in supports]
+            self.point[where] = [support.point for support in supports]
+            self.frame[where] = [support.frame for support in supports]
+            self.arms[where] = [support.arms for support in supports]
+            self.friction[where] = [support.friction for support in supports]
 
-        def packed(name: str, empty: Any) -> Floats:
-            array = np.tile(empty, (*shape, *(1,) * np.ndim(empty)))
-            if supports:
-                array[where] = [getattr(support, name) for support in supports]
-            return array
-
-        self.active: Mask = np.arange(shape[1]) < filled[:, None]
-        self.body: Ints = packed("body", 0)
-        self.point = packed("point", np.zeros(3))
-        self.frame = packed("frame", np.zeros((3, 3)))
-        self.arms = packed("arms", np.zeros(3))
-        self.friction = packed("friction", 1.0)
-        self.pushes_only: Mask = self.active & ~packed("pulls", False)
+    @classmethod
+    def side_by_side(cls, parts: Sequence["Supports"], first_bodies: Sequence[int]) -> "Supports":
+        """Join the slots of several figures, whose bodies are numbered from `first_bodies`."""
+        whole = cls([], len(parts[0].active))
+        whole.active = np.hstack([part.active for part in parts])
+        whole.pushes_only = np.hstack([part.pushes_only for part in parts])
+        whole.body = np.hstack(
+            [part.body + first for part, first in zip(parts, first_bodies, strict=True)]
+        )
+        whole.point = np.hstack([part.point for part in parts])
+        whole.frame = np.hstack([part.frame for part in parts])
+        whole.arms = np.hstack([part.arms for part in parts])
+        whole.friction = np.hstack([part.friction for part in parts])
+        return whole
 
     @cached_property
     def faces(self) -> Floats:
-        """(K, A, faces, 6): `faces @ wrench >= 0` keeps within friction and on the patch."""
+        """Return the faces of each support's cone of wrenches, (K, A, faces, 6).
+
+        A wrench with `faces @ wrench >= 0` keeps within friction and on the patch.
+        """
         angles = 2 * np.pi * np.arange(FRICTION_FACES) / FRICTION_FACES
         faces = np.zeros((*self.active.shape, FRICTION_FACES + 6, 6))
         faces[..., 2] = 1
@@ -66,16 +84,17 @@ class Supports:
         return faces
 
     def margins(self, wrenches: Floats) -> Floats:
+        """Return how far inside each face of its cone each wrench is, (K, A, faces) newtons."""
         return (self.faces @ wrenches[..., None])[..., 0]
 
     def sharing(self, weight: float) -> Floats:
-        """Wrenches strictly inside every cone, which share this many newtons."""
+        """Return wrenches strictly inside every cone that share `weight` newtons, (K, A, 6)."""
         wrenches = np.zeros((*self.active.shape, 6))
         wrenches[..., 2] = self.pushes_only * weight / np.maximum(self.active.sum(1), 1)[:, None]
         return wrenches
 
     def longest_step(self, wrenches: Floats, step: Floats) -> Floats:
-        """(K,) how much of a step each sample can take before a wrench leaves its cone."""
+        """Return how much of a step each sample can take before a wrench leaves its cone, (K,)."""
         margins = np.where(self.pushes_only[..., None], self.margins(wrenches), np.inf)
         fastest = (-self.margins(step) / margins).max(axis=(1, 2), initial=1e-12)
         return 1 / fastest

@@ -11,6 +11,8 @@ from .motion import Motion
 
 
 class End(Enum):
+    """What the motion does beyond one end of the range."""
+
     REST = "rest"  # no speed at this end
     OPEN = "open"  # the motion carries on, at whatever speed suits it
     LOOP = "loop"  # the last sample is the first again, one stride on
@@ -34,39 +36,45 @@ class Timeline:
 
     @cached_property
     def guarded(self) -> Ints:
-        """(K + 2,) the sample that each guarded one repeats: mirrored, or wrapped in a loop."""
+        """Return the sample that each guarded one repeats, (K + 2,).
+
+        A guard mirrors the sample beside the end, or in a loop wraps round.
+        """
         count = len(self)
         before, after = (count - 2, 1) if self.loops else (1, count - 2)
         return np.r_[before, np.arange(count), after]
 
     @cached_property
     def steps(self) -> Floats:
-        """(K + 1,) seconds between guarded samples."""
+        """Return the seconds between guarded samples, (K + 1,)."""
         return np.pad(np.diff(self.times), 1, mode="wrap" if self.loops else "edge")
 
     @cached_property
     def span(self) -> Floats:
-        """(K,) the seconds that each sample stands for in an integral."""
+        """Return the seconds that each sample stands for in an integral, (K,)."""
         halves = np.pad(np.diff(self.times), 1) / 2
         return halves[:-1] + halves[1:]
 
     @cached_property
     def dynamic_span(self) -> Floats:
-        """As `span`, but zero at an open end, where acceleration is unknown."""
+        """Return `span` with zero at an open end, where acceleration is unknown."""
         span = self.span.copy()
-        span[[0, -1]] *= [self.start is not End.OPEN, self.end is not End.OPEN]
+        if self.start is End.OPEN:
+            span[0] = 0
+        if self.end is End.OPEN:
+            span[-1] = 0
         return span
 
     @cached_property
     def acceleration_stencil(self) -> Floats:
-        """(K, 3) weights of the previous, own and next sample in a second derivative."""
+        """Return the weights of the previous, own and next sample in an acceleration, (K, 3)."""
         before, after = self.steps[:-1], self.steps[1:]
         outer = np.stack([1 / before, 1 / after], axis=1) * (2 / (before + after))[:, None]
         return np.stack([outer[:, 0], -outer.sum(1), outer[:, 1]], axis=1)
 
     @cached_property
     def velocity_stencil(self) -> Floats:
-        """(K, 3) the same for a first derivative; one-sided at an open end."""
+        """Return the same weights for a velocity, (K, 3). They are one-sided at an open end."""
         stencil = np.array([-1.0, 0.0, 1.0]) / (self.steps[:-1] + self.steps[1:])[:, None]
         if self.start is End.OPEN:
             stencil[0] = np.array([0, -1, 1]) / self.steps[1]
@@ -75,6 +83,7 @@ class Timeline:
         return stencil
 
     def guard(self, motion: Motion, parents: Ints) -> Motion:
+        """Return the motion with a guard sample added at each end."""
         offset = np.zeros((len(self) + 2, 3))
         if self.loops:
             offset[0], offset[-1] = -self.stride, self.stride
@@ -82,7 +91,7 @@ class Timeline:
 
 
 def differenced(stencil: Floats, guarded: Floats) -> Floats:
-    """A (K, 3) stencil applied to (K + 2, ...) values."""
+    """Apply a (K, 3) stencil to (K + 2, ...) values, which gives (K, ...)."""
     weights = stencil.reshape(len(stencil), 3, *(1,) * (guarded.ndim - 1))
     return (
         weights[:, 0] * guarded[:-2] + weights[:, 1] * guarded[1:-1] + weights[:, 2] * guarded[2:]

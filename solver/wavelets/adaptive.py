@@ -1,12 +1,11 @@
 """Wavelet unknowns that start coarse, and gain finer ones only where those are called for."""
 
-from collections.abc import Generator
-from typing import Any
-
 import numpy as np
+from scipy import sparse
 
 from ..arrays import Floats, Ints, Mask
 from ..spacetime.linear.normal_equations import NormalEquations
+from ..spacetime.pauses import Pausing
 from .unknowns import LAGS, BasisUnknowns
 
 LARGE_COEFFICIENT = 1e-2  # radians, or sizes
@@ -23,7 +22,7 @@ class AdaptiveUnknowns(BasisUnknowns):
 
     def __init__(
         self,
-        values: Any,
+        values: sparse.spmatrix,
         fixed: Mask,
         allowed: Mask,
         level: Ints,
@@ -31,29 +30,34 @@ class AdaptiveUnknowns(BasisUnknowns):
         scale: Floats,
         least_gain: float,
     ) -> None:
-        """`parent` is the function one level above each; `scale` (n,) makes a step a share."""
+        """Start with the two coarsest levels of the `allowed` functions.
+
+        `parent` is the function one level above each. `scale`, (n,), puts a step in radians or
+        figure sizes. A wavelet joins if it promises to lower the cost by `least_gain`.
+        """
         self._reached = max(int(level[allowed.any(1)].min(initial=level.max())), 1)
         super().__init__(values, fixed, allowed & (level <= self._reached)[:, None])
         self._allowed, self._level, self._parent, self._scale = allowed, level, parent, scale
         self._least_gain, self.growing = least_gain, True
 
     def step(
-        self, system: NormalEquations, damping: Floats, slopes: Floats | None = None
-    ) -> Generator[None, None, Floats]:
+        self, system: NormalEquations, damping: Floats, gradients: Floats | None = None
+    ) -> Pausing[Floats]:
         band = self.free_band(system, damping)
-        steps = yield from self.step_in(band, system.slope if slopes is None else slopes)
-        self._refine(band, system.slope, steps if slopes is None else steps[..., 0])
+        steps = yield from self.step_in(band, system.gradient if gradients is None else gradients)
+        self._refine(band, system.gradient, steps if gradients is None else steps[..., 0])
         return steps
 
-    def _refine(self, band: Floats, slope: Floats, step: Floats) -> None:
+    def _refine(self, band: Floats, gradient: Floats, step: Floats) -> None:
+        """Activate the wavelets that pass either test after this step."""
         self._reached += 1
         padded, count = np.pad(step, ((2, 2), (0, 0))), len(step)
-        left, curvature = slope.copy(), np.zeros(self.active.shape)
+        remaining, curvature = gradient.copy(), np.zeros(self.active.shape)
         for place, shifted in enumerate(self.lagged):
-            left += np.einsum("kij,kj->ki", band[:, place], padded[place : place + count])
+            remaining += np.einsum("kij,kj->ki", band[:, place], padded[place : place + count])
             own = np.einsum("kii->ki", band[:, place]) * (~self.fixed | (LAGS[place] != 0))
             curvature += self.values.multiply(shifted).T @ own
-        gain = (self.values.T @ (left * ~self.fixed)) ** 2 / np.maximum(2 * curvature, 1e-300)
+        gain = (self.values.T @ (remaining * ~self.fixed)) ** 2 / np.maximum(2 * curvature, 1e-300)
         wanted = gain > self._least_gain
         size = np.abs(self.coefficients) * self._scale
         wanted |= (size[self._parent] > LARGE_COEFFICIENT) & (self._level > 1)[:, None]

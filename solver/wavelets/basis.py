@@ -6,7 +6,6 @@ all coarser ones, so those at the ends need no table. On even knots they are Chu
 
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -21,22 +20,26 @@ ORDER = 4
 class Basis:
     """As many functions as samples, so that together they can take any values."""
 
-    values: Any  # sparse (samples, functions); each function peaks at about one
+    values: sparse.spmatrix  # sparse (samples, functions); each function peaks at about one
     level: Ints  # 0 for the B-splines, then each level of wavelets, twice as fine as the last
     centre: Floats  # seconds
 
 
 def clamped(inner: Floats, start: float, end: float) -> Floats:
+    """Return the knots of a spline from `start` to `end`, with each end repeated."""
     return np.r_[[start] * ORDER, inner, [end] * ORDER]
 
 
-def splines_at(times: Floats, knots: Floats) -> Any:
-    """Sparse (times, B-splines)."""
+def splines_at(times: Floats, knots: Floats) -> sparse.spmatrix:
+    """Return the value of each B-spline at each time, as a sparse (times, B-splines) matrix."""
     return sparse.csr_matrix(BSpline.design_matrix(times, knots, ORDER - 1))
 
 
-def wavelets(coarse: Floats, fine: Floats) -> Any:
-    """Sparse (fine B-splines, knots that only `fine` has): one wavelet for each of those knots."""
+def wavelets(coarse: Floats, fine: Floats) -> sparse.spmatrix:
+    """Return one wavelet for each knot that only `fine` has, in terms of the fine B-splines.
+
+    The result is sparse, (fine B-splines, wavelets).
+    """
     edges = np.unique(fine)
     nodes, weights = np.polynomial.legendre.leggauss(ORDER)  # exact for a product of two cubics
     halves = np.diff(edges)[:, None] / 2
@@ -53,14 +56,14 @@ def wavelets(coarse: Floats, fine: Floats) -> Any:
         own = slice(left, right - ORDER + 1)
         conditions = products[:, own].toarray()
         conditions = conditions[conditions.any(1)]
-        mask = np.linalg.svd(conditions / np.abs(conditions).max(1, keepdims=True))[2][-1]
-        result[number, own] = mask
+        conditions /= np.abs(conditions).max(1, keepdims=True)
+        result[number, own] = np.linalg.svd(conditions)[2][-1]  # the null vector
     result = result.tocsr().T
     return result @ sparse.diags(1 / abs(on_fine @ result).max(0).toarray().ravel())
 
 
 def make_basis(times: Floats, levels: int) -> Basis:
-    """B-splines with a knot at every `2 ** levels` samples, then that many levels of wavelets."""
+    """Return B-splines with a knot every `2 ** levels` samples, and `levels` of wavelets."""
     if len(times) < ORDER:
         return Basis(sparse.identity(len(times), format="csc"), np.full(len(times), levels), times)
     inner = np.arange(2, len(times) - 2)  # not a knot beside each end, or two would be too many

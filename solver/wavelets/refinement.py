@@ -25,7 +25,10 @@ GAIN_SHARE = 0.1  # one wavelet must promise this much of what a whole step must
 def iterate(
     problem: Problem, stopping: newton.Stopping, detail: Detail, source: Motion | None = None
 ) -> Iterator[newton.Iterate]:
-    """Locked levels stay as they are in `source`, or else in the problem's start."""
+    """Solve as `newton.iterate` does, in the basis that `detail` names.
+
+    Locked levels stay as they are in `source`, or else in the problem's start.
+    """
     if detail.locked_levels and source is not None:
         start = source[np.arange(len(source))]
         if problem.model.timeline.loops:  # the two ends share their unknowns
@@ -37,11 +40,12 @@ def iterate(
 
 
 def level_count(timeline: Timeline) -> int:
-    """Of wavelets."""
+    """Return how many levels of wavelets lie between the broad B-splines and the samples."""
     return max(round(np.log2(COARSEST_SPACING / np.median(timeline.steps))), 1)
 
 
 def make_unknowns(problem: Problem, stopping: newton.Stopping, detail: Detail) -> BasisUnknowns:
+    """Return the coefficients to solve for. Raises `InputError` if every level is locked."""
     model, timeline = problem.model, problem.model.timeline
     levels = level_count(timeline) if detail.basis != "BSPLINE" else 0
     if detail.locked_levels > levels:
@@ -59,20 +63,19 @@ def make_unknowns(problem: Problem, stopping: newton.Stopping, detail: Detail) -
     values = basis.values.tocsr()[repeated]
     if detail.basis != "ADAPTIVE":
         return BasisUnknowns(values, fixed[repeated], allowed)
-    scale = np.where(model.skeleton.slides, 1 / model.units.length, 1.0)
     return AdaptiveUnknowns(
         values,
         fixed[repeated],
         allowed,
         basis.level,
         _parents(basis),
-        scale,
+        model.coordinate_scale,
         GAIN_SHARE * stopping.gain,
     )
 
 
 def _basis_of(timeline: Timeline, fixed: Mask, levels: int) -> Basis:
-    """Each stretch between holds, or a window's edges, is an interval of its own."""
+    """Return a basis in which each stretch between holds, or a window's edges, stands alone."""
     still = np.convolve(~fixed.all(1), np.ones(3))[1:-1] == 0
     edges = np.r_[0, np.flatnonzero(np.diff(still)) + 1, len(still)]
     parts = [make_basis(timeline.times[first:stop], levels) for first, stop in pairwise(edges)]
@@ -84,13 +87,12 @@ def _basis_of(timeline: Timeline, fixed: Mask, levels: int) -> Basis:
 
 
 def _parents(basis: Basis) -> Ints:
-    """The nearest function of the level above; its own number where there is none."""
+    """Return the nearest function of the level above each, or itself where there is none."""
     parents = np.arange(len(basis.level))
     for level in range(1, basis.level.max() + 1):
         own, above = (np.flatnonzero(basis.level == which) for which in (level, level - 1))
         if len(above):
             centres = basis.centre[above]
-            parents[own] = above[
-                np.searchsorted((centres[:-1] + centres[1:]) / 2, basis.centre[own])
-            ]
+            midpoints = (centres[:-1] + centres[1:]) / 2
+            parents[own] = above[np.searchsorted(midpoints, basis.centre[own])]
     return parents

@@ -1,8 +1,5 @@
 """Unknowns that are the coefficients of functions of time, a set of them for each coordinate."""
 
-from collections.abc import Generator
-from typing import Any
-
 import numpy as np
 from scipy import sparse
 
@@ -10,6 +7,7 @@ from ..arrays import Floats, Ints, Mask
 from ..errors import InputError
 from ..rotations import transposed
 from ..spacetime.linear.normal_equations import NormalEquations
+from ..spacetime.pauses import Pausing
 from . import frontal
 
 KEY_STIFFNESS = 1e4  # times the model's own
@@ -23,13 +21,16 @@ class BasisUnknowns:
 
     growing = False
 
-    def __init__(self, values: Any, fixed: Mask, active: Mask) -> None:
-        """Sparse `values` (K + 2, M), `fixed` (K + 2, n), and `active` (M, n) functions in use."""
+    def __init__(self, values: sparse.spmatrix, fixed: Mask, active: Mask) -> None:
+        """Take the M functions' sparse `values`, (K + 2, M).
+
+        `fixed`, (K + 2, n), marks the keys, and `active`, (M, n), the functions in use.
+        """
         self.values, self.fixed, self.active = sparse.csc_matrix(values), fixed, active
         self.values.eliminate_zeros()
         self.coefficients = np.zeros(active.shape)  # the sum of the steps proposed so far
-        padded = sparse.vstack([gap := sparse.csr_matrix((2, values.shape[1])), self.values, gap])
-        self._padded = padded.tocsr()
+        gap = sparse.csr_matrix((2, values.shape[1]))
+        self._padded = sparse.vstack([gap, self.values, gap]).tocsr()
         self.lagged = [self._padded[2 + lag : 2 + lag + len(fixed)] for lag in LAGS]
         self._overlaps = (abs(self.values).T @ sum(map(abs, self.lagged))).tocsr()
         ends = [self._support(function)[0].max(initial=0) for function in range(len(active))]
@@ -40,13 +41,16 @@ class BasisUnknowns:
         return int(self.active.sum())
 
     def step(
-        self, system: NormalEquations, damping: Floats, slopes: Floats | None = None
-    ) -> Generator[None, None, Floats]:
-        slopes = system.slope if slopes is None else slopes
-        return (yield from self.step_in(self.free_band(system, damping), slopes))
+        self, system: NormalEquations, damping: Floats, gradients: Floats | None = None
+    ) -> Pausing[Floats]:
+        gradients = system.gradient if gradients is None else gradients
+        return (yield from self.step_in(self.free_band(system, damping), gradients))
 
     def free_band(self, system: NormalEquations, damping: Floats) -> Floats:
-        """(K + 2, lags, n, n) both sides of the damped model, with springs in place of the keys."""
+        """Return the damped Hessian with springs in place of the keys, (K + 2, lags, n, n).
+
+        It holds the blocks on both sides of the diagonal.
+        """
         count, size = self.fixed.shape
         band, free = np.zeros((count, len(LAGS), size, size)), ~self.fixed
         for lag in range(3):
@@ -59,11 +63,12 @@ class BasisUnknowns:
         np.einsum("kii->ki", band[:, 2])[:] += np.where(free, damping, spring)
         return band
 
-    def step_in(self, band: Floats, slopes: Floats) -> Generator[None, None, Floats]:
+    def step_in(self, band: Floats, gradients: Floats) -> Pausing[Floats]:
+        """Return the step within the active functions, for the Hessian `band` and each gradient."""
         count, size = self.fixed.shape
         free = ~self.fixed[..., None]
-        pulls = self.values.T @ (slopes.reshape(count, size, -1) * free).reshape(count, -1)
-        pulls = pulls.reshape(*self.active.shape, -1)
+        projected = self.values.T @ (gradients.reshape(count, size, -1) * free).reshape(count, -1)
+        projected = projected.reshape(*self.active.shape, -1)
         functions, coordinates = np.nonzero(self.active[self._order])
         functions = self._order[functions]
         index = np.full(self.active.shape, -1)
@@ -78,22 +83,25 @@ class BasisUnknowns:
                 "The range is too long to solve in wavelets. Set Range to solve a part at a time, "
                 "or set Solve In to Frames"
             )
-        coefficients = np.zeros(pulls.shape)
-        coefficients[functions, coordinates] = yield from frontal.solve(
-            fronts,
-            lambda number: self._rows(band, *batches[number]),
-            -pulls[functions, coordinates],
-        )
+        sweep = frontal.Sweep(-projected[functions, coordinates])
+        for (own, present), (eliminated, members) in zip(batches, fronts, strict=True):
+            front = sweep.assemble(members, self._rows(band, own, present))
+            yield None
+            sweep.eliminate(members, eliminated, front)
+            yield None
+        coefficients = np.zeros(projected.shape)
+        coefficients[functions, coordinates] = sweep.substitute()
         self.coefficients += coefficients[..., 0]
         step = self.values @ coefficients.reshape(len(coefficients), -1)
-        return (step.reshape(count, size, -1) * free).reshape(slopes.shape)
+        return (step.reshape(count, size, -1) * free).reshape(gradients.shape)
 
     def _support(self, function: int) -> tuple[Ints, Floats]:
+        """Return the samples at which a function is not zero, and its values there."""
         own = slice(*self.values.indptr[function : function + 2])
         return self.values.indices[own], self.values.data[own]
 
     def _batches(self) -> list[tuple[Ints, Ints]]:
-        """The functions that each front eliminates and those that it holds, in order."""
+        """Return the functions that each front eliminates and those that it holds, in order."""
         counts = self.active.sum(1)
         order = self._order[counts[self._order] > 0]
         if not len(order):
@@ -107,7 +115,7 @@ class BasisUnknowns:
         return batches
 
     def _rows(self, band: Floats, own: Ints, present: Ints) -> Floats:
-        """`Φᵀ H Φ` for the unknowns of `own` against those of `present`, from the diagonal on."""
+        """Return `Φᵀ H Φ` for the unknowns of `own` against `present`, from the diagonal on."""
         size = self.fixed.shape[1]
         starts = np.r_[0, np.cumsum(self.active[present].sum(1))]
         rows, columns = np.zeros((starts[len(own)], starts[-1])), self._padded[:, present]

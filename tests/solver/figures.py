@@ -1,7 +1,10 @@
 """Random figures for checking derivatives."""
 
+from collections import deque
+
 import numpy as np
 from spacetime_motion.solver import rotations
+from spacetime_motion.solver.spacetime import newton
 from spacetime_motion.solver.spacetime.linear.normal_equations import NormalEquations
 from spacetime_motion.solver.spacetime.model import Model, Units
 from spacetime_motion.solver.spacetime.motion import Motion
@@ -10,13 +13,34 @@ from spacetime_motion.solver.spacetime.skeleton import (
     Kind,
     Skeleton,
     ball_joint,
-    free_joint,
 )
 from spacetime_motion.solver.spacetime.state import State
 from spacetime_motion.solver.spacetime.supports import Support, Supports
 from spacetime_motion.solver.spacetime.timeline import End, Timeline
 
 SAMPLES = 6
+
+
+def free_joint(body):
+    return [Coordinate(body, Kind.SLIDE, axis) for axis in np.eye(3)] + ball_joint(body)
+
+
+def solve(problem, stopping=None):
+    return deque(newton.iterate(problem, stopping), maxlen=1).pop()
+
+
+def result_of(work):
+    """Run work that pauses to its end."""
+    while True:
+        try:
+            next(work)
+        except StopIteration as finished:
+            return finished.value
+
+
+def reduce_all(system, moving=None):
+    for run in system.runs():
+        system.reduce(run, moving)
 
 
 def random_inertia(rng, bodies):
@@ -69,7 +93,7 @@ def dense_jacobian(term, state, step=1e-6):
 
 
 def dense_blocks(system):
-    count, size = system.slope.shape
+    count, size = system.gradient.shape
     matrix = np.zeros((count + 2, size, count + 2, size))
     for k in range(count):
         for lag in range(3):
@@ -81,24 +105,24 @@ def dense_blocks(system):
 def assert_matches_differences(term, state, rng):
     """The term's share of the reduced system equals that of a finite-difference Jacobian."""
     residual = term.residual(state)
-    slope = rng.normal(size=residual.shape)
+    gradient = rng.normal(size=residual.shape)
     curvature = rng.uniform(0.5, 2, (len(residual), *(1,) * (residual.ndim - 1))) + 0 * residual
     system = NormalEquations(state)
-    term.jacobian(state).accumulate(system, slope, curvature)
+    term.jacobian(state).accumulate(system, gradient, curvature)
     ridge = 1e-3
-    system.wrench_curvature += ridge * np.eye(system.wrench_slope.shape[1])
-    list(system.reduce())
+    system.wrench_curvature += ridge * np.eye(system.wrench_gradient.shape[1])
+    reduce_all(system)
 
     jacobian = dense_jacobian(term, state)
     hessian = jacobian.T @ (curvature.reshape(-1, 1) * jacobian)
-    gradient = jacobian.T @ slope.ravel()
+    gradient = jacobian.T @ gradient.ravel()
     assert np.abs(gradient).max() > 0
-    q, w = slice(0, system.slope.size), slice(system.slope.size, None)
+    q, w = slice(0, system.gradient.size), slice(system.gradient.size, None)
     inverse = np.linalg.inv(hessian[w, w] + ridge * np.eye(state.wrenches.size))
-    step = rng.normal(size=system.slope.shape)
+    step = rng.normal(size=system.gradient.shape)
     pairs = (
         (dense_blocks(system), hessian[q, q] - hessian[q, w] @ inverse @ hessian[w, q]),
-        (system.slope.ravel(), gradient[q] - hessian[q, w] @ inverse @ gradient[w]),
+        (system.gradient.ravel(), gradient[q] - hessian[q, w] @ inverse @ gradient[w]),
         (system.wrench_step(step).ravel(), -inverse @ (gradient[w] + hessian[w, q] @ step.ravel())),
     )
     for analytic, numeric in pairs:

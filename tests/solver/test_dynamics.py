@@ -2,21 +2,14 @@
 
 import numpy as np
 import pytest
-from figures import random_inertia
+from figures import free_joint, random_inertia, solve
 from spacetime_motion.solver import rotations
 from spacetime_motion.solver.planning.body import masses
-from spacetime_motion.solver.spacetime import newton
 from spacetime_motion.solver.spacetime.model import Model, Units
 from spacetime_motion.solver.spacetime.motion import Motion, centre_of_mass
 from spacetime_motion.solver.spacetime.penalties import Equality, Squared
 from spacetime_motion.solver.spacetime.problem import Problem
-from spacetime_motion.solver.spacetime.skeleton import (
-    Coordinate,
-    Kind,
-    Skeleton,
-    ball_joint,
-    free_joint,
-)
+from spacetime_motion.solver.spacetime.skeleton import Coordinate, Kind, Skeleton, ball_joint
 from spacetime_motion.solver.spacetime.state import State, axial
 from spacetime_motion.solver.spacetime.supports import Support, Supports
 from spacetime_motion.solver.spacetime.terms.forces import Torque
@@ -110,7 +103,7 @@ def test_momentum_is_conserved_in_flight():
             np.eye(3),
         ),
     )
-    to_world = newton.solve(Problem(model, terms, start, fixed)).state.to_world[1:-1]
+    to_world = solve(Problem(model, terms, start, fixed)).state.to_world[1:-1]
 
     centre = centre_of_mass(skeleton.inertia, to_world)
     np.testing.assert_allclose(np.diff(centre, 2, axis=0) * 900 - GRAVITY, 0, atol=1e-4)

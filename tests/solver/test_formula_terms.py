@@ -2,7 +2,15 @@
 
 import numpy as np
 import pytest
-from figures import SAMPLES, assert_matches_differences, dense_jacobian, random_state
+from figures import (
+    SAMPLES,
+    assert_matches_differences,
+    dense_jacobian,
+    random_state,
+    reduce_all,
+    result_of,
+    solve,
+)
 from scipy.optimize import minimize
 from spacetime_motion.solver import rotations
 from spacetime_motion.solver.formulas.measuring import Gauge, Subject
@@ -55,23 +63,19 @@ def test_a_rate_of_torque_gives_the_step_of_the_dense_equations(end):
     state = random_state(rng, end)
     texts = ('d(torque_x("a")) + dd(torque_y("b")) / 9 + z("a")', 'torque_z("a")')
     terms = [random_constraint(text, state, rng) for text in texts]
-    system, slopes = WideEquations(state), rng.normal(size=(2, SAMPLES, 1))
-    for term, slope in zip(terms, slopes, strict=True):
-        term.jacobian(state).accumulate(system, slope, np.full((SAMPLES, 1), 1e-4))
-    system.wrench_curvature += np.eye(system.wrench_slope.shape[1])
-    list(system.reduce())
-    unknowns = SampleUnknowns(state.model.timeline, np.zeros_like(system.torque_slope, bool))
-    work = system.pose_step(unknowns, np.full(system.slope.shape[1], 1e4))
-    with pytest.raises(StopIteration) as finished:
-        while True:
-            next(work)
-    pose_step = finished.value.value
+    system, gradients = WideEquations(state), rng.normal(size=(2, SAMPLES, 1))
+    for term, gradient in zip(terms, gradients, strict=True):
+        term.jacobian(state).accumulate(system, gradient, np.full((SAMPLES, 1), 1e-4))
+    system.wrench_curvature += np.eye(system.wrench_gradient.shape[1])
+    reduce_all(system)
+    unknowns = SampleUnknowns(state.model.timeline, np.zeros_like(system.torque_gradient, bool))
+    pose_step = result_of(system.pose_step(unknowns, np.full(system.gradient.shape[1], 1e4)))
 
     index = np.r_[unknowns.index.ravel(), unknowns.count + np.arange(state.wrenches.size)]
     spread = np.eye(index.max() + 1)[index]
     jacobian = np.concatenate([dense_jacobian(term, state) for term in terms]) @ spread
     ridge = np.r_[np.full(pose_step.size, 1e4), np.ones(state.wrenches.size)] @ spread
-    gradient = jacobian.T @ slopes.ravel()
+    gradient = jacobian.T @ gradients.ravel()
     dense = -np.linalg.solve(1e-4 * jacobian.T @ jacobian + np.diag(ridge), gradient)
     found = np.r_[pose_step.ravel(), system.wrench_step(pose_step).ravel()]
     np.testing.assert_allclose(found, spread @ dense, atol=1e-5 * np.abs(dense).max())
@@ -99,7 +103,7 @@ def heights_of_a_bead(cost, inequality=None):
     if inequality:
         terms.append(Constraint(PricedInequality(200), *gauged(inequality), np.ones((count, 1))))
     problem = Problem(model, tuple(terms), start, np.isin(TIMES, [0, 1])[:, None])
-    result = newton.solve(problem, newton.Stopping(gain=1e-8))
+    result = solve(problem, newton.Stopping(gain=1e-8))
     assert result.converged
     return result.state.motion.translation[:, 0, 2]
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from figures import SAMPLES, random_state
+from figures import SAMPLES, random_state, reduce_all, result_of
 from scipy.spatial.transform import Rotation
 from spacetime_motion.solver import rotations
 from spacetime_motion.solver.spacetime.linear import block_cholesky, normal_equations
@@ -12,24 +12,17 @@ from spacetime_motion.solver.spacetime.timeline import End
 from test_terms import make_terms
 
 
-def result_of(steps):
-    with pytest.raises(StopIteration) as finished:
-        while True:
-            next(steps)
-    return finished.value.value
-
-
 def reduced(state, spent=None, moving=None):
     system = NormalEquations(state, spent)
     for term in make_terms(state, np.random.default_rng(1)):
         residual = term.residual(state)
         term.jacobian(state).accumulate(system, residual, np.ones_like(residual))
-    list(system.reduce(moving))
+    reduce_all(system, moving)
     return system
 
 
 def steps_of(system, unknowns):
-    poses = result_of(unknowns.step(system, np.ones(system.slope.shape[1])))
+    poses = result_of(unknowns.step(system, np.ones(system.gradient.shape[1])))
     return np.r_[poses.ravel(), system.wrench_step(poses).ravel(), system.expected_gain(poses)]
 
 
@@ -50,11 +43,12 @@ def test_runs_blocks_held_samples_and_reuse_leave_the_step_alone(monkeypatch, en
     np.testing.assert_allclose(fast, plain, rtol=1e-6, atol=1e-6)
 
 
-@pytest.mark.parametrize("size", [2, block_cholesky.SMALL_BLOCK])
-def test_an_indefinite_system_is_refused(size):
-    strips = np.tile(-np.eye(size), (4, 3, 1, 1))
+def test_an_indefinite_system_is_refused():
+    strips, sides = np.tile(-np.eye(2), (4, 3, 1, 1)), np.ones((4, 1, 2))
     with pytest.raises(np.linalg.LinAlgError):
-        list(block_cholesky.solve(strips, [slice(0, 4)], np.ones((4, 1, size))))
+        block_cholesky.solve_as_band(strips, sides)
+    with pytest.raises(np.linalg.LinAlgError):
+        block_cholesky.eliminate(strips, block_cholesky.padded(strips, sides), slice(0, 4))
 
 
 @pytest.mark.parametrize("angle", [0, 1e-12, 1e-5, 1, 2.69, 2.7, np.pi - 1e-7])

@@ -2,7 +2,14 @@
 
 import numpy as np
 import pytest
-from figures import SAMPLES, assert_matches_differences, dense_blocks, random_state
+from figures import (
+    SAMPLES,
+    assert_matches_differences,
+    dense_blocks,
+    random_state,
+    reduce_all,
+    result_of,
+)
 from spacetime_motion.solver import rotations
 from spacetime_motion.solver.spacetime.linear.normal_equations import NormalEquations
 from spacetime_motion.solver.spacetime.linear.unknowns import SampleUnknowns
@@ -87,7 +94,7 @@ def test_jacobian_matches_finite_differences(term):
     ],
     ids=repr,
 )
-def test_penalty_slope_matches_finite_differences(penalty):
+def test_penalty_gradient_matches_finite_differences(penalty):
     residual = np.random.default_rng(2).uniform(
         -1 if getattr(penalty, "give", 1) else 0.1, 1, (5, 3)
     )
@@ -97,7 +104,7 @@ def test_penalty_slope_matches_finite_differences(penalty):
         for c in changes
     ]
     np.testing.assert_allclose(
-        penalty.quadratic(residual, 0.01, None).slope.ravel(), numeric, atol=1e-6
+        penalty.quadratic(residual, 0.01, None).gradient.ravel(), numeric, atol=1e-6
     )
 
 
@@ -109,18 +116,14 @@ def test_band_solve_matches_a_dense_one(end):
     for term in make_terms(state, rng):
         residual = term.residual(state)
         term.jacobian(state).accumulate(system, residual, np.ones_like(residual))
-    list(system.reduce())
-    fixed = rng.random((SAMPLES, system.slope.shape[1])) < 0.3
+    reduce_all(system)
+    fixed = rng.random((SAMPLES, system.gradient.shape[1])) < 0.3
     unknowns = SampleUnknowns(state.model.timeline, fixed)
-    work = unknowns.step(system, np.ones(system.slope.shape[1]))
-    with pytest.raises(StopIteration) as finished:
-        while True:
-            next(work)
-    step = finished.value.value
+    step = result_of(unknowns.step(system, np.ones(system.gradient.shape[1])))
 
     spread = (unknowns.index.reshape(-1, 1) == np.arange(unknowns.count)) * 1.0
     hessian = spread.T @ (dense_blocks(system) + np.eye(len(spread))) @ spread
-    expected = -spread @ np.linalg.solve(hessian, spread.T @ system.slope.ravel())
+    expected = -spread @ np.linalg.solve(hessian, spread.T @ system.gradient.ravel())
     np.testing.assert_allclose(step.ravel(), expected, atol=1e-6)
     assert not step[1:-1][fixed].any()
     assert np.array_equal(step[0], step[-3] if end is End.LOOP else step[2])

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from figures import random_inertia
+from figures import free_joint, random_inertia, solve
 from scipy.integrate import simpson
 from scipy.interpolate import BSpline, CubicHermiteSpline, make_interp_spline
 from spacetime_motion.solver import rotations
@@ -15,7 +15,7 @@ from spacetime_motion.solver.spacetime.model import Model, Units
 from spacetime_motion.solver.spacetime.motion import Motion
 from spacetime_motion.solver.spacetime.penalties import Squared
 from spacetime_motion.solver.spacetime.problem import Problem
-from spacetime_motion.solver.spacetime.skeleton import Skeleton, ball_joint, free_joint
+from spacetime_motion.solver.spacetime.skeleton import Skeleton, ball_joint
 from spacetime_motion.solver.spacetime.supports import Supports
 from spacetime_motion.solver.spacetime.terms.all_points import AllPoints, inertia_root
 from spacetime_motion.solver.spacetime.terms.joints import JointPose
@@ -95,7 +95,7 @@ def test_each_basis_finds_the_optimum_and_meets_the_keys(basis, near, end):
     problem = chase(end)
     problem.fixed[30:40] = True  # a hold, which splits the interval
     state = solved(problem, Detail(basis))
-    assert np.abs(state.to_world - newton.solve(problem, STOPPING).state.to_world).max() < near
+    assert np.abs(state.to_world - solve(problem, STOPPING).state.to_world).max() < near
     assert (state.motion.translation[problem.fixed[:, 0], 0, 0] == 0).all()
     assert (state.motion.rotation[problem.fixed[:, 3]] == np.eye(3)).all()
 

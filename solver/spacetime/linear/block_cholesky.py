@@ -1,10 +1,9 @@
 """Solves a symmetric system whose blocks lie in a band, in time linear in their number.
 
 `strips[p, d]` is the block of rows `p` and columns `p + d`. LAPACK sees each as its transpose, and
-works on it in place.
+works on it in place. Call `eliminate` on runs of rows from first to last, then `substitute` on the
+same runs from last to first. Small blocks go to `solve_as_band` instead.
 """
-
-from collections.abc import Generator, Iterable
 
 import numpy as np
 from scipy.linalg import cho_solve_banded, cholesky_banded
@@ -16,30 +15,30 @@ from ...arrays import Floats
 SMALL_BLOCK = 20  # below this, calls cost more than arithmetic, so one band solve is faster
 
 
-def solve(strips: Floats, filled: Iterable[slice], sides: Floats) -> Generator[None, None, Floats]:
-    """For (P, R, n) right-hand sides. Overwrites `strips`, each run once `filled` has named it."""
-    count, width, size, _ = strips.shape
-    if size < SMALL_BLOCK:
-        yield from (None for _ in filled)
-        return _solve_as_band(strips, sides)
-    lower, runs = strips.swapaxes(2, 3), []
-    solved = np.concatenate([sides, np.zeros((width - 1, *sides.shape[1:]))])
-    for run in filled:
-        for row in range(run.start, run.stop):
-            _factor_row(lower, row)
-            dtrsm(1.0, lower[row, 0], solved[row].T, lower=1, overwrite_b=1)
-            solved[row + 1 : row + width] -= solved[row] @ strips[row, 1:]
-        runs.append(run)
-        yield
-    for run in reversed(runs):
-        for row in reversed(range(run.start, run.stop)):
-            solved[row] -= (solved[row + 1 : row + width] @ lower[row, 1:]).sum(0)
-            dtrsm(1.0, lower[row, 0], solved[row].T, lower=1, trans_a=1, overwrite_b=1)
-        yield
-    return solved[:count]
+def padded(strips: Floats, sides: Floats) -> Floats:
+    """Return a copy of (P, R, n) right-hand sides, with zeros for the band to run out into."""
+    return np.concatenate([sides, np.zeros((strips.shape[1] - 1, *sides.shape[1:]))])
+
+
+def eliminate(strips: Floats, sides: Floats, run: slice) -> None:
+    """Factor a run of rows, and substitute forward through the `padded` sides, both in place."""
+    lower, width = strips.swapaxes(2, 3), strips.shape[1]
+    for row in range(run.start, run.stop):
+        _factor_row(lower, row)
+        dtrsm(1.0, lower[row, 0], sides[row].T, lower=1, overwrite_b=1)
+        sides[row + 1 : row + width] -= sides[row] @ strips[row, 1:]
+
+
+def substitute(strips: Floats, sides: Floats, run: slice) -> None:
+    """Substitute backward through a run of rows, which leaves their solution in `sides`."""
+    lower, width = strips.swapaxes(2, 3), strips.shape[1]
+    for row in reversed(range(run.start, run.stop)):
+        sides[row] -= (sides[row + 1 : row + width] @ lower[row, 1:]).sum(0)
+        dtrsm(1.0, lower[row, 0], sides[row].T, lower=1, trans_a=1, overwrite_b=1)
 
 
 def _factor_row(lower: Floats, row: int) -> None:
+    """Replace one row of blocks by its Cholesky factor, given the factors of the rows above."""
     diagonal, *others = lower[row]
     for back in range(1, min(len(others), row) + 1):
         first, *rest = lower[row - back, back:]
@@ -52,7 +51,8 @@ def _factor_row(lower: Floats, row: int) -> None:
         dtrsm(1.0, diagonal, block, side=1, lower=1, trans_a=1, overwrite_b=1)
 
 
-def _solve_as_band(strips: Floats, sides: Floats) -> Floats:
+def solve_as_band(strips: Floats, sides: Floats) -> Floats:
+    """Return the solution for (P, R, n) right-hand sides, by LAPACK's band Cholesky."""
     count, width, size, _ = strips.shape
     band = np.zeros((count, size, width * size))
     rows = strips.swapaxes(1, 2).reshape(band.shape)

@@ -17,17 +17,17 @@ LONGEST_RUN = 256
 
 
 class Rows(NamedTuple):
-    """Of a residual that is folded in with the torques, as `OfCoordinates` describes it."""
+    """Rows of a residual that are folded in with the torques. See `OfCoordinates` for shapes."""
 
     samples: Ints
     by_pose: Floats
     by_wrench: Floats | None
-    slope: Floats
+    gradient: Floats
     curvature: Floats
 
 
 class NormalEquations:
-    """Jacobians accumulate into the public arrays; `reduce` folds them into `blocks` and `slope`.
+    """Jacobians add to the public arrays, and `reduce` folds those into `blocks` and `gradient`.
 
     The large arrays of a `spent` system of the same model are used again: fresh memory is slow.
     """
@@ -37,66 +37,71 @@ class NormalEquations:
         guarded, bodies = state.guarded.rotation.shape[:2]
         count, size = guarded - 2, len(state.model.skeleton.coordinates)
         wrenches = 6 * state.wrenches.shape[1]
-        self.slope = np.zeros((guarded, size))
-        self.torque_slope = np.zeros((count, size))
+        self.gradient = np.zeros((guarded, size))
+        self.torque_gradient = np.zeros((count, size))
         self.torque_curvature = np.zeros((count, size))
-        self.joint_slope = np.zeros((guarded, bodies, 3))
+        self.joint_gradient = np.zeros((guarded, bodies, 3))
         self.joint_curvature = np.zeros((guarded, 3, bodies, 3, 3))
-        self.body_slope = np.zeros((guarded, bodies, 6))
+        self.body_gradient = np.zeros((guarded, bodies, 6))
         self.body_curvature = np.zeros((guarded, bodies, 6, 6))
         self.mass_terms: list[tuple[Floats, Floats]] = []
         self.rows: list[Rows] = []
-        self.wrench_slope = np.zeros((count, wrenches))
+        self.wrench_gradient = np.zeros((count, wrenches))
         self.wrench_curvature = np.zeros((count, wrenches, wrenches))
         # Only `reduce` writes these two. Blocks hold sample k against k, k + 1 and k + 2.
         self.blocks: Floats = spent.blocks if spent else np.zeros((guarded, 3, size, size))
         self.coupling: Floats = spent.coupling if spent else np.zeros((count, wrenches, 3 * size))
         self._buffers: dict[str, Floats] = spent._buffers if spent else {}
 
-    def reduce(self, moving: Mask | None = None) -> Iterator[None]:
-        """Finish the chain rule and eliminate the wrenches, pausing after each run of samples.
+    def runs(self) -> Iterator[slice]:
+        """Split the samples into the runs that `reduce` takes."""
+        return runs(*self.torque_gradient.shape)
 
-        Blocks and slopes may be left unfinished at guarded samples that are not `moving`.
+    def reduce(self, run: slice, moving: Mask | None = None) -> None:
+        """Finish the chain rule and eliminate the wrenches. Call it on each of `runs`, in order.
+
+        Blocks and gradients may be left unfinished at guarded samples that are not `moving`.
+        Raises `LinAlgError` if the wrenches' own block is not positive definite.
         """
-        count, size = self.torque_slope.shape
-        for run in runs(count, size):
-            posed = moving is None or bool(moving[run.start : run.stop + 2].any())
-            if posed:
-                # A torque reaches two guarded samples on, so their blocks must be there first.
-                ahead = slice(run.start + 2 * bool(run.start), run.stop + 2)
-                self._fold_bodies(ahead)
-                self._fold_joints(ahead)
-            self._fold_torques(run, posed)
-            yield
+        posed = moving is None or bool(moving[run.start : run.stop + 2].any())
+        if posed:
+            # A torque reaches two guarded samples on, so their blocks must be there first.
+            ahead = slice(run.start + 2 if run.start else 0, run.stop + 2)
+            self._fold_bodies(ahead)
+            self._fold_joints(ahead)
+        self._fold_torques(run, posed)
 
     def wrench_step(self, pose_step: Floats) -> Floats:
-        """The wrenches' part of the step, given the poses' part."""
+        """Return the wrenches' part of the step, (K, A, 6), given the poses' part."""
         nearby = np.concatenate([pose_step[:-2], pose_step[1:-1], pose_step[2:]], axis=1)
-        pull = self.wrench_slope[..., None] + self.coupling @ nearby[..., None]
+        pull = self.wrench_gradient[..., None] + self.coupling @ nearby[..., None]
         return -(transposed(self.wrench_curvature) @ pull).reshape(self.state.wrenches.shape)
 
     def expected_gain(self, pose_step: Floats) -> float:
-        """How much the quadratic model falls over the whole step."""
-        return float(np.sum(self.wrench_slope**2) - np.sum(self.slope * pose_step)) / 2
+        """Return how much the quadratic model falls over the whole step."""
+        return float(np.sum(self.wrench_gradient**2) - np.sum(self.gradient * pose_step)) / 2
 
     def _lagged(self, run: slice) -> Iterator[tuple[int, slice]]:
+        """Yield each lag, with the samples of the run that have a partner that far on."""
         for lag in range(3):
-            stop = min(run.stop, len(self.slope) - lag)
+            stop = min(run.stop, len(self.gradient) - lag)
             if stop > run.start:
                 yield lag, slice(run.start, stop)
 
     def _buffer(self, name: str, *shape: int) -> Floats:
+        """Return scratch memory of this shape, which the next call with this name overwrites."""
         size = math.prod(shape)
         if name not in self._buffers or len(self._buffers[name]) < size:
             self._buffers[name] = np.empty(size + size // 4)
         return self._buffers[name][:size].reshape(shape)
 
     def _fold_bodies(self, run: slice) -> None:
+        """Start the run's blocks from the terms on body placements and on all points."""
         state = self.state
-        wrenches = state.model.skeleton.sum_below(self.body_slope[run])
-        self.slope[run] += np.einsum("kni,kni->kn", state.twists[run], wrenches)
+        wrenches = state.model.skeleton.sum_below(self.body_gradient[run])
+        self.gradient[run] += np.einsum("kni,kni->kn", state.twists[run], wrenches)
         for lag, at in self._lagged(run):
-            forms = [] if lag else [self.body_curvature[at]]
+            forms: list[Floats] = [] if lag else [self.body_curvature[at]]
             for inertia, factors in self.mass_terms:
                 forms.append(
                     cross_inertia(state, factors[at, lag, None, None, None] * inertia, at, lag)
@@ -107,9 +112,10 @@ class NormalEquations:
                 self.blocks[at, lag] = 0
 
     def _fold_joints(self, run: slice) -> None:
+        """Add the terms on joint rotations to the run's blocks and gradient."""
         skeleton, axes = self.state.model.skeleton, self.state.own_axes
-        slopes = np.einsum("kni,kni->kn", axes[run], self.joint_slope[run, skeleton.body])
-        self.slope[run] += slopes * ~skeleton.slides
+        gradients = np.einsum("kni,kni->kn", axes[run], self.joint_gradient[run, skeleton.body])
+        self.gradient[run] += gradients * ~skeleton.slides
         for bodies, turns in skeleton.turning_joints:
             by_body = axes[run.start : run.stop + 2, turns]
             by_column = transposed(by_body).copy()
@@ -122,40 +128,54 @@ class NormalEquations:
                 )
 
     def _gathered(self, run: slice, posed: bool) -> tuple[Floats, Floats, Floats, Floats]:
-        """The run's torques, then its other rows: by pose, by wrench, slope and curvature."""
-        count, size = self.torque_slope[run].shape
+        """Stack the run's torques and then its other rows.
+
+        Returns their Jacobians by pose and by wrench, their gradient and their curvature.
+        """
+        count, size = self.torque_gradient[run].shape
         picks = [
             (rows, np.flatnonzero((rows.samples >= run.start) & (rows.samples < run.stop)))
             for rows in self.rows
         ]
         picks = [(rows, picked) for rows, picked in picks if len(picked)]
-        height = size + sum(rows.slope.shape[1] for rows, _ in picks)
+        height = size + sum(rows.gradient.shape[1] for rows, _ in picks)
         by_pose = self._buffer("by_pose", 3, count, height, size).transpose(1, 2, 0, 3)
-        by_wrench = np.zeros((count, height, self.wrench_slope.shape[1]))
-        slope, curvature = np.zeros((2, count, height))
-        slope[:, :size], curvature[:, :size] = self.torque_slope[run], self.torque_curvature[run]
+        by_wrench = np.zeros((count, height, self.wrench_gradient.shape[1]))
+        gradient, curvature = np.zeros((2, count, height))
+        gradient[:, :size], curvature[:, :size] = (
+            self.torque_gradient[run],
+            self.torque_curvature[run],
+        )
         by_wrench[:, :size] = torques_by_wrench(self.state, run)
         if posed:
             torques_by_pose(self.state, run, by_pose[:, :size])
-        by_pose[:, size:], first = 0, size
+        by_pose[:, size:] = 0
+        stop = size
         for rows, picked in picks:
-            place = rows.samples[picked] - run.start, slice(first, first + rows.slope.shape[1])
-            by_pose[place], first = rows.by_pose[picked], place[1].stop
-            slope[place], curvature[place] = rows.slope[picked], rows.curvature[picked]
+            first, stop = stop, stop + rows.gradient.shape[1]
+            place = rows.samples[picked] - run.start, slice(first, stop)
+            by_pose[place] = rows.by_pose[picked]
+            gradient[place], curvature[place] = rows.gradient[picked], rows.curvature[picked]
             if rows.by_wrench is not None:
                 by_wrench[place] = rows.by_wrench[picked]
-        return by_pose.transpose(2, 0, 1, 3), by_wrench, slope[..., None], curvature[..., None]
+        return by_pose.transpose(2, 0, 1, 3), by_wrench, gradient[..., None], curvature[..., None]
 
     def _fold_torques(self, run: slice, posed: bool) -> None:
-        """Afterwards the wrench arrays hold `L⁻¹`, and `L⁻¹` times the slope and the coupling."""
-        by_pose, by_wrench, slope, curvature = self._gathered(run, posed)
+        """Add the torques' rows, and eliminate the wrenches by a Schur complement.
+
+        With `L Lᵀ` the wrenches' own block, `wrench_curvature` then holds `L⁻¹`, and
+        `wrench_gradient` and `coupling` have been multiplied by it.
+        """
+        by_pose, by_wrench, gradient, curvature = self._gathered(run, posed)
         _, count, _, size = by_pose.shape
         hessian = self.wrench_curvature[run] + transposed(by_wrench) @ (curvature * by_wrench)
         diagonal = np.einsum("kii->ki", hessian)
         diagonal += 1e-12 * diagonal + (diagonal == 0)  # an empty slot has nothing to solve for
         self.wrench_curvature[run] = whiten = _inverse_root(hessian)
-        wrench_slope = whiten @ (self.wrench_slope[run, :, None] + transposed(by_wrench) @ slope)
-        self.wrench_slope[run] = wrench_slope[..., 0]
+        wrench_gradient = whiten @ (
+            self.wrench_gradient[run, :, None] + transposed(by_wrench) @ gradient
+        )
+        self.wrench_gradient[run] = wrench_gradient[..., 0]
         if not posed:
             return
 
@@ -169,26 +189,32 @@ class NormalEquations:
             np.matmul(transposed(curvature * whitened), by_pose, out=coupling)
             np.subtract(by_pose, np.matmul(whitened, coupling, out=relieved), out=relieved)
         np.multiply(relieved if used else by_pose, curvature, out=relieved)
-        slopes = transposed(slope - curvature * (whitened @ wrench_slope[:, :used])) @ by_pose
+        gradients = (
+            transposed(gradient - curvature * (whitened @ wrench_gradient[:, :used])) @ by_pose
+        )
         product = self._buffer("product", count, size, size)
         for first in range(3):
             at = slice(run.start + first, run.stop + first)
-            self.slope[at] += slopes[first, :, 0]
+            self.gradient[at] += gradients[first, :, 0]
             for later in range(first, 3):
                 np.matmul(transposed(by_pose[first]), relieved[later], out=product)
                 self.blocks[at, later - first] += product
 
 
 def _inverse_root(matrices: Floats) -> Floats:
-    """`L⁻¹` of each `L Lᵀ`. numpy would invert `L` as if it were full, at four times the cost."""
+    """Return `L⁻¹` for each matrix `L Lᵀ`.
+
+    numpy would invert `L` as if it were full, at four times the cost.
+    """
     roots = np.linalg.cholesky(matrices)
-    for root in transposed(roots) if roots.size else ():
-        dtrtri(root, overwrite_c=1)
+    if roots.size:
+        for root in transposed(roots):
+            dtrtri(root, overwrite_c=1)
     return roots
 
 
 def runs(count: int, size: int = 45) -> Iterator[slice]:
-    """Of samples that have this many coordinates each."""
+    """Split `count` samples of `size` coordinates into slices that fit the processor's cache."""
     length = min(max(RUN_ENTRIES // max(size, 1) ** 2, 4), LONGEST_RUN)
     parts = max(1, round(count / length))
     return (slice(count * part // parts, count * (part + 1) // parts) for part in range(parts))

@@ -32,7 +32,7 @@ class AllPoints(Term):
 
 
 def inertia_root(inertia: Floats) -> Floats:
-    """`L` with `L Lᵀ = J`, also for thin rods and points."""
+    """Return `L` with `L Lᵀ = J`, also for thin rods and points."""
     values, vectors = np.linalg.eigh(inertia)
     return vectors * np.sqrt(np.maximum(values, 0))[..., None, :]
 

@@ -38,7 +38,10 @@ class Clearance(Term):
 
 
 def signed_distance(shape: str, half_size: Floats, points: Floats) -> tuple[Floats, Floats]:
-    """Distance, negative inside, and its gradient, in the shape's own coordinates."""
+    """Return the distance from a shape, negative inside, and its gradient.
+
+    The points and the gradient are in the shape's own coordinates.
+    """
     if shape == "PLANE":
         return points[..., 2], np.broadcast_to([0.0, 0.0, 1.0], points.shape)
     if shape == "SPHERE":

@@ -20,12 +20,12 @@ class CovariantPoints(Term):
     inertia_root: Floats  # (B, 4, 4), scaled to the figure's units
 
     def _directions(self, state: State) -> Floats:
-        """(K + 2, 12 B, n)."""
+        """Return `D`: how each coordinate moves the weighted points, (K + 2, 12 B, n)."""
         weighted = state.to_world @ self.inertia_root
         return _columns(state, state.twist_matrices[:, :, None] @ weighted[:, None])
 
     def _projection(self, state: State) -> tuple[Floats, Floats, Floats, Floats]:
-        """`D` at all samples, `a`, the pseudo-inverse of `D`, and the rates `D⁺ a`."""
+        """Return `D` at all samples, `a`, the pseudo-inverse of `D`, and the rates `D⁺ a`."""
         directions = self._directions(state)
         own = directions[1:-1]
         acceleration = (state.acceleration @ self.inertia_root).reshape(len(own), -1, 1)
@@ -49,8 +49,8 @@ class CovariantPoints(Term):
         each = (twists * rates[..., None]).reshape(count, -1, 16)
         of_body = (skeleton.moves.T @ each).reshape(count, 1, -1, 4, 4)
         outer = ((skeleton.above & ~skeleton.carried_by).T @ each).reshape(count, -1, 1, 4, 4)
-        turned = twists[:, :, None] @ (of_body - outer) + outer @ twists[:, :, None]
-        turned = _columns(state, (turned @ weighted[:, None])[..., :3, :])
+        turning = twists[:, :, None] @ (of_body - outer) + outer @ twists[:, :, None]
+        turned = _columns(state, (turning @ weighted[:, None])[..., :3, :])
 
         # How `Dᵀ` of the acceleration's other part changes.
         normal = (acceleration - own @ rates).reshape(count, -1, 3, 4) @ transposed(weighted)
@@ -72,6 +72,6 @@ class CovariantPoints(Term):
 
 
 def _columns(state: State, changes: Floats) -> Floats:
-    """(samples, n, B, 3, 4) as (samples, 12 B, n), without the bodies that a coordinate leaves."""
+    """Reshape (samples, n, B, 3, 4) to (samples, 12 B, n), with zeros for unmoved bodies."""
     moved = changes * state.model.skeleton.moves[..., None, None]
     return transposed(moved.reshape(*changes.shape[:2], -1))

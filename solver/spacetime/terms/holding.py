@@ -11,14 +11,17 @@ from ..jacobians import OfCoordinates
 from ..state import State
 from .term import Term
 
+_OWN_AND_NEXT = np.arange(1, 3)  # offsets from a sample into the guarded arrays
+
 
 def _empty(state: State, rows: int, width: int) -> Floats:
+    """Return the values of an `OfCoordinates` that depends on no pose."""
     return np.zeros((rows, width, 3, len(state.model.skeleton.coordinates)))
 
 
 @dataclass(frozen=True)
 class HeldPlace(Term):
-    """From a point of the hand to the prop's origin, (rows, 3)."""
+    """The offset from a point of the hand to the prop's origin, (rows, 3)."""
 
     samples: Ints
     hand: int
@@ -26,11 +29,11 @@ class HeldPlace(Term):
     prop: int
 
     def _points(self, state: State) -> list[tuple[Ints, Floats]]:
-        sides = ((self.hand, self.point), (self.prop, np.zeros(3)))
-        bodies = [np.full(len(self.samples), body) for body, _ in sides]
+        """Return the bodies and world points of the hand, then those of the prop."""
+        hand, prop = (np.full(len(self.samples), body) for body in (self.hand, self.prop))
         return [
-            (own, state.points(self.samples, own, local))
-            for own, (_, local) in zip(bodies, sides, strict=True)
+            (hand, state.points(self.samples, hand, self.point)),
+            (prop, state.points(self.samples, prop, np.zeros(3))),
         ]
 
     def residual(self, state: State) -> Floats:
@@ -53,17 +56,16 @@ class HeldTurn(Term):
     prop: int
 
     def _rotations(self, state: State, body: int) -> Floats:
-        return state.to_world[self.samples[:, None] + [1, 2], body, :3, :3]
+        return state.to_world[self.samples[:, None] + _OWN_AND_NEXT, body, :3, :3]
 
     def residual(self, state: State) -> Floats:
-        held = rotations.transposed(self._rotations(state, self.hand)) @ self._rotations(
-            state, self.prop
-        )
+        hand, prop = self._rotations(state, self.hand), self._rotations(state, self.prop)
+        held = rotations.transposed(hand) @ prop
         return rotations.log(rotations.transposed(held[:, 0]) @ held[:, 1])
 
     def jacobian(self, state: State) -> OfCoordinates:
-        moves = state.model.skeleton.moves * 1.0
-        spins = state.twists[self.samples[:, None] + [1, 2], :, :3]
+        moves = state.model.skeleton.moves.astype(float)
+        spins = state.twists[self.samples[:, None] + _OWN_AND_NEXT, :, :3]
         spins = spins * (moves[:, self.prop] - moves[:, self.hand])[:, None]
         in_prop = rotations.transposed(spins @ self._rotations(state, self.prop))
         derivative = rotations.log_derivative(self.residual(state))

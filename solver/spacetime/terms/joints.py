@@ -59,13 +59,17 @@ class JointSpin(Term):
 
 
 def joint_rate_derivatives(state: State, stencil: Floats) -> dict[int, Floats]:
-    """(K, B, 3, 3) by a turn of the joint at the previous, own and next sample."""
+    """Return the derivatives of `joint_rate` by a turn at the previous, own and next sample.
+
+    Each is (K, B, 3, 3), under its sample's offset.
+    """
     into = -stencil[:, 0, None, None, None] * state.turn_derivatives[:-1]
     out_of = stencil[:, 2, None, None, None] * state.turn_derivatives[1:]
     return {-1: -rotations.transposed(into), 0: into - rotations.transposed(out_of), 1: out_of}
 
 
 def joint_rate(state: State, stencil: Floats) -> Floats:
+    """Return each joint's angular velocity or acceleration, as the stencil says, (K, B, 3)."""
     before, after = stencil[:, 0, None, None], stencil[:, 2, None, None]
     return after * state.turns[1:] - before * state.turns[:-1]
 
@@ -118,7 +122,7 @@ class JointAngles(Term):
 
 
 def euler_axes(angles: Floats, order: str) -> Floats:
-    """(..., 3, 3) rows: the axis of the x, y and z angle, in the turned body."""
+    """Return the axes of the x, y and z angles in the turned body, as rows, (..., 3, 3)."""
     axes, inner = np.empty((*angles.shape, 3)), np.broadcast_to(np.eye(3), (*angles.shape, 3))
     for axis in map("XYZ".index, order):
         axes[..., axis, :] = inner[..., axis, :]

@@ -22,12 +22,14 @@ class Power(Term):
     axes: Floats  # (K, n, 3) of the turning coordinates, in their bodies
 
     def _speeds(self, state: State) -> Floats:
+        """Return the speed of each coordinate, (K, n)."""
         skeleton, stencil = state.model.skeleton, state.model.timeline.velocity_stencil
         turning = np.sum(self.axes * joint_rate(state, stencil)[:, skeleton.body], axis=-1)
         moving = differenced(stencil, state.guarded.translation)[:, skeleton.body]
         return np.where(skeleton.slides, np.sum(skeleton.axes * moving, axis=-1), turning)
 
     def _sums(self, state: State) -> Floats:
+        """Return the matrix that scales the coordinates and sums them by joint, (B, n)."""
         skeleton = state.model.skeleton
         return (skeleton.body == np.arange(len(skeleton.parents))[:, None]) * self.scale
 

@@ -16,7 +16,9 @@ class Term(ABC):
     penalty: Penalty
 
     @abstractmethod
-    def residual(self, state: State) -> Floats: ...
+    def residual(self, state: State) -> Floats:
+        """Return the residual at a state, in the shape that the term's class states."""
 
     @abstractmethod
-    def jacobian(self, state: State) -> Jacobian: ...
+    def jacobian(self, state: State) -> Jacobian:
+        """Return the residual's derivative by the poses and the wrenches."""

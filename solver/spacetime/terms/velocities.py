@@ -24,7 +24,7 @@ class BodyVelocity(Term):
     target: Floats
 
     def _nearby(self, state: State) -> tuple[Floats, Floats]:
-        """The body's transform at the previous, own and next sample, and their weights."""
+        """Return the body's transform at the previous, own and next sample, and their weights."""
         units = state.model.units
         weights = self.stencil * units.time
         transforms = state.to_world[self.samples[:, None] + np.arange(3), self.body]
@@ -54,7 +54,7 @@ class BodyVelocity(Term):
 
 
 def _turns(transforms: Floats) -> Floats:
-    """World rotation vectors from the own sample to each of the three."""
+    """Return the world rotation vectors from the own sample to each of the three."""
     turned = transforms[..., :3, :3]
     return rotations.log(turned @ rotations.transposed(turned[:, 1:2]))
 
@@ -70,9 +70,11 @@ class Skid(Term):
     directions: Floats  # (3, 3) a projection onto the ground
 
     def _points(self, state: State) -> tuple[Floats, Floats]:
-        """The two places, and what turns their difference into the residual."""
+        """Return the two places, and the matrix that turns their difference into the residual."""
         model = state.model
-        points = state.points(self.samples[:, None] + [0, 1], self.bodies[:, None], self.local)
+        points = state.points(
+            self.samples[:, None] + np.arange(2), self.bodies[:, None], self.local
+        )
         rate = model.units.time / model.units.length / model.timeline.steps[self.samples + 1]
         return points, rate[:, None, None] * self.directions
 

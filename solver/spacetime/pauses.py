@@ -1,0 +1,25 @@
+"""Long work as a generator, so that Blender's window can redraw in between.
+
+An add-on may not use threads. The mathematics is therefore written as plain functions that each do
+a short piece, and only the loops that call them yield: those in `newton`, and the `step` of each
+kind of unknowns.
+"""
+
+from collections.abc import Generator
+from typing import TypeVar
+
+Result = TypeVar("Result")
+Shown = TypeVar("Shown")
+
+# Each yield is a chance to pause. What is yielded is ignored.
+Pausing = Generator[object, None, Result]
+
+
+def showing(shown: Shown, work: Pausing[Result]) -> Generator[Shown, None, Result]:
+    """Do `work`, yield `shown` at each of its pauses, and return its result."""
+    while True:
+        try:
+            next(work)
+        except StopIteration as finished:
+            return finished.value
+        yield shown
