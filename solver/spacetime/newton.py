@@ -132,9 +132,12 @@ class _Stepper:
             term.jacobian(point.state).accumulate(system, local.gradient, local.curvature)
             self._quadratics[number] = local
             yield None
-        for run in system.runs():
-            system.reduce(run, self._moving)
-            yield None
+        try:
+            for run in system.runs():
+                system.reduce(run, self._moving)
+                yield None
+        except np.linalg.LinAlgError:
+            return None  # damping acts on the poses alone, so it cannot mend the wrenches' block
         while self._damping < MOST_DAMPING:
             try:
                 poses = yield from system.pose_step(self._unknowns, self._damping * self._scale**2)
