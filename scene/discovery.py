@@ -6,6 +6,13 @@ from types import ModuleType
 
 
 def modules_of(package: ModuleType) -> list[ModuleType]:
-    """The package's direct modules, imported, in alphabetical order."""
-    names = sorted(info.name for info in pkgutil.iter_modules(package.__path__))
-    return [importlib.import_module(f"{package.__name__}.{name}") for name in names]
+    """Import and return the modules of a package in alphabetical order.
+
+    A sub-package is followed by its own modules.
+    """
+    modules = []
+    for info in sorted(pkgutil.iter_modules(package.__path__), key=lambda info: info.name):
+        modules.append(importlib.import_module(f"{package.__name__}.{info.name}"))
+        if info.ispkg:
+            modules += modules_of(modules[-1])
+    return modules
