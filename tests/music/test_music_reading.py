@@ -80,7 +80,9 @@ def test_odd_events_and_chunks_do_not_move_notes(read):
 
 
 def test_shared_midi_files_agree_with_midos_playback(shared_data):
-    for path in sorted((shared_data / "midi").glob("*.mid")):
+    paths = sorted((shared_data / "midi").glob("*.mid"))
+    assert paths
+    for path in paths:
         clock, expected = 0.0, []
         for message in mido.MidiFile(path):
             clock += message.time
@@ -105,11 +107,14 @@ def test_shared_midi_files_agree_with_midos_playback(shared_data):
         ("cpspch(8.09) + cpsoct(7.75) + cpsmidi(57) + cpslet('A2')", "", 990),
         ("pchcps(440) + octpch(8.06) + midipch(8.00) + pchmidi(72)", "", 85.59),
         ("sampfunc(2, 1.9) + sampfunc(2, 7) + sampfunci(2, .5)", "makegen(2, 2, 3, 1, 2, 4)", 7.5),
-        (
-            "sampfunc(1, 2) + sampfunc(3, 2)",
-            "makegen(1,24,5,0,0,1,8) makegen(-3,24,5,0,0,1,8)",
-            4.5,
-        ),
+        ("2 ^ 3 ^ 2", "", 512),
+        ("0 && 1 ? 3 : 4", "", 0),
+        ("0 ? 1 : 0 ? 2 : 3", "", 3),
+        ("midipch(8.005)", "", 60.5),
+        ("(s == 0) + (s == 1) + (s != 1) + (s < 1) + 10 * (s != 0)", 's = "x"', 10),
+        ("({1, 2} == {1, 2}) + 10 * ({1, 2} == {1, 3}) + 100 * ({1} != {1, 2})", "", 101),
+        ("(t == t) + (t != 0) + !t", 't = maketable("literal", 0, 1, 2)', 2),
+        ("min(1 / 0, 4)", "", 4),
         ("samptable(2 * t, 1)", 't = maketable("literal", "nonorm", 0, {3, 4})', 8),
         # The C standard's sample rand() gives 16838 and 5758 from a seed of 1.
         ("random() + 10 * rand()", "random() srand(1)", 16838 / 32768 + 10 * (5758 / 16384 - 1)),
@@ -117,6 +122,47 @@ def test_shared_midi_files_agree_with_midos_playback(shared_data):
 )
 def test_minc(expression, before, expected):
     assert value_of(expression, before) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("table", "expected"),
+    [
+        ("makegen(-1, 7, 6, 0, 4, 8)", [0, 2, 4, 6, 0, 0]),
+        ("makegen(1, 7, 4, 0, 4, 8)", [0, 1 / 3, 2 / 3, 1]),
+        ("makegen(-1, 7, 6, 0, 2, 8, 4, 0)", [0, 4, 8, 6, 4, 2]),
+        ("makegen(-1, 5, 5, 1, 4, 16)", [1, 2, 4, 8, 0]),
+        ("makegen(-1, 5, 5, 0, 5, 1)", [1e-5, 1e-4, 1e-3, 1e-2, 1e-1]),
+        ("makegen(1, 18, 4, 0, 0, 1, 8, 2, 0)", [0, 4, 8, 4]),
+        ("makegen(-1, 24, 4, 0, 0, 1, 10)", [0, 2, 4, 6]),
+        ("makegen(-1, 24, 4, 0, 0, 1, 9, 2, 0)", [0, 3, 6, 9]),
+        ('maketable("line", "nonorm", 5, 0, 0, 1, 8)', [0, 2, 4, 6, 8]),
+        ('maketable("line", "nonorm", 5, 0, 0, 0.3, 9, 1, 0)', [0, 9, 6, 3, 0]),
+        ('maketable("linebrk", "nonorm", 6, 0, 4, 8)', [0, 2, 4, 6, 8, 8]),
+        ('maketable("expbrk", "nonorm", 6, 1, 4, 16)', [1, 2, 4, 8, 16, 16]),
+    ],
+)
+def test_tables_hold_the_samples_that_rtcmix_gives(table, expected):
+    """The values are worked out by hand from the rules of RTcmix's gens and table.cpp."""
+    sample = "sampfunc(1, {})" if table.startswith("makegen") else "samptable(t, {})"
+    found = [value_of(sample.format(index), f"t = {table}") for index in range(len(expected))]
+    assert found == pytest.approx(expected, abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("expression", "is_doubtful"),
+    [
+        ("2 ^ 3 ^ 2", True),
+        ("3 > 2 ? 1 : 0", True),
+        ("7 % 4 + 1", True),
+        ("2 * 7 % 4", True),
+        ("(2 ^ 3) ^ 2", False),
+        ("(3 > 2) ? 1 : 0", False),
+        ("1 + 7 % 4 == 0", False),
+    ],
+)
+def test_grouping_that_depends_on_the_version_of_rtcmix_is_reported(expression, is_doubtful):
+    notices = reading.read_text(f"x = {expression}\nNOISE(0, 1, 1)").notices
+    assert ["On line 1, versions" in text for text in notices] == [True] * is_doubtful
 
 
 def test_each_instrument_has_its_own_fields():
@@ -167,7 +213,8 @@ def test_virtual_instruments():
         ("WAVETABLE(0, 1)", "at least 4 arguments"),
         ("NOISE(-1, 1, 1)", "starts at -1"),
         ("x = y", '"y" has no value'),
-        ("x = 1 / 0", "divides by zero"),
+        ("x = 1 % 0", "divides by zero"),
+        ("NOISE(1 / 0, 1, 1)", "starts at inf"),
         ("x = 10 ^ 999", "too large"),
         ("x = pow(1)", "pow cannot take"),
         ("x = “a”", "U\\+201C"),

@@ -23,7 +23,7 @@ class _Exit(Exception):
 
 
 def run_score(text: str, excerpt: Excerpt) -> Score:
-    tree, machine = parse(text), _Machine(excerpt)
+    (tree, doubts), machine = parse(text), _Machine(excerpt)
     try:
         machine.run(tree)
     except _Exit:
@@ -38,7 +38,7 @@ def run_score(text: str, excerpt: Excerpt) -> Score:
     except (ArithmeticError, ValueError):
         message = "a result is too large or not a real number. Check the arithmetic"
         raise refusal(machine.line, message) from None
-    notices = list(machine.notices.values())
+    notices = [*doubts, *machine.notices.values()]
     return Score(machine.orchestra.notes(notices), notices)
 
 
@@ -80,10 +80,14 @@ class _Machine:
     def _true(self, node: Node) -> bool:
         value = self.run(node)
         self.line = node[1]
-        return bool(value if isinstance(value, str | list) else number(value, "a condition"))
+        if isinstance(value, Signal) and value.unknown:
+            number(value, "a condition")
+        return bool(value)
 
     def _combined(self, line: int, symbol: str, left: Any, right: Any) -> Any:
         self.line = line
+        if symbol == "/" and right == 0.0:
+            self.notice("this divides by zero, which gives infinity")
         if type(left) is float and type(right) is float:
             return ON_NUMBERS[symbol](left, right)
         self.spend(8 + sum(len(side) for side in (left, right) if isinstance(side, list | str)))

@@ -73,7 +73,6 @@ def _wrap(value: float, limit: float) -> float:
 
 _MATHS: dict[str, Builtin] = {
     **pitch.CONVERTERS,
-    "midipch": lambda pch: math.floor(pitch.convert(pch, "pch", "midi") + 0.5),
     "pchadd": lambda a, b: pitch.FROM_OCTAVES["pch"](sum(map(pitch.TO_OCTAVES["pch"], (a, b)))),
     "translen": lambda length, interval: length / math.pow(2, pitch.TO_OCTAVES["pch"](interval)),
     "ampdb": lambda decibels: math.pow(10, decibels / 20),

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 from ...errors import InputError
@@ -27,8 +28,9 @@ _UNSUPPORTED = {
     "struct": "struct is not supported. Use variables or lists",
     "map": "map is not supported. Use lists",
 }
-_LEVELS = ("||", "&&", "== !=", "< > <= >=", "+ -", "* / %", "^")
+_LEVELS = ("||", "&&", "?", "== !=", "< > <= >=", "+ -", "* / %", "^")
 _BINDING = {symbol: level for level, row in enumerate(_LEVELS, 1) for symbol in row.split()}
+_TO_THE_RIGHT = ("^", "?")  # 2^3^2 is 2^(3^2)
 _ASSIGNMENTS = ("=", "+=", "-=", "*=", "/=", "%=")
 
 
@@ -42,10 +44,11 @@ def refusal(line: int, message: str) -> InputError:
     return InputError(f"On line {line}, {message}")
 
 
-def parse(text: str) -> Node:
+def parse(text: str) -> tuple[Node, list[str]]:
+    """Return a score's tree, and a notice if versions of RTcmix would group it differently."""
     parser = _Parser(list(_tokens(text)))
     try:
-        return ("block", 1, parser.statements("end"))
+        return ("block", 1, parser.statements("end")), parser.doubts[:1]
     except RecursionError:
         raise refusal(parser.next.line, "this is nested too deeply. Split it up") from None
 
@@ -80,10 +83,25 @@ def _comment_end(text: str, at: int, line: int) -> int:
     raise refusal(line, "a comment is never closed. Add */")
 
 
+def _depends_on_version(symbols: list[str]) -> bool:
+    """Return whether versions of RTcmix group these operators differently, without brackets.
+
+    Older ones group ^ to the left, bind ?: tightest of all, and give % no precedence.
+    """
+    if symbols.count("^") > 1 or ("?" in symbols and len(symbols) > 1):
+        return True
+    arithmetic = ("+", "-", "*", "/", "%", "^")
+    return any(
+        (first == "%" and second in arithmetic) or (second == "%" and first in ("*", "/", "^"))
+        for first, second in pairwise(symbols)
+    )
+
+
 class _Parser:
     def __init__(self, tokens: list[Token]) -> None:
         self.rest = iter(tokens)
         self.next = self.last = next(self.rest)
+        self.doubts: list[str] = []
 
     def take(self) -> Token:
         self.last, self.next = self.next, next(self.rest, self.next)
@@ -171,16 +189,29 @@ class _Parser:
                 items.append(self.expression())
         return items
 
-    def expression(self, tighter_than: int = 0) -> Node:
+    def expression(self) -> Node:
+        line = self.next.line
+        symbols: list[str] = []
+        node = self.operation(0, symbols)
+        if _depends_on_version(symbols):
+            doubt = "versions of RTcmix group these operators differently. Add brackets to be sure"
+            self.doubts.append(str(refusal(line, doubt)))
+        return node
+
+    def operation(self, tighter_than: int, symbols: list[str]) -> Node:
+        """Parse the operators above a level of precedence, and add each to `symbols`."""
         left = self.operand()
         while _BINDING.get(self.next.kind, 0) > tighter_than:
             symbol, _, line = self.take()
-            kind = "logic" if symbol in ("&&", "||") else "binary"
-            left = (kind, line, symbol, left, self.expression(_BINDING[symbol]))
-        if not tighter_than and self.accept("?"):
-            line, chosen = self.last.line, self.expression()
-            self.expect(":")
-            return ("choice", line, left, chosen, self.expression())
+            symbols.append(symbol)
+            level = _BINDING[symbol] - 1 if symbol in _TO_THE_RIGHT else _BINDING[symbol]
+            if symbol == "?":
+                chosen = self.expression()
+                self.expect(":")
+                left = ("choice", line, left, chosen, self.operation(level, symbols))
+            else:
+                kind = "logic" if symbol in ("&&", "||") else "binary"
+                left = (kind, line, symbol, left, self.operation(level, symbols))
         return left
 
     def operand(self) -> Node:
@@ -192,7 +223,7 @@ class _Parser:
         if self.accept("-") or self.accept("+"):  # tighter than ^, unlike in Python
             return ("binary", line, "*", self.operand(), ("constant", line, float(kind + "1")))
         if self.accept("!"):
-            operand = self.expression(_BINDING["=="])
+            operand = self.operation(_BINDING["=="], [])
             return ("choice", line, operand, ("constant", line, 0.0), ("constant", line, 1.0))
         if self.accept("++") or self.accept("--"):
             return ("assign", line, kind[0], self.place(), ("constant", line, 1.0))

@@ -9,23 +9,64 @@ from ...arrays import Floats
 from ...errors import InputError
 from .values import Signal, element, number
 
-_GENS = {2: "literal", 5: "expbrk", 7: "linebrk", 10: "sines", 18: "line", 24: "line"}
+_SMALLEST = 1e-5  # an exponential segment takes this in place of a value that is not above zero
 _UNSCALED_GENS = (2, 18)
+
+Shape = Callable[[int, Floats], Floats]  # from a table's size and arguments to its samples
 
 
 def _literal(size: int, values: Floats) -> Floats:
     return np.concatenate([values, np.zeros(size)])[: size or len(values)]
 
 
+def _segments(size: int, starts: Floats, values: Floats, rest: float) -> Floats:
+    """Return straight segments that begin at the indices `starts`, and `rest` after the last.
+
+    A segment of n samples stops one step short of its last value, on which the next one begins.
+    """
+    index = np.arange(size)
+    segment = np.searchsorted(starts, index, side="right") - 1
+    inside = (segment >= 0) & (segment < len(starts) - 1)
+    segment = segment[inside]
+    share = (index[inside] - starts[segment]) / np.diff(starts)[segment]
+    samples = np.full(size, rest)
+    samples[inside] = values[segment] + share * np.diff(values)[segment]
+    return samples
+
+
+def _starts(points: Floats) -> Floats:
+    """Return the index of each value in a list of the form value, length, value, ..., value."""
+    return np.cumsum([0.0, *np.trunc(points[1:-1:2])])
+
+
+def _straight(size: int, points: Floats, rest: float) -> Floats:
+    return _segments(size, _starts(points), points[::2], rest)
+
+
+def _exponential(size: int, points: Floats, rest: float) -> Floats:
+    values = np.where(points[::2] > 0, points[::2], _SMALLEST)
+    samples = np.exp(_segments(size, _starts(points), np.log(values), np.nan))
+    return np.nan_to_num(samples, nan=rest)
+
+
 def _line(size: int, pairs: Floats) -> Floats:
+    """Return lines through time and value pairs, with the last value on the last sample."""
+    times, values = pairs[:-1:2] - pairs[0], pairs[1::2]
+    return _segments(size, np.trunc(times * ((size - 1) / times[-1]) + 0.5), values, values[-1])
+
+
+def _gen_18(size: int, pairs: Floats) -> Floats:
+    """Return lines through time and value pairs, with the last value one sample past the end."""
     times, values = pairs[:-1:2], pairs[1::2]
-    return np.interp(np.linspace(times[0], times[-1], size), times, values)
+    step = (times[-1] - times[0]) / size
+    return _segments(size, np.trunc(times / step + 0.5), values, 0.0)
 
 
-def _breakpoints(size: int, points: Floats) -> Floats:
-    values = points[::2]
-    ends = np.cumsum(points[1::2])[: len(values) - 1] - 1
-    return np.interp(np.arange(size), [0, *ends], values)
+def _gen_24(size: int, pairs: Floats) -> Floats:
+    """Return lines as gen 18 does, but with each later value one sample further on."""
+    times, values = pairs[:-1:2], pairs[1::2]
+    starts = np.append(0.0, np.trunc(times[1:] * (size / times[-1]) + 1))
+    return _segments(size, starts, values, 0.0)
 
 
 def _sines(size: int, strengths: Floats) -> Floats:
@@ -33,14 +74,19 @@ def _sines(size: int, strengths: Floats) -> Floats:
     return np.sin(2 * np.pi * turns) @ strengths
 
 
-_SHAPES: dict[str, Callable[[int, Floats], Floats]] = {
+_GENS: dict[int, Shape] = {
+    2: _literal,
+    5: lambda size, points: _exponential(size, points, rest=0.0),
+    7: lambda size, points: _straight(size, points, rest=0.0),
+    10: _sines,
+    18: _gen_18,
+    24: _gen_24,
+}
+_NAMED: dict[str, Shape] = {
     "literal": _literal,
     "line": _line,
-    "linebrk": _breakpoints,
-    "expbrk": lambda size, points: np.exp(
-        _breakpoints(size, np.where(np.arange(len(points)) % 2, points, np.log(points)))
-    ),
-    "sines": _sines,
+    "linebrk": lambda size, points: _straight(size, points, rest=points[-1]),
+    "expbrk": lambda size, points: _exponential(size, points, rest=points[-1]),
 }
 
 
@@ -53,7 +99,7 @@ class Tables:
         """A negative slot keeps the values from being scaled to a peak of 1."""
         slot, gen = int(number(slot, "the slot")), int(number(gen, "the gen number"))
         from_file = gen == 2 and len(points) < 2
-        shape, scaled = "" if from_file else _GENS.get(gen, ""), gen not in _UNSCALED_GENS
+        shape, scaled = None if from_file else _GENS.get(gen), gen not in _UNSCALED_GENS
         label = "a gen 2 table in a data file" if from_file else f"a gen {gen} table"
         self._slots[abs(slot)] = self._build(shape, label, size, points, scaled and slot > 0)
         return min(number(size, "the size"), float(len(points))) if gen == 2 else 0.0
@@ -64,7 +110,8 @@ class Tables:
         lead = next((i for i, item in enumerate(rest) if not isinstance(item, str)), len(rest))
         size, *points = rest[lead:] or (0.0,)
         label = f'a "{shape[:20]}" table'
-        return self._build(shape, label, size, tuple(points), "nonorm" not in rest[:lead])
+        scaled = "nonorm" not in rest[:lead]
+        return self._build(_NAMED.get(shape), label, size, tuple(points), scaled)
 
     def edit(self, slot: Any, *_how: Any) -> float:
         self._slots[int(number(slot, "the slot"))] = Signal(unknown="an edited gen table")
@@ -96,16 +143,17 @@ class Tables:
         return self._slots[int(slot)]
 
     def _build(
-        self, shape: str, label: str, size: Any, points: tuple[Any, ...], scaled: bool
+        self, shape: Shape | None, label: str, size: Any, points: tuple[Any, ...], scaled: bool
     ) -> Signal:
         numbers = all(type(item) is float for item in (size, *points))
-        if shape not in _SHAPES or not numbers or len(points) < 1 + (shape == "line"):
+        fewest = 4 if shape in (_line, _gen_18, _gen_24) else 1
+        if shape is None or not numbers or len(points) < fewest:
             return Signal(unknown=label)
-        if size < (shape != "literal"):
+        if size < (0 if shape is _literal else 1):
             raise InputError(f"a table cannot have {size:g} values. Give a size of 1 or more")
-        self._spend(40 + size / 16 * (len(points) if shape == "sines" else 1))
+        self._spend(40 + size / 16 * (len(points) if shape is _sines else 1))
         with np.errstate(all="ignore"):
-            samples = _SHAPES[shape](int(size), np.array(points))
+            samples = shape(int(size), np.array(points))
             peak = float(np.abs(samples).max())
         if not np.isfinite(peak):
             return Signal(unknown=label)

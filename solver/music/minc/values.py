@@ -38,6 +38,11 @@ def _remainder(left: float, right: float) -> float:
     return math.fmod(math.trunc(left), math.trunc(right))
 
 
+def _quotient(left: float, right: float) -> float:
+    """Divide as C does: by zero gives infinity, which is refused only if a note depends on it."""
+    return left / right if right else left * math.copysign(math.inf, right)
+
+
 def _equal(left: float, right: float) -> bool:
     return abs(left - right) < sys.float_info.epsilon
 
@@ -46,7 +51,7 @@ ARITHMETIC: dict[str, Callable[[float, float], float]] = {
     "+": operator.add,
     "-": operator.sub,
     "*": operator.mul,
-    "/": operator.truediv,
+    "/": _quotient,
     "%": _remainder,
     "^": math.pow,
 }
@@ -85,8 +90,8 @@ def combine(symbol: str, left: Any, right: Any) -> Any:
         return left + right
     if symbol == "+" and kinds <= {str, float}:
         return "".join(f"{side:g}" if type(side) is float else side for side in (left, right))
-    if symbol not in ARITHMETIC and kinds == {str}:
-        return ON_NUMBERS[symbol]((left > right) - (left < right), 0)
+    if symbol not in ARITHMETIC:
+        return _compare(symbol, left, right)
     if symbol in ARITHMETIC and kinds == {list, float}:
         apply = ARITHMETIC[symbol]
         if type(left) is list:
@@ -94,10 +99,31 @@ def combine(symbol: str, left: Any, right: Any) -> Any:
         return [apply(left, item) if type(item) is float else item for item in right]
     if symbol in ARITHMETIC and kinds <= {Signal, float}:
         return _combine_signals(symbol, left, right)
-    for side in (left, right):
-        if isinstance(side, Signal):
-            number(side, "a comparison")
     raise InputError(f"{symbol} does not work on a {type_name(left)} and a {type_name(right)}")
+
+
+def _compare(symbol: str, left: Any, right: Any) -> float:
+    """Compare two values that are not both numbers. Values of different types give false."""
+    for side in (left, right):
+        if isinstance(side, Signal) and side.unknown:
+            number(side, "a comparison")
+    if type(left) is not type(right):
+        return float(symbol == "!=" and right == 0.0)  # a score's way to ask if `left` is set
+    if type(left) is str:
+        return ON_NUMBERS[symbol]((left > right) - (left < right), 0)
+    if symbol in ("==", "!="):
+        return float(_same(left, right) == (symbol == "=="))
+    raise InputError(f"{symbol} cannot put two {type_name(left)}s in order. Compare numbers")
+
+
+def _same(left: Any, right: Any) -> bool:
+    """Return whether two values are equal. Lists within lists have to be the same list."""
+    if type(left) is not list:
+        return left is right
+    return len(left) == len(right) and all(
+        one == other if type(one) in (float, str) else one is other
+        for one, other in zip(left, right, strict=True)
+    )
 
 
 def _combine_signals(symbol: str, left: Any, right: Any) -> Signal:
@@ -106,6 +132,8 @@ def _combine_signals(symbol: str, left: Any, right: Any) -> Signal:
     try:
         result = Signal(apply(a.first, b.first), apply(a.peak, b.peak), a.unknown or b.unknown)
     except (ArithmeticError, ValueError):
+        return Signal(unknown=a.unknown or b.unknown or "a table that starts at zero")
+    if not math.isfinite(result.first + result.peak):
         return Signal(unknown=a.unknown or b.unknown or "a table that starts at zero")
     if type(right) is float and symbol in "*/":
         return replace(result, samples=a.samples, gain=apply(a.gain, right))
