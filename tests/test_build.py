@@ -1,5 +1,6 @@
 """build.py: the zip, the demo and the messages."""
 
+import email
 import sys
 import tomllib
 import zipfile
@@ -7,6 +8,7 @@ from pathlib import Path
 
 import bpy
 import pytest
+from packaging.requirements import Requirement
 from packaging.utils import parse_wheel_filename
 from PIL import Image
 from spacetime_motion.tools import blender, cli, extension, pins
@@ -54,6 +56,24 @@ def test_blender_4_2_0_would_choose_the_wheel_for_its_python(archive):
     """It takes the highest version, and then the last name, whatever the Python tag."""
     names = [Path(name).name for name in wheels_in(archive) if "/scipy-" in name]
     assert "-cp311-" in max(names, key=lambda name: (parse_wheel_filename(name)[1], name))
+
+
+def test_the_zip_for_windows_on_arm_asks_for_a_blender_whose_numpy_suits_its_scipy(tmp_path):
+    with zipfile.ZipFile(
+        extension.build_zip(blender.running(), "windows-arm64", tmp_path)
+    ) as built:
+        manifest = tomllib.loads(built.read("blender_manifest.toml").decode())
+        wheels = [name for name in wheels_in(built) if "/scipy-" in name]
+        with zipfile.ZipFile(built.open(wheels[0])) as wheel:
+            about = wheel.read(next(n for n in wheel.namelist() if n.endswith("/METADATA")))
+    assert sorted(name.split("-", 3)[3] for name in wheels) == [
+        "cp311-win_arm64.whl",
+        "cp313-win_arm64.whl",
+    ]
+    needs = map(Requirement, email.message_from_bytes(about).get_all("Requires-Dist"))
+    numpy = next(need for need in needs if need.name == "numpy")
+    oldest = pins.BPY[manifest["blender_version_min"].removesuffix(".0")]
+    assert oldest.numpy.partition("==")[2] in numpy.specifier
 
 
 def test_the_demo_writes_a_picture_and_an_optimized_scene(scene, tmp_path):

@@ -2,6 +2,7 @@
 
 import json
 import platform
+import re
 import tempfile
 import tomllib
 from pathlib import Path
@@ -18,12 +19,14 @@ PLATFORMS = {
     "linux-arm64": "manylinux2014_aarch64",
     "macos-arm64": "macosx_12_0_arm64",
     "macos-x64": "macosx_10_13_x86_64",
+    "windows-arm64": "win_arm64",
     "windows-x64": "win_amd64",
 }
 _EXTENSION_TOOL = "bl_pkg.cli.blender_ext"
 
 
 def this_platform() -> str:
+    """Return Blender's name for the platform that this runs on."""
     system, machine = platform.system().lower(), platform.machine().lower()
     processor = {"x86_64": "x64", "amd64": "x64", "aarch64": "arm64"}.get(machine, machine)
     name = f"{system.replace('darwin', 'macos')}-{processor}"
@@ -33,11 +36,11 @@ def this_platform() -> str:
 
 
 def _wheels(target: str) -> list[Path]:
-    """The pinned wheels for every Python that Blender comes with, downloaded once."""
+    """Return the pinned wheels for every Python that Blender comes with, downloaded once."""
     folder = BUILD / "wheels" / target
     wheels = set()
     for python in pins.SCIPY:
-        for pin in pins.runtime(python):
+        for pin in pins.runtime(python, target):
             stem, tag = pin.replace("==", "-"), python.replace(".", "")
             patterns = (f"{stem}-cp{tag}-*.whl", f"{stem}-*-none-any.whl")
             if not any(any(folder.glob(pattern)) for pattern in patterns):
@@ -51,6 +54,9 @@ def build_zip(blender: Blender, target: str, folder: Path) -> Path:
     """Write the validated zip of a platform in `PLATFORMS` into `folder`."""
     manifest = MANIFEST.read_text(encoding="utf-8")
     about = tomllib.loads(manifest)
+    if target == "windows-arm64":
+        oldest = f'blender_version_min = "{pins.OLDEST_BLENDER_ON_WINDOWS_ARM}"'
+        manifest = re.sub(r"(?m)^blender_version_min = .*$", oldest, manifest)
     archive = folder / f"{about['id']}-{about['version']}-{target}.zip"
     folder.mkdir(parents=True, exist_ok=True)
     wheels = _wheels(target)

@@ -6,6 +6,9 @@ from typing import NamedTuple
 # One zip serves every Blender only while Python 3.11 has the highest, and 1.15.3 is the last
 # scipy that imports with Blender 4.2's numpy.
 SCIPY = {"3.11": "scipy==1.15.3", "3.13": "scipy==1.15.2"}
+# scipy has wheels for Windows on ARM from 1.16.2. It needs numpy 1.25.2, so Blender 4.5 there.
+SCIPY_ON_WINDOWS_ARM = {"3.11": "scipy==1.16.3", "3.13": "scipy==1.16.2"}
+OLDEST_BLENDER_ON_WINDOWS_ARM = "4.5.0"
 PURE_PYTHON = [
     "sympy==1.14.0",
     "mpmath==1.3.0",  # sympy needs it below 1.4
@@ -38,7 +41,10 @@ DEFAULT_BPY = "4.5"
 OLDEST_BPY, *_, NEWEST_BPY = BPY
 
 
-def runtime(python: str) -> list[str]:
-    """All that the add-on needs besides numpy, which Blender has. Distributions build Blender
-    on other Pythons too, and those get the newest Python's list."""
-    return [SCIPY.get(python, SCIPY[BPY[NEWEST_BPY].python]), *PURE_PYTHON]
+def runtime(python: str, platform: str = "") -> list[str]:
+    """Return all that the add-on needs besides numpy, which Blender has.
+
+    Distributions build Blender on other Pythons too, and those get the newest Python's list.
+    """
+    scipy = SCIPY_ON_WINDOWS_ARM if platform == "windows-arm64" else SCIPY
+    return [scipy.get(python, scipy[BPY[NEWEST_BPY].python]), *PURE_PYTHON]
