@@ -27,7 +27,7 @@ REPEATS = 3
 
 
 def optimize(name: str, basis: str, few_keys: bool = False) -> float:
-    """CPU time, which other work on the machine disturbs least."""
+    """Solve an example, and return the CPU time, which other work disturbs least."""
     bpy.ops.wm.read_homefile(use_empty=True)
     bpy.ops.spacetime.add_example(name=name)
     detail = bpy.context.object.spacetime_detail

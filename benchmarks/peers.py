@@ -19,11 +19,14 @@ from support import SHARED, scenes
 from support.measuring import run
 from threadpoolctl import threadpool_limits
 
-import spacetime_motion  # isort: skip
-from spacetime_motion.scene.optimize import job  # isort: skip
+# isort: split
+import spacetime_motion
+from spacetime_motion.scene.optimize import job
+from spacetime_motion.solver.planning import solving
+from spacetime_motion.solver.planning.clip import Clip, Options
 from spacetime_motion.solver.planning.costs import recipe
-
-from spacetime_motion.solver.planning import solving  # isort: skip
+from spacetime_motion.solver.planning.plan import Plan
+from spacetime_motion.solver.spacetime.problem import Problem
 
 TOLERANCE = 1e-3  # each is stopped once its cost is within this share of the solver's last
 PATIENCE = 10  # seconds
@@ -40,19 +43,22 @@ _BARRIERS: dict[str, dict[str, Any]] = {
 }
 
 
-def ours(clip: Any, options: Any) -> tuple[Any, float, float, float, int]:
-    """The problem, the cost to reach, seconds to plan and to reach it, and the iterations."""
+def ours(clip: Clip, options: Options) -> tuple[Plan, float, float, float, int]:
+    """Return the plan, the cost to reach, seconds to plan and to reach it, and the iterations."""
     start = time.process_time()
-    outcomes = solving.optimize(clip, options)
-    planned, reached = time.process_time(), {}
-    for outcome in outcomes:
+    planned, reached = start, {}
+    for outcomes in solving.optimize_together([(clip, options)]):
+        if not outcomes:
+            planned = time.process_time()
+            continue
+        (outcome,) = outcomes
         reached.setdefault(outcome.iterate.count, (outcome.iterate.cost, time.process_time()))
     target = outcome.iterate.cost * (1 + TOLERANCE)
     count = min(count for count, (cost, _) in reached.items() if cost <= target)
     return outcome.plan, target, planned - start, reached[count][1] - planned, count
 
 
-def against_ipopt(name: str, rig: Any, goal: int) -> tuple[list[str], Any]:
+def against_ipopt(name: str, rig: Any, goal: int) -> tuple[list[str], Problem]:
     reading = job.run(job.Job(bpy.context, rig).read_source())
     tries = [ours(reading.clip, reading.options) for _ in range(5)]
     plan, target, planning, seconds, count = min(tries, key=lambda found: found[3])
@@ -80,7 +86,7 @@ def against_ipopt(name: str, rig: Any, goal: int) -> tuple[list[str], Any]:
     return rows, problem
 
 
-def crocoddyl(problem: Any) -> str:
+def crocoddyl(problem: Problem) -> str:
     python, model = os.environ.get("SPACETIME_CROCODDYL"), problem.model
     if not python:
         return "Crocoddyl: not measured, SPACETIME_CROCODDYL is not set"

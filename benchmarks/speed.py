@@ -11,7 +11,7 @@ import sys
 import tempfile
 import time
 import tracemalloc
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import bpy
@@ -42,7 +42,7 @@ def peak_bytes(build: Callable[[], Any]) -> int:
 
 
 def warm_seconds(key: int) -> float:
-    """After one key of the source has moved: the hips by 3 cm, or else a thigh by about 7°."""
+    """Time an update after one key has moved: the hips by 3 cm, or else a thigh by about 7°."""
     from spacetime_motion.scene.animation import actions
     from support import scenes
 
@@ -69,7 +69,7 @@ def enabling() -> dict[str, Any]:
 
 
 def watched(frames: int) -> dict[str, Any]:
-    """The first solve of a session, stepped as the window steps it."""
+    """Measure the first solve of a process, stepped as the window steps it."""
     spacetime_motion.register()
     from spacetime_motion.operators.preload import loading
     from support import scenes
@@ -80,7 +80,7 @@ def watched(frames: int) -> dict[str, Any]:
 
     job = Job(bpy.context, rig, live=True)
 
-    def noting() -> Any:
+    def noting() -> Iterator[None]:
         for _ in job.optimize():
             progress.add(job.progress)
             yield
@@ -96,15 +96,15 @@ def watched(frames: int) -> dict[str, Any]:
 
 
 def afresh(cache: str, *arguments: str) -> dict[str, Any]:
-    """With bytecode cached, as it is once an add-on has been installed."""
+    """Run a measurement in a new process, with bytecode cached as it is after installing."""
     env = {**os.environ, "PYTHONPYCACHEPREFIX": cache, "PYTHONDONTWRITEBYTECODE": ""}
     command = [sys.executable, __file__, *arguments]
     output = subprocess.run(command, env=env, stdout=subprocess.PIPE, text=True, check=True).stdout
     return json.loads(output.splitlines()[-1])  # type: ignore[no-any-return]
 
 
-def rows(cache: str) -> Any:
-    """Each is what was measured, its figure, its target and their unit."""
+def rows(cache: str) -> Iterator[tuple[str, float, float, str]]:
+    """Yield what was measured, its figure, its target and their unit."""
     from support import scenes
 
     if SHARED.is_dir():
@@ -149,9 +149,8 @@ def main() -> int:
     print(f"\nBlender {bpy.app.version_string}, one unit is {unit() * 1e3:.1f} ms\n")
     print("| Work | Measured | Target |", "|---|---|---|", sep="\n")
     for label, figure, target, name in measured:
-        print(
-            f"| {label} | {figure:.3g} {name}{', MISSED' * (figure > target)} | {target} {name} |"
-        )
+        missed = ", MISSED" if figure > target else ""
+        print(f"| {label} | {figure:.3g} {name}{missed} | {target} {name} |")
     return int(any(figure > target for _, figure, target, _ in measured))
 
 

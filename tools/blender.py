@@ -29,17 +29,21 @@ class Blender:
     packages: Path | None = None  # a folder with what the executable's own Python lacks
 
     def script_command(self, script: Path, *arguments: str | Path) -> Command:
-        """Runs a script with no window. Its arguments follow "--" in `sys.argv`."""
+        """Return the command that runs a script with no window.
+
+        The script's arguments follow "--" in `sys.argv`.
+        """
         if not self.is_executable:
             return [self.program, "-P", script, "--", *arguments]
         options = ["--background", "--factory-startup", "--python-exit-code", "1", "--python"]
         return [self.program, *options, script, "--", *arguments]
 
     def module_command(self, module: str, *arguments: str | Path) -> Command:
-        """Like `python -m`, with the add-on and its dependencies importable."""
+        """Return a command like `python -m`, with the add-on and its dependencies importable."""
         return self.script_command(LAUNCHER, self.packages or "", module, *arguments)
 
     def run_module(self, module: str, *arguments: str | Path) -> int:
+        """Run a module from the checkout's root, and return its exit status."""
         env = dict(os.environ)
         if self.is_executable:
             env.setdefault(EXECUTABLE_VARIABLE, str(self.program))
@@ -47,7 +51,10 @@ class Blender:
 
 
 def from_bpy(version: str | None = None) -> Blender:
-    """A release in `pins.BPY`. The default gives way to the newest where it alone has a Python."""
+    """Set up a release in `pins.BPY`.
+
+    With no version it is the default one, or the newest if only that has its Python installed.
+    """
     if platform.system() == "Linux" and platform.machine() != "x86_64":
         raise BuildError("There is no bpy module for this processor. Pass --blender PATH.")
     if version is None:
@@ -61,7 +68,7 @@ def from_bpy(version: str | None = None) -> Blender:
 
 
 def from_executable(name: str) -> Blender:
-    """An executable, with the dependencies installed beside it and never into it."""
+    """Set up an executable, with the dependencies installed beside it and never into it."""
     found = shutil.which(name)
     if found is None:
         raise BuildError(f"{name} is not a program. Give the path of a Blender executable.")
@@ -74,7 +81,7 @@ def from_executable(name: str) -> Blender:
 
 
 def running() -> Blender:
-    """The Blender that this code is in, to start a second one like it."""
+    """Return the Blender that this code is in, to start a second one like it."""
     import bpy
 
     if bpy.app.binary_path:
@@ -83,6 +90,7 @@ def running() -> Blender:
 
 
 def _packages_for(python: str) -> Path:
+    """Return a folder of the dependencies for this version of Python, installed on first use."""
     wanted = hashlib.sha256(repr([pins.runtime(python), pins.DEVELOPMENT]).encode()).hexdigest()
     folder = ENVIRONMENTS / f"packages-{python}-{wanted[:8]}"
     if not folder.exists():

@@ -71,6 +71,7 @@ def _run(options: argparse.Namespace, pytest_arguments: list[str]) -> int:
 
 
 def main(arguments: list[str] | None = None) -> int:
+    """Run one command, and return its exit status."""
     parser = _parser()
     options, others = parser.parse_known_args(arguments)
     if others and options.command != "test":

@@ -12,6 +12,7 @@ from . import pictures
 
 
 def main(folder: Path) -> None:
+    """Write jump.blend and jump.png to the folder."""
     context: Any = bpy.context
     operators: Any = bpy.ops
     register()

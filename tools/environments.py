@@ -14,6 +14,7 @@ THIS_PYTHON = "{}.{}".format(*sys.version_info)
 
 
 def pip(python: str | Path, *arguments: str | Path) -> None:
+    """Run pip quietly in an interpreter, with wheels only."""
     command = [python, "-m", "pip", *arguments, "--only-binary=:all:", "--quiet"]
     output_of(command, "pip failed. Check the network connection and pip's message above.")
 
@@ -27,7 +28,7 @@ def _candidates(version: str) -> Iterator[Command]:
 
 
 def installed_python(version: str) -> Path | None:
-    """An interpreter of this version, such as "3.11", that can make virtual environments."""
+    """Find an interpreter of this version, such as "3.11", that can make virtual environments."""
     if version == THIS_PYTHON:
         return Path(sys.executable)
     for command in _candidates(version):
@@ -40,6 +41,7 @@ def installed_python(version: str) -> Path | None:
 
 
 def _fetched_python(version: str) -> Path:
+    """Fetch this version of Python with uv, and return its interpreter."""
     uv: Command = [environment("uv", THIS_PYTHON, [pins.UV]), "-m", "uv", "python"]
     env = {**os.environ, "UV_PYTHON_INSTALL_DIR": str(ENVIRONMENTS / "pythons")}
     failure = (
@@ -54,7 +56,10 @@ def _fetched_python(version: str) -> Path:
 def environment(
     name: str, version: str, packages: Sequence[str], optional: Sequence[str] = ()
 ) -> Path:
-    """The interpreter of an environment with these packages, made anew when the list changes."""
+    """Return the interpreter of an environment with these packages.
+
+    The environment is made anew when the list changes.
+    """
     folder = ENVIRONMENTS / name
     python = folder / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
     stamp, wanted = folder / "packages.txt", "\n".join([version, *packages, *optional])
@@ -76,7 +81,7 @@ def environment(
 
 
 def python_with_pip() -> Path:
-    """This interpreter, or an environment made from it where it comes without pip."""
+    """Return this interpreter, or an environment made from it if it comes without pip."""
     try:
         output_of([sys.executable, "-m", "pip", "--version"], "")
     except BuildError:

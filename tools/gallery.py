@@ -35,6 +35,7 @@ def _solved(name: str, title: str, step: int, style: str = "") -> pictures.Strip
 
 
 def main(folder: Path) -> None:
+    """Write a picture of each example, and one of the styles, to the folder."""
     register()
     for name, (view, step, spread) in EXAMPLES.items():
         strip = _solved(name, name.replace("_", " ").title(), step)

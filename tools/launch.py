@@ -13,7 +13,7 @@ from typing import NoReturn
 
 
 def load_checkout() -> None:
-    """The checkout is the package, but its folder may have any name."""
+    """Import the checkout as `spacetime_motion`, whatever its folder is called."""
     if "spacetime_motion" not in sys.modules:
         init = Path(__file__).resolve().parents[1] / "__init__.py"
         spec = importlib.util.spec_from_file_location("spacetime_motion", init)

@@ -10,6 +10,7 @@ from .project import BUILD, PACKAGE, ROOT, copy_into, shipped_code
 
 
 def lint() -> int:
+    """Run the checks, and return 1 if any fails."""
     newest = pins.BPY[pins.NEWEST_BPY]
     packages = [*pins.LINT, newest.numpy, *pins.DEVELOPMENT]
     python = [str(environment("lint", THIS_PYTHON, packages)), "-P", "-m"]

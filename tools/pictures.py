@@ -5,6 +5,7 @@ before = Strip("Before", capture(range(1, 65)), shown=range(1, 65, 3), keys=[1, 
 draw([before, after], Path("jump.png"), view=(1, 0, 0))
 """
 
+import math
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,10 +13,11 @@ from typing import Any
 
 import bpy
 import numpy as np
-from numpy.typing import NDArray
 from PIL import Image, ImageDraw, ImageFont
 
-Floats = NDArray[Any]
+from ..scene.animation import sampling
+from ..solver.arrays import Floats
+
 Colour = tuple[int, int, int]
 
 ORANGE: Colour = (232, 150, 70)
@@ -37,13 +39,15 @@ class Motion:
     scenery: Floats  # of the objects that never move
 
     def centres(self) -> Floats:
-        """(frames, 3) centre of the volume that the moving meshes enclose."""
+        """Return the centre of the volume that the moving meshes enclose, (frames, 3)."""
         weighted = [(np.linalg.det(t), t.sum(axis=1) / 4) for t in self.moving.values()]
         return np.array([volumes @ centres / volumes.sum() for volumes, centres in weighted])
 
 
 @dataclass(frozen=True)
 class Strip:
+    """One motion, and how to draw it."""
+
     title: str
     motion: Motion
     shown: Collection[float] | None = None  # frames drawn as ghosts; all by default
@@ -61,13 +65,13 @@ def capture(frames: Iterable[float], objects: Iterable[Any] | None = None) -> Mo
         meshes = [obj for obj in scene.objects if obj.type == "MESH" and obj.visible_get()]
         skinned = {rig for obj in meshes for rig in (obj.parent, obj.find_armature())}
         objects = meshes + [o for o in scene.objects if o.type == "ARMATURE" and o not in skinned]
-    objects = list(objects)
-    current, samples = scene.frame_current, {}
-    for frame in frames:
-        scene.frame_set(int(frame // 1), subframe=frame % 1)
+    objects, frames = list(objects), list(frames)
+
+    def read(_index: int) -> list[Floats]:
         depsgraph = context.evaluated_depsgraph_get()
-        samples[frame] = [_triangles(obj.evaluated_get(depsgraph)) for obj in objects]
-    scene.frame_set(current)
+        return [_triangles(obj.evaluated_get(depsgraph)) for obj in objects]
+
+    samples = dict(zip(frames, sampling.sample(scene, frames, read, objects), strict=True))
     if not objects or not samples:
         raise ValueError("There is nothing to draw. Give at least one frame and one object")
 
@@ -125,7 +129,7 @@ def draw(
     to_view = _view_axes(np.array(view, float))
     start = min(min(strip.motion.moving) for strip in strips)
 
-    def viewed(points: Floats, frame: Any) -> Floats:
+    def viewed(points: Floats, frame: float | Floats) -> Floats:
         return points @ to_view.T + np.multiply.outer(frame - start, (spread, 0, 0))
 
     everything = np.concatenate(
@@ -141,11 +145,11 @@ def draw(
     size = (panel_width, round(extent[1] * scale + 8 * unit))
     left = (panel_width - extent[0] * scale) / 2
 
-    def pixels(points: Floats, frame: Any) -> Floats:
+    def pixels(points: Floats, frame: float | Floats) -> Floats:
         corner = (low[0], high[1], 0)
         return (viewed(points, frame) - corner) * (scale, -scale, scale) + (left, 5.5 * unit, 0)
 
-    rows = -(-len(strips) // columns)
+    rows = math.ceil(len(strips) / columns)
     sheet = Image.new("RGB", (columns * size[0], rows * size[1]), _PAPER)
     sunk_below = -np.inf if floor is None else floor - 2 / scale
     for index, strip in enumerate(strips):
@@ -156,17 +160,17 @@ def draw(
 
 
 def _view_axes(view: Floats) -> Floats:
-    """Rows right, up and away."""
+    """Return the directions right, up and away, as rows."""
     away = view / np.linalg.norm(view)
     right = np.cross(away, (0, 0, 1) if abs(away[2]) < 0.999 else (0, 1, 0))
-    right /= np.linalg.norm(right)
+    right = right / np.linalg.norm(right)
     return np.array([right, np.cross(right, away), away])
 
 
 def _panel(
     strip: Strip,
     size: tuple[int, int],
-    pixels: Callable[[Floats, Any], Floats],
+    pixels: Callable[[Floats, float | Floats], Floats],
     unit: float,
     sunk_below: float,
 ) -> Image.Image:

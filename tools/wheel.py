@@ -9,6 +9,7 @@ from .project import ROOT, output_of
 
 
 def build_wheel(folder: Path) -> Path:
+    """Build the wheel into the folder, and return its path."""
     folder.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory() as scratch:
         pip = [python_with_pip(), "-P", "-m", "pip", "wheel", "--no-deps"]

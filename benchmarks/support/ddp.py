@@ -18,7 +18,7 @@ WORLD = pin.LOCAL_WORLD_ALIGNED
 
 
 def figure(given: Any) -> Any:
-    """A free root, and ball joints."""
+    """Build the Pinocchio model, with a free root and ball joints."""
     model = pin.Model()
     model.gravity.linear = given["gravity"]
     for body, (parent, moment) in enumerate(zip(given["parents"], given["inertia"], strict=True)):
@@ -33,7 +33,7 @@ def figure(given: Any) -> Any:
 
 
 def stage(state: Any, feet: list[int], target: Any, keyed: Any, step: float) -> Any:
-    """By inverse dynamics: the controls are accelerations and contact forces."""
+    """Build one sample's model by inverse dynamics, with accelerations and forces as controls."""
     actuation, controls = croc.ActuationModelFloatingBase(state), state.nv + 3 * len(feet)
     contacts, costs = croc.ContactModelMultiple(state, controls), croc.CostModelSum(state, controls)
     weight, cone = (

@@ -7,9 +7,11 @@ from typing import Any
 import casadi as ca
 import numpy as np
 from scipy import sparse
+from spacetime_motion.solver.arrays import Floats, Mask
 from spacetime_motion.solver.spacetime import newton
 from spacetime_motion.solver.spacetime.penalties import Equality, Inequality, Squared
 from spacetime_motion.solver.spacetime.problem import Problem
+from spacetime_motion.solver.spacetime.terms.term import Term
 
 from .symbolic import Figure, Quantity, matrix_of
 
@@ -32,14 +34,14 @@ def _blocks(blocks: Any, leading: tuple[int, ...]) -> Any:
 
 
 def _stencil(weights: Any, width: int) -> Any:
-    """From (K + taps − 1, width) values to (K, width)."""
+    """Return the sparse map from (K + taps − 1, width) values to (K, width)."""
     count, taps = weights.shape
     along = sparse.diags(list(weights.T), range(taps), (count, count + taps - 1))
     return sparse.kron(along, sparse.eye(width))
 
 
-def _residual(figure: Figure, term: Any, first: Any) -> Quantity:
-    """Each term is an affine map of one quantity. `first` is its residual at the start."""
+def _residual(figure: Figure, term: Term, first: Floats) -> Quantity:
+    """Express a term as an affine map of one quantity. `first` is its residual at the start."""
     model, bodies = figure.model, figure.bodies
     each = (len(model.timeline), bodies)
     match type(term).__name__:
@@ -98,8 +100,8 @@ def _residual(figure: Figure, term: Any, first: Any) -> Quantity:
     return of.affine(matrix, first.ravel() - matrix @ at_start)
 
 
-def _counted(term: Any, first: Any) -> Any:
-    """The entries of a residual that have a weight."""
+def _counted(term: Term, first: Floats) -> Mask:
+    """Mark the entries of a residual that have a weight."""
     penalty = term.penalty
     weight = penalty.price[:, None] if isinstance(penalty, Equality) else penalty.weight
     return np.broadcast_to(weight, first.shape).ravel()

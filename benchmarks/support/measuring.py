@@ -15,7 +15,7 @@ def seconds(work: Callable[[], Any]) -> float:
 
 
 def unit() -> float:
-    """Seconds for a band Cholesky of 3,294 unknowns and 162 bands, on one thread."""
+    """Time a band Cholesky of 3,294 unknowns and 162 bands, on one thread, in seconds."""
     import numpy as np
     from scipy.linalg import cholesky_banded
     from threadpoolctl import threadpool_limits
@@ -27,7 +27,7 @@ def unit() -> float:
 
 
 def step_seconds(steps: Iterator[Any]) -> list[tuple[float, str]]:
-    """How long each step of a generator takes, and the file and line that it pauses at."""
+    """Return how long each step of a generator takes, and the place where it pauses."""
     taken, paused = [], True
     while paused:
         start = time.thread_time()  # idle BLAS threads spin, but do not hold up a window
@@ -41,7 +41,7 @@ def step_seconds(steps: Iterator[Any]) -> list[tuple[float, str]]:
 
 
 def run(main: Callable[[], int | None]) -> NoReturn:
-    """Blender as a module can hang if it is left to exit by itself."""
+    """Run `main` and end the process: Blender as a module can hang if left to exit by itself."""
     try:
         status = main() or 0
     except Exception:

@@ -3,18 +3,19 @@
 import contextlib
 import io
 import json
+import math
 import runpy
 from typing import Any
 
 import bpy
 import numpy as np
-from spacetime_motion.scene.animation import actions
+from spacetime_motion.scene.animation import actions, keys
 
 from . import SHARED
 
 JUMP = "13_13_forward_jump-posed"
 CAPTURE = "CMU_85_04.fbx"
-NO_SHARED = "not measured: ../shared is not beside this checkout"
+NO_SHARED = "not measured: no third-party data (see SPACETIME_SHARED in docs/development.md)"
 _bpy: Any = bpy
 
 
@@ -25,7 +26,7 @@ def example(name: str) -> Any:
 
 
 def captured_jump() -> Any:
-    """Seven poses of a captured jump, keyed by the tool that scores in-betweens."""
+    """Key seven poses of a captured jump, with the tool that scores in-betweens."""
     tool = runpy.run_path(str(SHARED / "tools" / "inbetween.py"))
     cases = json.loads((SHARED / "data" / "cases.json").read_text())
     return tool["build"](next(case for case in cases if case["name"] == JUMP), SHARED / "data")[0]
@@ -41,17 +42,16 @@ def baked_capture() -> Any:
 
 
 def jumps(frames: int) -> Any:
-    """The Human Jump example in 60 frames, again and again, each from where the last landed."""
+    """Repeat the Human Jump example every 60 frames, each time from where it last landed."""
     rig = example("HUMAN_JUMP")
     for curve in actions.active_fcurves(rig):
-        keys = actions.read_key_points(curve)
-        keys[-1, 0], stride = 61, keys[-1, 1] - keys[0, 1]
-        moves = curve.data_path.endswith("location")
-        curve.keyframe_points.clear()
-        curve.keyframe_points.insert(*keys[0], options={"FAST"})
-        for turn in range(-(-frames // 60)):
-            for frame, value in np.add(keys[1:], (60 * turn, stride * turn * moves)):
-                curve.keyframe_points.insert(frame, value, options={"FAST"})
+        once = keys.read_points(curve)
+        once[-1, 0] = 61
+        stride = once[-1, 1] - once[0, 1] if curve.data_path.endswith("location") else 0.0
+        repeats = [
+            once[1:] + turn * np.array([60, stride]) for turn in range(math.ceil(frames / 60))
+        ]
+        keys.write(curve, np.concatenate([once[:1], *repeats]))
         curve.update()
     _bpy.context.scene.frame_end = frames
     return rig

@@ -34,7 +34,7 @@ def matrix_of(matrix: Any) -> Any:
 
 
 def _tidy(values: Any) -> Any:
-    """Exact zeros let CasADi drop the third dimension of a planar figure."""
+    """Round tiny values to exact zeros, so CasADi drops a planar figure's third dimension."""
     return np.where(np.abs(values) < 1e-13, 0, values)
 
 
@@ -45,7 +45,10 @@ def log(matrix: Any) -> Any:
 
 
 def _turn(axes: Any, angles: Any) -> Any:
-    """An angle for a hinge. For more axes, Cayley's map, which needs no trigonometry."""
+    """Return a joint's rotation: by its angle for a hinge, or else by Cayley's map.
+
+    Cayley's map needs no trigonometry.
+    """
     if len(axes) == 1:
         across = ca.sparsify(ca.skew(ca.DM(_tidy(axes[0]))))
         return ca.SX.eye(3) + ca.sin(angles) * across + (1 - ca.cos(angles)) * (across @ across)
@@ -80,7 +83,7 @@ class Figure:
         self.rest = rest.reshape(len(rest), -1)
 
     def picked(self, index: Any) -> Quantity:
-        """Unknowns by their numbers; zero for -1."""
+        """Return unknowns by their numbers, with zero for -1."""
         index = np.ravel(index)
         rows = np.flatnonzero(index >= 0)
         shape = len(index), self.x.numel()
@@ -88,7 +91,7 @@ class Figure:
         return Quantity(pick @ self.x, ca.MX(pick))
 
     def mapped(self, build: Any, index: Any, constants: Any) -> Quantity:
-        """`build(unknowns, constants)` for each row of the two tables."""
+        """Evaluate `build(unknowns, constants)` for each row of the two tables."""
         count, unknowns = len(index), ca.SX.sym("z", index.shape[1])
         symbols, constants = ca.SX.sym("p", constants.shape[1]), _tidy(constants)
         same = (constants == constants[0]).all(0)
@@ -104,7 +107,7 @@ class Figure:
         return Quantity(ca.vec(values), diagonal @ chosen.jacobian)
 
     def joints(self, step: Any, rest: Any) -> list[tuple[Any, Any]]:
-        """Each body's rotation and translation in its parent."""
+        """Return each body's rotation and translation in its parent."""
         skeleton, placed = self.model.skeleton, []
         for body in range(self.bodies):
             own = ca.reshape(rest[12 * body : 12 * body + 12], 4, 3).T
@@ -130,7 +133,7 @@ class Figure:
 
     @cached_property
     def to_world(self) -> Quantity:
-        """(K + 2, B, 3, 4)."""
+        """Return each body's transform to the world, (K + 2, B, 3, 4)."""
         return self.mapped(
             lambda z, p: ca.vertcat(*(ca.vec(t.T) for t in self._to_world(z, p))),
             self.poses,
@@ -138,7 +141,7 @@ class Figure:
         )
 
     def away_from(self, target: Any) -> Quantity:
-        """(K, B, 3) each joint's rotation from a (K, B, 3, 3) target."""
+        """Return each joint's rotation from a (K, B, 3, 3) target, (K, B, 3)."""
 
         def build(step: Any, given: Any) -> Any:
             targets = ca.horzsplit(ca.reshape(given[12 * self.bodies :], 3, -1), 3)
@@ -152,7 +155,7 @@ class Figure:
 
     @cached_property
     def turns(self) -> Quantity:
-        """(K + 1, B, 3)."""
+        """Return each joint's rotation between guarded samples, (K + 1, B, 3)."""
 
         def build(steps: Any, rests: Any) -> Any:
             one, two = map(self.joints, ca.vertsplit_n(steps, 2), ca.vertsplit_n(rests, 2))
@@ -164,7 +167,7 @@ class Figure:
 
     @cached_property
     def torques(self) -> Quantity:
-        """(K, n)."""
+        """Return the generalised forces, (K, n)."""
         model, count = self.model, len(self.wrenches)
         supports, slots = model.supports, model.supports.active.shape[1]
         carried = np.eye(self.bodies)[supports.body] * supports.active[..., None]
@@ -217,7 +220,7 @@ class Figure:
         return ca.vertcat(*torques)
 
     def state_at(self, x: Any) -> State:
-        """For the solver to price with its own terms."""
+        """Return the solver's own state at these unknowns, so that its terms can price it."""
         values = ca.Function("to_world", [self.x], [self.to_world.value])(x)
         world = np.tile(np.eye(4), (len(self.rest), self.bodies, 1, 1))
         world[..., :3, :] = values.full().reshape((-1, self.bodies, 3, 4))

@@ -11,16 +11,18 @@ from typing import Any
 
 import bpy
 
+from ..animation import sampling
 from ..discovery import modules_of
 
 
 def catalogue() -> dict[str, ModuleType]:
+    """Return each example's module by its name."""
     modules = modules_of(sys.modules[__name__])
     return {m.__name__.rpartition(".")[2].upper(): m for m in modules if hasattr(m, "build")}
 
 
 def add_example(context: Any, name: str) -> Any:
-    """Build an example and make it the only selected object."""
+    """Build an example, make it the only selected object, and return that."""
     if context.mode != "OBJECT":
         bpy.ops.object.mode_set(mode="OBJECT")
     obj = catalogue()[name].build(context)
@@ -28,5 +30,5 @@ def add_example(context: Any, name: str) -> Any:
         if other is not None:
             other.select_set(other == obj)
     context.view_layer.objects.active = obj
-    context.scene.frame_set(context.scene.frame_start)
+    sampling.move_playhead(context.scene, context.scene.frame_start)
     return obj

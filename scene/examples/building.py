@@ -6,7 +6,9 @@ from typing import Any
 
 import bpy
 import numpy as np
+from bpy.types import Scene
 
+from ..animation import timing
 from ..shapes import Colour, Point, Shape, axes_along, box
 
 WOOD: Colour = (0.80, 0.56, 0.32)
@@ -26,7 +28,7 @@ class Bone:
 
 
 def add_armature(context: Any, name: str, bones: Sequence[Bone]) -> Any:
-    """A new armature object at the origin. Parents come before their children in `bones`."""
+    """Add an armature object at the origin. Parents come before their children in `bones`."""
     rig: Any = bpy.data.objects.new(name, bpy.data.armatures.new(name))
     context.collection.objects.link(rig)
     context.view_layer.update()
@@ -49,7 +51,7 @@ def add_armature(context: Any, name: str, bones: Sequence[Bone]) -> Any:
 
 
 def add_mesh(context: Any, name: str, shapes: Sequence[Shape], colour: Colour = WOOD) -> Any:
-    """A new mesh object that holds the vertices of `shapes`, in order."""
+    """Add a mesh object that holds the vertices of `shapes`, in order."""
     vertices: list[Point] = []
     faces: list[list[int]] = []
     for shape in shapes:
@@ -69,7 +71,7 @@ def add_mesh(context: Any, name: str, shapes: Sequence[Shape], colour: Colour = 
 def add_skin(
     context: Any, rig: Any, parts: Sequence[tuple[str, Shape]], colour: Colour = WOOD
 ) -> Any:
-    """One mesh deformed by `rig`, in which each shape follows the bone named with it."""
+    """Add one mesh deformed by `rig`, in which each shape follows the bone named with it."""
     skin = add_mesh(context, f"{rig.name} Body", [shape for _, shape in parts], colour)
     first = 0
     for bone, shape in parts:
@@ -82,20 +84,22 @@ def add_skin(
 
 
 def add_floor(context: Any, low: Point = (-2, -2), high: Point = (2, 2)) -> Any:
-    """A slab between two (x, y) corners, with its top at z = 0."""
+    """Add a slab between two (x, y) corners, with its top at z = 0."""
     return add_mesh(context, "Floor", [box((*low, -0.05), (*high, 0.0))], GREY)
 
 
 def key_pose(rig: Any, frame: float, bones: Iterable[str] | None = None) -> None:
     """Key the rotation of `bones` (all by default), and the location of those with no parent."""
-    for bone in rig.pose.bones if bones is None else [rig.pose.bones[name] for name in bones]:
-        rotation = {"QUATERNION": "rotation_quaternion", "AXIS_ANGLE": "rotation_axis_angle"}
+    rotation = {"QUATERNION": "rotation_quaternion", "AXIS_ANGLE": "rotation_axis_angle"}
+    keyed = rig.pose.bones if bones is None else [rig.pose.bones[name] for name in bones]
+    for bone in keyed:
         if bone.parent is None:
             bone.keyframe_insert("location", frame=frame, group=bone.name)
         channel = rotation.get(bone.rotation_mode, "rotation_euler")
         bone.keyframe_insert(channel, frame=frame, group=bone.name)
 
 
-def set_timing(scene: Any, frame_start: int, frame_end: int, fps: int) -> None:
+def set_timing(scene: Scene, frame_start: int, frame_end: int, fps: int) -> None:
+    """Set the scene's range and frame rate."""
     scene.frame_start, scene.frame_end = frame_start, frame_end
-    scene.render.fps, scene.render.fps_base = fps, 1.0
+    timing.set_frame_rate(scene, fps)

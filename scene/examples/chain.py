@@ -3,12 +3,14 @@
 from math import pi
 from typing import Any
 
+from bpy.types import Object
+
 from . import building, planar
 
 LABEL = "Chain"
 
 
-def build(context: Any) -> Any:
+def build(context: Any) -> Object:
     building.set_timing(context.scene, 1, 61, 120)
     rods = dict.fromkeys(("upper", "middle", "lower"), (2 / 3, 1.0))
     rig = planar.add_rods(context, "Chain", (0, 0, 2.5), rods, 0.006)

@@ -3,13 +3,15 @@
 from math import pi
 from typing import Any
 
+from bpy.types import Object
+
 from . import building, planar
 
 LABEL = "Give and Go"
 END = 132
 
 
-def build(context: Any) -> Any:
+def build(context: Any) -> Object:
     building.set_timing(context.scene, 1, END, 24)
     building.add_floor(context, (-1, -0.6), (4.2, 0.6))
     ball = planar.add_ball(context, (0, 0, 0.69), 0.07, 0.4)

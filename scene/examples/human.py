@@ -44,20 +44,20 @@ def _limb_bones(side: str, sign: int) -> list[Bone]:
 
 
 def _upright(x: float, domes: tuple[float, float], *rows: tuple[float, ...]) -> Shape:
-    """A vertical part from rows of (z, half width, half depth, y)."""
+    """Return a vertical part, from rows of (z, half width, half depth, y)."""
     direction = _UP if rows[-1][0] > rows[0][0] else _DOWN
     return loft([(x, y, z, width, depth) for z, width, depth, y in rows], direction, domes, 2.2)
 
 
 def _sole(domes: tuple[float, float], *rows: tuple[float, ...]) -> Shape:
-    """A part that lies flat on the floor, from rows of (forward, half width, height)."""
+    """Return a part that lies flat on the floor, from rows of (forward, half width, height)."""
     sections = [(_LEG_X, -ahead, height / 2, width, height / 2) for ahead, width, height in rows]
     return loft(sections, _FORWARD, domes, 3.0)
 
 
 @cache
 def _parts() -> list[tuple[str, Shape]]:
-    """Each bone's piece of the body. Together they hold 70 litres, shared as in an adult."""
+    """Return each bone's piece of the body. Together they hold 70 litres, shared as in an adult."""
     # fmt: off
     trunk = [
         ("hips", _upright(0, (0.07, 0.03), (0.93, 0.16, 0.116, 0.012), (0.98, 0.162, 0.12, 0.008),
@@ -100,7 +100,7 @@ def _parts() -> list[tuple[str, Shape]]:
 
 
 def add_human(context: Any, name: str = "Human", colour: Colour = building.WOOD) -> Any:
-    """The armature, standing at the origin with its body skinned to it."""
+    """Add the armature, standing at the origin with its body skinned to it."""
     bones = [*_TRUNK, *_limb_bones(".L", 1), *_limb_bones(".R", -1)]
     rig = building.add_armature(context, name, bones)
     building.add_skin(context, rig, _parts(), colour)
@@ -109,7 +109,7 @@ def add_human(context: Any, name: str = "Human", colour: Colour = building.WOOD)
 
 @dataclass(frozen=True)
 class Pose:
-    """Both sides alike. Places are (forward, up) in metres, and angles are in degrees."""
+    """A pose with both sides alike. Places are (forward, up) in metres, and angles in degrees."""
 
     centre: tuple[float, float]  # of mass
     feet: tuple[float, float] = (0.0, 0.0)  # the point below the ankle, were the foot flat
@@ -139,7 +139,7 @@ def set_pose(context: Any, rig: Any, pose: Pose) -> None:
 
 
 def centre_of_mass(rig: Any) -> Floats:
-    """Of the posed figure, in armature space."""
+    """Return the posed figure's centre of mass, in armature space."""
     moment = np.zeros(4)
     for name, rest_moment in _rest_moments():
         bone = rig.pose.bones[name]
@@ -149,23 +149,25 @@ def centre_of_mass(rig: Any) -> Floats:
 
 @cache
 def _rest_moments() -> list[tuple[str, Floats]]:
+    """Return each piece's bone, and its homogeneous centre at rest times its volume."""
     measured = [(name, *shape.volume_and_centre()) for name, shape in _parts()]
     return [(name, volume * np.append(centre, 1.0)) for name, volume, centre in measured]
 
 
 def _pitched(offset: Floats, degrees: float) -> Floats:
-    """A (forward, up) offset, tipped forward."""
+    """Tip a (forward, up) offset forward."""
     cos, sin = math.cos(math.radians(degrees)), math.sin(math.radians(degrees))
     return np.array([[cos, sin], [-sin, cos]]) @ offset
 
 
 def _ankle(pose: Pose) -> Floats:
+    """Return where the pose puts the ankle, as (forward, up)."""
     pivot = np.array(_BALL if pose.heel_lift > 0 else _HEEL)
     return pivot + pose.feet + _pitched(_ANKLE - pivot, pose.heel_lift)
 
 
 def _leg_pitches(hip: Floats, ankle: Floats) -> tuple[float, float]:
-    """Two-bone IK for a thigh and shin of one length: how far each tips forward."""
+    """Return how far the thigh and the shin tip forward, by IK for two bones of one length."""
     forward, up = hip - ankle
     bend = math.acos(min(math.hypot(forward, up) / (_HIP_Z - _ANKLE_Z), 1.0))
     line = math.atan2(forward, up)

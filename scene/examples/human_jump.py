@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from bpy.types import Object
+
 from . import building
 from .human import Pose, add_human, set_pose
 
@@ -30,7 +32,7 @@ _KEYS = {
 }
 
 
-def build(context: Any) -> Any:
+def build(context: Any) -> Object:
     building.set_timing(context.scene, min(_KEYS), max(_KEYS), fps=30)
     building.add_floor(context, (-1.0, -2.6), (1.0, 1.0))
     rig = add_human(context)

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from bpy.types import Object
 
 from .. import shapes
 from . import building
@@ -13,7 +14,7 @@ _HEIGHT = 1.0
 _RINGS = ((0.0, 0.46), (0.25, 0.44), (0.5, 0.38), (0.75, 0.33), (0.88, 0.28))  # height, radius
 
 
-def build(context: Any) -> Any:
+def build(context: Any) -> Object:
     scene = context.scene
     building.set_timing(scene, 1, 96, fps=24)
     building.add_floor(context, (-1.2, -1.2), (1.2, 1.2))

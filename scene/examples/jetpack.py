@@ -2,13 +2,15 @@
 
 from typing import Any
 
+from bpy.types import Object
+
 from ..animation import actions
 from . import building, planar
 
 LABEL = "Jetpack"
 
 
-def build(context: Any) -> Any:
+def build(context: Any) -> Object:
     building.set_timing(context.scene, 1, 49, 24)
     ball = planar.add_ball(context, (0, 0, 10), 0.5, 1.0)
     for frame, height in ((1, 10), (49, 5)):

@@ -3,6 +3,8 @@
 from math import cos, radians, sin
 from typing import Any
 
+from bpy.types import Object
+
 from .. import shapes
 from . import building, planar
 from .building import Bone
@@ -16,25 +18,22 @@ _ARMS = {
 }
 
 
-def build(context: Any) -> Any:
+def build(context: Any) -> Object:
     building.set_timing(context.scene, 1, 48, 30)
     bones = [Bone("base", (0, 0, 0.04), (0.15, 0, 0.04), across=(0, -1, 0))]
     for name, (length, _, angle, _) in _ARMS.items():
-        x, _, z = head = bones[-1].tail if bones[1:] else bones[0].head
+        head = bones[-1].tail if len(bones) > 1 else bones[0].head
+        x, _, z = head
         tail = (x + length * cos(radians(angle)), 0, z + length * sin(radians(angle)))
         bones.append(Bone(name, head, tail, bones[-1].name, across=(0, -1, 0)))
     rig = building.add_armature(context, "Lamp", bones)
     shade = bones[-1]
     cone = [(*shade.head, 0.025, 0.025), (*shade.tail, 0.085, 0.085)]
+    aim = [tail - head for head, tail in zip(shade.head, shade.tail, strict=True)]
     parts = [
         ("base", shapes.box((-0.15, -0.11, 0), (0.15, 0.11, 0.04))),
         *((bone.name, shapes.capsule(bone.head, bone.tail, 0.014)) for bone in bones[1:3]),
-        (
-            "shade",
-            shapes.loft(
-                cone, [b - a for a, b in zip(shade.head, shade.tail, strict=True)], (0.02, 0.005)
-            ),
-        ),
+        ("shade", shapes.loft(cone, aim, (0.02, 0.005))),
     ]
     building.add_skin(context, rig, parts, planar.BLUE)
     building.add_floor(context, (-0.5, -0.4), (1.0, 0.4))

@@ -3,6 +3,7 @@
 from typing import Any
 
 import bpy
+from bpy.types import Object
 
 from . import building
 
@@ -46,7 +47,7 @@ for (i = 0; i < len(chord); i += 1)
 """
 
 
-def build(context: Any) -> Any:
+def build(context: Any) -> Object:
     from ..music import owned, perform  # kept out of the add-on's start-up
 
     scene, settings = context.scene, context.scene.spacetime_music

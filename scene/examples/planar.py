@@ -23,7 +23,7 @@ def add_rods(
     radius: float,
     colour: Colour = building.WOOD,
 ) -> Any:
-    """A chain along +X. `rods` gives each bone's length and mass."""
+    """Add a chain of rods along +X. `rods` gives each bone's length and mass."""
     ends = np.add(
         pivot, np.outer(np.cumsum([0, *(length for length, _ in rods.values())]), [1, 0, 0])
     )
@@ -48,23 +48,27 @@ def add_rods(
 
 
 def make_planar(rig: Any) -> None:
+    """Lock every bone's rotation except about X."""
     for bone in rig.pose.bones:
         bone.lock_rotation = (False, True, True)
     rig.spacetime.natural_hinges = False
 
 
 def key_angles(rig: Any, frame: int, angles: Sequence[float]) -> None:
+    """Key each bone's angle about X, in radians."""
     for bone, angle in zip(rig.pose.bones, angles, strict=True):
         bone.rotation_euler.x = angle
         bone.keyframe_insert("rotation_euler", index=0, frame=frame, group=bone.name)
 
 
 def limit(bone: Any, least: float, most: float) -> None:
+    """Limit a bone's angle about X, in radians."""
     bone.spacetime.use_limits = True
     bone.spacetime.lower[0], bone.spacetime.upper[0] = least, most
 
 
 def tag(obj: Any, kind: str, first: int, last: int, bone: str = "", **values: Any) -> None:
+    """Add a tag over frames `first` to `last`, and set these properties on it."""
     from ..optimize.tags import add_tag  # kept out of the add-on's start-up
 
     added = add_tag(obj, kind, first, last, bone)
@@ -73,13 +77,14 @@ def tag(obj: Any, kind: str, first: int, last: int, bone: str = "", **values: An
 
 
 def add_ball(context: Any, place: Point, radius: float, mass: float) -> Any:
+    """Add a red ball with a mass in kilograms."""
     ball = building.add_mesh(context, "Ball", [shapes.ball((0, 0, 0), radius)], RED)
     ball.location, ball.spacetime.mass = place, mass
     return ball
 
 
 def add_basket(context: Any, place: Point) -> Any:
-    """A hoop on a post, with its origin in the middle of the hoop."""
+    """Add a hoop on a post, with its origin in the middle of the hoop."""
     turn = np.linspace(0, 2 * np.pi, 13)
     ring = (0.16 * np.stack([np.cos(turn), np.sin(turn), 0 * turn], axis=1)).tolist()
     parts = [shapes.capsule(a, b, 0.012) for a, b in pairwise(ring)]
@@ -92,7 +97,7 @@ def add_basket(context: Any, place: Point) -> Any:
 def add_thrower(
     context: Any, name: str, x: float, facing: int = 1, colour: Colour = building.WOOD
 ) -> Any:
-    """An arm of human size on a post with a head. It faces +X, or -X if `facing` is -1."""
+    """Add an arm of human size on a post with a head. It faces +X, or -X if `facing` is -1."""
     rods = {"upper_arm": (0.32, 2.0), "forearm": (0.28, 1.3), "hand": (0.16, 0.5)}
     rig = add_rods(context, name, (x, 0, 1.45), rods, 0.03, colour)
     body = [

@@ -3,6 +3,8 @@
 from math import pi
 from typing import Any
 
+from bpy.types import Object
+
 from .. import shapes
 from . import building, planar
 from .building import Bone
@@ -11,7 +13,7 @@ LABEL = "Surfboard Man"
 END = 49
 
 
-def build(context: Any) -> Any:
+def build(context: Any) -> Object:
     building.set_timing(context.scene, 1, END, 24)
     bones = [Bone("body", (0, 0, 1), (0, 0, 1.8), rotation_mode="QUATERNION")]
     bones += [

@@ -3,6 +3,8 @@
 from math import radians
 from typing import Any
 
+from bpy.types import Object
+
 from .. import selection, shapes
 from . import building
 
@@ -22,7 +24,7 @@ _KEYS = {  # location, then pitch and heading in degrees
 }
 
 
-def build(context: Any) -> Any:
+def build(context: Any) -> Object:
     building.set_timing(context.scene, 1, 110, fps=24)
     building.add_floor(context, (-1.6, -1.8), (1.0, 1.6))
     bones = [building.Bone("Body", (0, 0, _HEIGHT), (0, 0.22, _HEIGHT))]

@@ -3,13 +3,15 @@
 from math import pi
 from typing import Any
 
+from bpy.types import Object
+
 from . import building, planar
 
 LABEL = "Throw"
 RELEASE, IN_BASKET = 24, 46
 
 
-def build(context: Any) -> Any:
+def build(context: Any) -> Object:
     building.set_timing(context.scene, 1, IN_BASKET, 30)
     building.add_floor(context, (-1, -0.6), (3.2, 0.6))
     rig = planar.add_thrower(context, "Thrower", 0)
