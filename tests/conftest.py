@@ -1,5 +1,6 @@
 """Loads the repository root as `spacetime_motion`, and gives tests a clean Blender."""
 
+import os
 import runpy
 import sys
 from pathlib import Path
@@ -24,10 +25,14 @@ def scene():
 
 @pytest.fixture
 def shared_data():
-    """Other people's rigs and clips, where they lie beside the checkout."""
-    folder = ROOT.parent / "shared" / "data"
+    """The folder of other people's rigs and clips. Without it, the test is skipped."""
+    from spacetime_motion.tools.project import SHARED
+
+    folder = SHARED / "data"
     if not folder.is_dir():
-        pytest.skip("the third-party test data is not beside this checkout")
+        if os.environ.get("SPACETIME_SHARED"):
+            pytest.fail(f"SPACETIME_SHARED is set, but there is no folder {folder}")
+        pytest.skip("no third-party data: see SPACETIME_SHARED in docs/development.md")
     return folder
 
 

@@ -1,5 +1,6 @@
 """Where things are in the checkout, and how the tools run programs and fail."""
 
+import os
 import shutil
 import subprocess
 from collections.abc import Sequence
@@ -9,6 +10,8 @@ PACKAGE = "spacetime_motion"
 ROOT = Path(__file__).resolve().parents[1]
 BUILD = ROOT / "build"
 DIST = ROOT / "dist"
+# Other people's rigs, captures and scores, which are optional. See docs/development.md.
+SHARED = Path(os.environ.get("SPACETIME_SHARED") or ROOT.parent / "shared").absolute()
 
 Command = Sequence[str | Path]
 
@@ -18,12 +21,13 @@ class BuildError(Exception):
 
 
 def shipped_code() -> list[Path]:
-    """The top-level modules and packages that make up the add-on."""
+    """Return the top-level modules and packages that make up the add-on."""
     found = [*ROOT.glob("*.py"), *(init.parent for init in ROOT.glob("*/__init__.py"))]
     return sorted(path for path in found if path.name not in ("build.py", "tools", "tests"))
 
 
 def copy_into(folder: Path, paths: Sequence[Path]) -> None:
+    """Copy files and folders into a folder, without caches and hidden files."""
     folder.mkdir(parents=True, exist_ok=True)
     for path in paths:
         if path.is_dir():
