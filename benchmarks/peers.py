@@ -15,7 +15,7 @@ from typing import Any
 
 import bpy
 import numpy as np
-from support import SHARED, scenes
+from support import scenes
 from support.measuring import run
 from threadpoolctl import threadpool_limits
 
@@ -58,7 +58,7 @@ def ours(clip: Clip, options: Options) -> tuple[Plan, float, float, float, int]:
     return outcome.plan, target, planned - start, reached[count][1] - planned, count
 
 
-def against_ipopt(name: str, rig: Any, goal: int) -> tuple[list[str], Problem]:
+def against_ipopt(name: str, rig: Any) -> tuple[list[str], Problem]:
     reading = job.run(job.Job(bpy.context, rig).read_source())
     tries = [ours(reading.clip, reading.options) for _ in range(5)]
     plan, target, planning, seconds, count = min(tries, key=lambda found: found[3])
@@ -77,7 +77,7 @@ def against_ipopt(name: str, rig: Any, goal: int) -> tuple[list[str], Problem]:
     for exact, label in setups:
         found = ipopt.solve(problem, target, exact, _LEAN | _BARRIERS[label], PATIENCE)
         whole = (found.building + found.solving) / (planning + seconds)
-        ratios = f"{found.solving / seconds:.1f} (target {goal}) | {whole:.1f}"
+        ratios = f"{found.solving / seconds:.1f} | {whole:.1f}"
         rows.append(
             f"| {name} | IPOPT, {'exact' if exact else 'Gauss-Newton'}, {label} "
             f"| {found.iterations} | {found.building:.3f} | {found.solving:.3f} ({found.own:.3f}) "
@@ -119,9 +119,9 @@ def main() -> None:
     rows = []
     with threadpool_limits(1):
         for name in ("CHAIN", "LAMP"):
-            rows += against_ipopt(name, scenes.example(name), 3)[0]
-        if SHARED.is_dir():
-            more, problem = against_ipopt("Jump", scenes.captured_jump(), 20)
+            rows += against_ipopt(name, scenes.example(name))[0]
+        if scenes.HAS_CAPTURES:
+            more, problem = against_ipopt("Jump", scenes.captured_jump())
             rows += [*more, "", crocoddyl(problem)]
         else:
             rows += ["", f"The jump: {scenes.NO_SHARED}"]

@@ -15,7 +15,6 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import bpy
-from support import SHARED
 from support.measuring import run, seconds, step_seconds, unit
 
 import spacetime_motion  # isort: skip
@@ -107,7 +106,7 @@ def rows(cache: str) -> Iterator[tuple[str, float, float, str]]:
     """Yield what was measured, its figure, its target and their unit."""
     from support import scenes
 
-    if SHARED.is_dir():
+    if scenes.HAS_CAPTURES:
         cold = optimize_seconds(scenes.captured_jump)
         yield f"`optimize_motion()` on `{scenes.JUMP}`", cold / unit(), 160, "units"
         warm = [min(warm_seconds(key) for _ in range(3)) / unit() for key in range(1, 6)]

@@ -16,6 +16,7 @@ from . import SHARED
 JUMP = "13_13_forward_jump-posed"
 CAPTURE = "CMU_85_04.fbx"
 NO_SHARED = "not measured: no third-party data (see SPACETIME_SHARED in docs/development.md)"
+HAS_CAPTURES = (SHARED / "tools" / "inbetween.py").is_file()
 _bpy: Any = bpy
 
 
