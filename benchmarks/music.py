@@ -23,7 +23,7 @@ from spacetime_motion.solver.music.notes import Note  # noqa: E402
 
 
 def worst_miss(scene: Any, notes: list[Note], places: Any) -> float:
-    """Metres from a note's place to its target, or on to the nearest ball, as Blender plays."""
+    """Return the most metres from a note's place to its target, or on to the nearest ball."""
     collections, worst = owned.collections(scene), 0.0
     for note, place in zip(notes, places, strict=True):
         frame = scene.frame_start + note.time * scene.render.fps
@@ -36,13 +36,14 @@ def worst_miss(scene: Any, notes: list[Note], places: Any) -> float:
 
 
 def measure(path: Path) -> str:
+    """Perform a file, and return its row of the table."""
     bpy.ops.wm.read_homefile(use_empty=True)
     scene = bpy.context.scene
     start = time.process_time()
     result = perform.perform_score(scene, str(path))
     seconds = time.process_time() - start
     notes = reading.read_file(path).notes
-    times, places = np.array([note.time for note in notes]), staging.built_cast(notes).strikes
+    times, places = np.array([note.time for note in notes]), staging.built_targets(notes).strikes
     in_turn = performance.plan(times, places, Mechanics(), result.launchers, in_turn=True).effort()
     return (
         f"| `{path.name}` | {result.notes:,} | {result.launchers} ({result.launchers_needed}) "

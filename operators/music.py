@@ -3,9 +3,10 @@
 from typing import Any
 
 from bpy.props import StringProperty
+from bpy.types import Event
 
 from ..scene.music import perform
-from ..scene.settings.music import PATH_OPTIONS
+from ..scene.settings.music import PATH_OPTIONS, music_settings
 from .base import SpacetimeOperator
 
 _MODES = ("OBJECT", "POSE")  # in the others, undo would not cover the whole scene
@@ -30,8 +31,8 @@ class SPACETIME_OT_perform_score(SpacetimeOperator):
         cls.poll_message_set("Switch to Object Mode first")
         return context.mode in _MODES
 
-    def invoke(self, context: Any, _event: Any) -> set[Any]:
-        settings = context.scene.spacetime_music
+    def invoke(self, context: Any, _event: Event) -> set[Any]:
+        settings = music_settings(context.scene)
         if self.filepath or settings.source == "TEXT" or settings.filepath:
             return self.execute(context)
         context.window_manager.fileselect_add(self)
@@ -53,7 +54,7 @@ class SPACETIME_OT_clear_performance(SpacetimeOperator):
     @classmethod
     def poll(cls, context: Any) -> bool:
         cls.poll_message_set("This needs a performed score, and Object Mode")
-        return bool(context.scene.spacetime_music.summary) and context.mode in _MODES
+        return bool(music_settings(context.scene).summary) and context.mode in _MODES
 
     def run(self, context: Any) -> None:
         perform.clear_performance(context.scene)

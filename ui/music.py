@@ -1,24 +1,19 @@
 """The Perform Score panel."""
 
-import textwrap
 from typing import Any
 
+from bpy.types import UILayout
+
+from ..scene.settings.music import music_settings
 from .base import SidebarPanel
+from .text import paragraph
 
 
-def _fields(layout: Any, context: Any, *names: str) -> None:
+def _fields(layout: UILayout, context: Any, *names: str) -> None:
     column = layout.column(align=len(names) > 1)
     column.use_property_split, column.use_property_decorate = True, False
     for name in names:
-        column.prop(context.scene.spacetime_music, name)
-
-
-def _paragraph(layout: Any, context: Any, text: str, icon: str) -> None:
-    width = context.region.width / context.preferences.system.ui_scale
-    column = layout.column(align=True)
-    column.scale_y = 0.8
-    for number, line in enumerate(textwrap.wrap(text, max(int((width - 80) / 6.2), 12))):
-        column.label(text=line, icon="BLANK1" if number else icon)
+        column.prop(music_settings(context.scene), name)
 
 
 class SPACETIME_PT_music(SidebarPanel):
@@ -28,7 +23,7 @@ class SPACETIME_PT_music(SidebarPanel):
 
     def draw(self, context: Any) -> None:
         layout: Any = self.layout
-        settings = context.scene.spacetime_music
+        settings = music_settings(context.scene)
         layout.row().prop(settings, "source", expand=True)
         _fields(layout, context, "filepath" if settings.source == "FILE" else "text")
         _fields(layout, context, "sound")
@@ -38,9 +33,9 @@ class SPACETIME_PT_music(SidebarPanel):
         row.operator("spacetime.perform_score", icon="PLAY_SOUND")
         row.operator("spacetime.clear_performance", text="", icon="TRASH")
         if settings.summary:
-            _paragraph(layout, context, settings.summary, "INFO")
+            paragraph(layout, context, settings.summary, "INFO")
         for warning in settings.warnings:
-            _paragraph(layout, context, warning.name, "ERROR")
+            paragraph(layout, context, warning.name, "ERROR")
         if settings.missed:
             layout.template_list(
                 "UI_UL_list",
@@ -56,9 +51,10 @@ class SPACETIME_PT_music(SidebarPanel):
 class _Section(SidebarPanel):
     bl_parent_id = "SPACETIME_PT_music"
     bl_options = {"DEFAULT_CLOSED"}  # noqa: RUF012
-    groups: Any = ()
+    groups: tuple[str, ...] = ()
 
     def draw(self, context: Any) -> None:
+        assert self.layout is not None
         for group in self.groups:
             _fields(self.layout, context, *group.split())
 

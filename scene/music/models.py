@@ -6,6 +6,7 @@ from typing import Any
 
 import bpy
 import numpy as np
+from bpy.types import Collection, Material, Mesh, Object
 
 from ...solver.arrays import Floats
 from ...solver.music.balls import RADIUS
@@ -28,25 +29,28 @@ _COLOURS: dict[str, Colour] = {
 }
 
 
-def add_object(collection: Any, name: str, mesh: Any, location: Any = (0, 0, 0)) -> Any:
+def add_object(collection: Collection, name: str, mesh: Mesh, location: Any = (0, 0, 0)) -> Object:
+    """Add and return an object that is marked as the performance's."""
     obj = mark(bpy.data.objects.new(name, mesh))
     obj.location = location
     collection.objects.link(obj)
     return obj
 
 
-def ball_mesh() -> Any:
+def ball_mesh() -> Mesh:
+    """Return the mesh that all balls share."""
     return _mesh("Ball", [ball((0, 0, 0), RADIUS)])
 
 
-def carriage_mesh() -> Any:
+def carriage_mesh() -> Mesh:
+    """Return the mesh of a launcher's base, with its origin at the pivot."""
     half = WIDTH / 2 - 0.03
     base = box((-half, -0.12, -PIVOT_HEIGHT), (half, 0.12, 0.06 - PIVOT_HEIGHT))
     return _mesh("Carriage", [base, _cylinder((0, 0, 0.06 - PIVOT_HEIGHT), (0, 0, -0.03), 0.07)])
 
 
-def barrel_mesh() -> Any:
-    """Along +Y. Its lip hides a ball that appears at the muzzle."""
+def barrel_mesh() -> Mesh:
+    """Return a barrel along +Y. Its lip hides a ball that appears at the muzzle."""
     tube = _cylinder((0, 0, 0), (0, BARREL, 0), 1.2 * RADIUS)
     lip = _cylinder((0, BARREL - RADIUS, 0), (0, BARREL + RADIUS, 0), 1.45 * RADIUS)
     bore = _cylinder((0, BARREL, 0), (0, BARREL + RADIUS + 0.003, 0), 1.1 * RADIUS)
@@ -57,8 +61,10 @@ def barrel_mesh() -> Any:
     return mesh
 
 
-def add_target(collection: Any, sound: Sound, place: Floats, lowest: int, highest: int) -> Any:
-    """A bar or a drum. Its top is a ball's radius below its origin."""
+def add_target(
+    collection: Collection, sound: Sound, place: Floats, lowest: int, highest: int
+) -> Object:
+    """Add and return a bar or a drum. Its top is a ball's radius below its origin."""
     stem = _cylinder((0, 0, -_STEM - 0.1), (0, 0, -RADIUS - 0.02), 0.01)
     if sound.kit or sound.key is None:
         mesh = _mesh("Drum", [_cylinder((0, 0, -RADIUS - 0.1), (0, 0, -RADIUS), 0.15), stem])
@@ -73,14 +79,14 @@ def add_target(collection: Any, sound: Sound, place: Floats, lowest: int, highes
     return target
 
 
-def add_stands(collection: Any, places: Floats, floor: float) -> None:
-    """A post under each target. The target's stem slides in it."""
+def add_stands(collection: Collection, places: Floats, floor: float) -> None:
+    """Add a post under each target. The target's stem slides in it."""
     posts = [_cylinder((x, y, floor), (x, y, z - _STEM), 0.018) for x, y, z in places]
     add_object(collection, "Stands", _mesh("Frame", posts))
 
 
-def add_track(collection: Any, number: int, line: Floats, floor: float) -> None:
-    """A rail along X. Its legs are apart from it, so that it can be chosen as a track."""
+def add_track(collection: Collection, number: int, line: Floats, floor: float) -> None:
+    """Add a rail along X. Its legs are apart from it, so that it can be chosen as a track."""
     middle, half = line.mean(axis=0) - (0, 0, PIVOT_HEIGHT), (line[1, 0] - line[0, 0]) / 2
     rail = _mesh("Frame", [box((-half, -_RAIL, -_RAIL), (half, _RAIL, 0.0))])
     track = add_object(collection, f"Track {number}", rail, middle)
@@ -89,7 +95,8 @@ def add_track(collection: Any, number: int, line: Floats, floor: float) -> None:
     add_object(collection, f"Track {number} Legs", _mesh("Frame", legs)).parent = track
 
 
-def add_floor(collection: Any, points: Floats, floor: float) -> None:
+def add_floor(collection: Collection, points: Floats, floor: float) -> None:
+    """Add a floor that lies under all of `points`."""
     low, high = points.min(axis=0)[:2] - 0.5, points.max(axis=0)[:2] + 0.5
     add_object(collection, "Stage", _mesh("Floor", [box((*low, floor - 0.05), (*high, floor))]))
 
@@ -99,7 +106,8 @@ def _cylinder(start: Sequence[float], end: Sequence[float], radius: float) -> Sh
     return loft(sections, np.subtract(end, start).tolist(), (0.002, 0.002))
 
 
-def _mesh(name: str, shapes: list[Shape], colour: Colour | None = None) -> Any:
+def _mesh(name: str, shapes: list[Shape], colour: Colour | None = None) -> Mesh:
+    """Return one mesh of all the shapes, with the material of its name."""
     firsts = np.cumsum([0] + [len(shape.vertices) for shape in shapes]).tolist()
     faces = [
         [first + corner for corner in face]
@@ -114,8 +122,8 @@ def _mesh(name: str, shapes: list[Shape], colour: Colour | None = None) -> Any:
     return mesh
 
 
-def _material(name: str, colour: Colour) -> Any:
-    """Found by name, so that the animator's changes to it outlast a second run."""
+def _material(name: str, colour: Colour) -> Material:
+    """Return the material of this name. An old one is kept, with the animator's changes."""
     material: Any = bpy.data.materials.get(name)
     if material is None:
         material = bpy.data.materials.new(name)

@@ -3,10 +3,10 @@
 import math
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import bpy
 import numpy as np
+from bpy.types import Object, Scene
 
 from ...solver.arrays import Ints
 from ...solver.errors import InputError
@@ -15,14 +15,18 @@ from ...solver.music.launcher import MAX_LAUNCHERS, Mechanics
 from ...solver.music.notes import Excerpt, Note, Score
 from ...solver.music.performance import plan
 from ...solver.music.ringing import ring
-from . import chosen, owned, sound, staging, writing
-from .keys import Clock
+from ..animation import pose, sampling, timing, versions, visibility
+from ..settings.music import MusicSettings, music_settings
+from . import own_stage, owned, sound, staging, writing
+from .curves import Clock
 
 MAX_FRAME = 250_000  # beyond it, the frames that keys can store are over 1/64 apart
 
 
 @dataclass(frozen=True)
 class Result:
+    """The counts of one run, and what it has to tell."""
+
     notes: int
     failures: list[Note]  # that no launcher was free for
     launchers: int
@@ -33,12 +37,17 @@ class Result:
     notices: list[str]
 
     def summary(self) -> str:
+        """Return the counts of notes, launchers and balls as one line."""
         played = self.notes - len(self.failures)
         counts = {"note": played, "launcher": self.launchers, "ball": self.balls}
-        text = ", ".join(f"{count:,} {noun}{'s' * (count != 1)}" for noun, count in counts.items())
-        return text + f"; {self.unisons:,} in unison, sharing a ball" * bool(self.unisons)
+        text = ", ".join(
+            f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
+            for noun, count in counts.items()
+        )
+        return f"{text}; {self.unisons:,} in unison, sharing a ball" if self.unisons else text
 
     def shortage(self) -> str:
+        """Return how many notes are missed and what would play them, or an empty text."""
         if not self.failures:
             return ""
         text = f"{len(self.failures):,} of {self.notes:,} notes are not played. "
@@ -48,43 +57,59 @@ class Result:
         return text
 
     def warnings(self) -> list[str]:
-        listed = ", ".join(map(str, self.failures[:10])) + ", …" * (len(self.failures) > 10)
-        return [f"{self.shortage()}. Missed: {listed}"] * bool(self.failures) + self.notices
+        """Return the notices, after a list of the first missed notes if there are any."""
+        if not self.failures:
+            return self.notices
+        listed = ", ".join(map(str, self.failures[:10]))
+        more = ", …" if len(self.failures) > 10 else ""
+        return [f"{self.shortage()}. Missed: {listed}{more}", *self.notices]
 
 
-def perform_score(scene: Any, filepath: str = "") -> Result:
+def perform_score(scene: Scene, filepath: str = "") -> Result:
     """Perform a file, or with none the score in the scene's settings. Replaces the last run."""
-    settings = scene.spacetime_music
-    owned.check_version(scene)
+    settings = music_settings(scene)
+    versions.require_known(settings.format_version, "This performance")
+    own_targets = own_stage.members(settings.targets, "targets")
+    own_tracks = own_stage.members(settings.tracks, "tracks")
+    staging.check_own(own_targets, own_tracks)
+    with pose.unkeyed_pose_kept(scene), visibility.evaluated(scene, own_targets + own_tracks):
+        return _perform(scene, filepath, own_targets, own_tracks)
+
+
+def _perform(
+    scene: Scene, filepath: str, own_targets: list[Object], own_tracks: list[Object]
+) -> Result:
+    settings = music_settings(scene)
     score = _read(settings, filepath)
     notes, notices = score.notes, score.notices
     times = np.array([note.time for note in notes])
     clock = _clock(scene, times[-1])
-    scene.frame_set(scene.frame_current, subframe=scene.frame_subframe)
-    own_targets = chosen.members(settings.targets, "targets")
-    own_tracks = chosen.members(settings.tracks, "tracks")
-    staging.check_own(own_targets, own_tracks)
-    lines = np.array([chosen.track_line(obj) for obj in own_tracks]) if own_tracks else None
-    cast = (
-        staging.own_cast(scene, own_targets, score, clock)
+    sampling.refresh(scene)
+    lines = np.array([own_stage.track_line(obj) for obj in own_tracks]) if own_tracks else None
+    targets = (
+        staging.own_targets(scene, own_targets, score, clock)
         if own_targets
-        else staging.built_cast(notes)
+        else staging.built_targets(notes)
     )
     mechanics = Mechanics(
         settings.reload, settings.shortest_flight, settings.longest_flight, _gravity(scene)
     )
-    performance = plan(times, cast.strikes, mechanics, settings.launchers, lines)
-    strip = sound.add_strip(scene, settings.sound, clock.origin) if settings.sound else None
+    performance = plan(times, targets.strikes, mechanics, settings.launchers, lines)
+    stretch = timing.stretch(scene)  # a sound strip and the scene's range are in playhead frames
+    strip = None
+    if settings.sound:
+        strip = sound.add_strip(scene, settings.sound, round(clock.origin * stretch))
 
     owned.clear(scene, keep=[*own_targets, *own_tracks])
-    targets = staging.set_stage(scene, cast, performance, bool(own_tracks))
+    objects = staging.set_stage(scene, targets, performance, bool(own_tracks))
     writing.add_launchers(scene, performance, clock)
     writing.add_balls(scene, performance, clock)
-    _ring(settings, targets, cast.target_of, notes, performance.failed, clock)
+    _ring(settings, objects, targets.target_of, notes, performance.failed, clock)
     if strip is not None:
         strip.name = Path(strip.sound.filepath).name  # the last run's strip held that name
         settings.strip_name, scene.sync_mode = strip.name, "AUDIO_SYNC"
-    last = math.ceil(clock.frames(max(ball.size.times[-1] for ball in performance.balls)))
+    ended = max(float(ball.size.times[-1]) for ball in performance.balls)
+    last = math.ceil(clock.frames(ended) * stretch)
     settings.frame_end_before = scene.frame_end
     settings.frame_end_set = scene.frame_end = max(scene.frame_end, last)
     if filepath:
@@ -100,19 +125,22 @@ def perform_score(scene: Any, filepath: str = "") -> Result:
         notices=notices,
     )
     _store(settings, result, clock)
-    scene.frame_set(scene.frame_current, subframe=scene.frame_subframe)
+    sampling.refresh(scene)
     return result
 
 
-def clear_performance(scene: Any) -> None:
-    settings = scene.spacetime_music
-    owned.check_version(scene)
+def clear_performance(scene: Scene) -> None:
+    """Remove what Perform Score made. The animator's own targets and tracks stay."""
+    settings = music_settings(scene)
+    versions.require_known(settings.format_version, "This performance")
     chosen_ones = [each.all_objects for each in (settings.targets, settings.tracks) if each]
-    owned.clear(scene, keep=[obj for objects in chosen_ones for obj in objects])
-    owned.remove_empty_collections(scene)
+    with pose.unkeyed_pose_kept(scene):
+        owned.clear(scene, keep=[obj for objects in chosen_ones for obj in objects])
+        owned.remove_empty_collections(scene)
 
 
-def _read(settings: Any, filepath: str) -> Score:
+def _read(settings: MusicSettings, filepath: str) -> Score:
+    """Return the excerpt of the score at `filepath`, or else of the one in the settings."""
     if 0 < settings.end < settings.start:
         raise InputError("The time range ends before it starts. Raise End, or set it to 0 for all")
     # The settings are single precision, and must not cut off a note that is on a bound.
@@ -128,14 +156,15 @@ def _read(settings: Any, filepath: str) -> Score:
 
 
 def _lasting(filepath: str) -> str:
+    """Return a path that does not depend on the working directory."""
     return filepath if filepath.startswith("//") else str(Path(filepath).absolute())
 
 
-def _clock(scene: Any, last_note: float) -> Clock:
-    """The origin is a whole frame, as a sound strip has to start on one."""
-    settings, rate = scene.spacetime_music, scene.render.fps / scene.render.fps_base
+def _clock(scene: Scene, last_note: float) -> Clock:
+    """Return the score's clock. It starts on a whole playhead frame, as a sound strip has to."""
+    settings, rate = music_settings(scene), timing.frame_rate(scene)
     shift = round(settings.lead_in * rate) - math.floor(settings.start * rate + 1e-3)
-    clock = Clock(scene.frame_start + shift, rate)
+    clock = Clock((scene.frame_start + shift) / timing.stretch(scene), timing.played_rate(scene))
     if clock.frames(last_note) > MAX_FRAME:
         raise InputError(
             f"The last note falls after frame {MAX_FRAME:,}, which is the limit. "
@@ -144,21 +173,23 @@ def _clock(scene: Any, last_note: float) -> Clock:
     return clock
 
 
-def _gravity(scene: Any) -> float:
-    x, y, z = scene.gravity
+def _gravity(scene: Scene) -> float:
+    """Return the scene's gravity in m/s², and refuse any that does not point down."""
+    x, y, z = scene.gravity[:]
     if z > -0.1 or math.hypot(x, y) > 1e-6:
         raise InputError("Balls need gravity that points straight down. Set it in Scene Properties")
     return float(-z)
 
 
 def _ring(
-    settings: Any,
-    targets: list[Any],
+    settings: MusicSettings,
+    targets: list[Object],
     target_of: Ints,
     notes: list[Note],
     failed: Ints,
     clock: Clock,
 ) -> None:
+    """Make each target ring after the notes that are played on it."""
     times, loudness = np.array([(note.time, note.loudness) for note in notes]).T
     played = ~np.isin(np.arange(len(notes)), failed)
     spring = (settings.ring_frequency, settings.ring_damping, settings.ring_depth)
@@ -170,8 +201,10 @@ def _ring(
             writing.add_ring(target, ring(times[own], loudness[own], *spring), clock)
 
 
-def _store(settings: Any, result: Result, clock: Clock) -> None:
-    settings.format_version, settings.summary = owned.FORMAT_VERSION, result.summary()
+def _store(settings: MusicSettings, result: Result, clock: Clock) -> None:
+    """Record the run in the settings, for the panel."""
+    versions.stamp(settings)
+    settings.summary = result.summary()
     for text in filter(None, [result.shortage(), *result.notices]):
         settings.warnings.add().name = text
     for note in result.failures:

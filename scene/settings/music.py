@@ -13,6 +13,7 @@ from bpy.props import (
 )
 
 from ...solver.music.launcher import MAX_LAUNCHERS, Mechanics
+from ..animation import timing
 from .fields import STILL, choices
 
 # Blender 4.5 warns of a "//" path in a property that does not declare it.
@@ -38,22 +39,27 @@ def _seconds(name: str, description: str, default: float, low: float, high: floa
     )
 
 
-def _go_to_note(self: Any, _context: Any) -> None:
+def _go_to_note(self: Any, _context: bpy.types.Context) -> None:
     if 0 <= self.missed_index < len(self.missed):
-        self.id_data.frame_current = self.missed[self.missed_index].frame
+        scene = self.id_data
+        scene.frame_current = round(self.missed[self.missed_index].frame * timing.stretch(scene))
 
 
 class MusicProblem(bpy.types.PropertyGroup):
-    """`name` is the message."""
+    """A warning or a missed note. `name` is the message."""
 
     frame: IntProperty()
 
 
 class MusicLink(bpy.types.PropertyGroup):
+    """A target of the animator's own that is lent to "Spacetime Targets"."""
+
     object: PointerProperty(type=bpy.types.Object)
 
 
 class MusicSettings(bpy.types.PropertyGroup):
+    """The settings of Perform Score, and the record of its last run."""
+
     source: EnumProperty(
         name="Score",
         items=choices(
@@ -118,6 +124,11 @@ class MusicSettings(bpy.types.PropertyGroup):
     strip_name: StringProperty(**STILL)
     frame_end_before: IntProperty(**STILL)
     frame_end_set: IntProperty(default=-1, **STILL)
+
+
+def music_settings(scene: bpy.types.Scene) -> MusicSettings:
+    """Return the scene's settings of Perform Score."""
+    return scene.spacetime_music  # type: ignore[attr-defined]
 
 
 CLASSES = (MusicProblem, MusicLink, MusicSettings)

@@ -18,6 +18,8 @@ _RESET = 0.05  # seconds for each of: staying out of sight, and waiting in the n
 
 
 class Ball(NamedTuple):
+    """The curves of one ball, which serves many shots."""
+
     location: Curve
     size: Curve  # 0 while it is not in use
 
@@ -25,7 +27,11 @@ class Ball(NamedTuple):
 def fly(
     fired: Floats, muzzles: Floats, times: Floats, strikes: Floats, floor: float, gravity: float
 ) -> list[Ball]:
-    """A ball strikes, falls to `floor`, and shrinks away during one last hop."""
+    """Return the balls that make all the shots.
+
+    Each strikes, falls to `floor`, and shrinks away during one last hop. `fired` and `times` are
+    (shots,) seconds; `muzzles` and `strikes` are (shots, 3).
+    """
     down = np.array([0.0, 0.0, -gravity])
     flight = (times - fired)[:, None]
     launch = (strikes - muzzles) / flight - down * flight / 2
@@ -58,12 +64,12 @@ def fly(
 
 
 def _time_to_fall(drop: Floats, rising: Floats, gravity: float) -> Floats:
-    """To `drop` below the start; to the top of the arc if that is never reached."""
+    """Return the time to get `drop` below the start, or to the top of an arc that never does."""
     return (rising + np.sqrt(np.maximum(rising**2 + 2 * gravity * drop, 0))) / gravity
 
 
 def _rebounds(strikes: Floats, impact: Floats, gravity: float) -> Floats:
-    """The softest bounce that does not come down through a target, where there is one."""
+    """Return the velocity of the softest bounce that clears the targets, where there is one."""
     targets = np.unique(strikes, axis=0)
     targets = targets[:: -(-len(targets) // _MOST_OBSTACLES)]
     rebound, unsettled = impact * _OFF_TARGET[0], np.arange(len(strikes))
@@ -80,7 +86,7 @@ def _rebounds(strikes: Floats, impact: Floats, gravity: float) -> Floats:
 
 
 def _share(starts: Floats, ends: Floats) -> list[list[int]]:
-    """The shots of each ball."""
+    """Return the shots of each ball, with as few balls as the shots' spans of time allow."""
     balls: list[list[int]] = []
     free: list[tuple[float, int]] = []
     for shot in np.argsort(starts).tolist():

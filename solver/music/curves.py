@@ -8,7 +8,7 @@ from ..arrays import Floats, Mask
 
 
 class Curve(NamedTuple):
-    """`values` and the slopes, per second, are (keys, channels)."""
+    """A piecewise cubic. `values` and the slopes, per second, are (keys, channels)."""
 
     times: Floats
     values: Floats
@@ -17,13 +17,13 @@ class Curve(NamedTuple):
     held: Mask | None = None  # keys that keep their value until the next one
 
     def bending(self) -> Floats:
-        """`∫ acceleration² dt` for each channel."""
+        """Return `∫ acceleration² dt` for each channel."""
         spans = np.diff(self.times)[:, None]
         rises = np.diff(self.values, axis=0)
         return (bends(spans, rises, self.slopes_out[:-1], self.slopes_in[1:]) ** 2).sum((0, 1))
 
 
 def bends(span: Floats, rise: Floats, leaving: Floats, arriving: Floats) -> Floats:
-    """Two residuals, stacked in front, whose squares add up to a cubic's `∫ acceleration² dt`."""
+    """Return two residuals whose squares add up to a cubic's `∫ acceleration² dt`, (2, ...)."""
     uneven = np.sqrt(12) * (rise / span - (leaving + arriving) / 2)
     return np.stack([arriving - leaving, uneven]) / np.sqrt(span)

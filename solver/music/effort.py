@@ -29,7 +29,7 @@ _COST, _LIMIT = Squared(1.0), Inequality(1.0)
 def least_effort_motion(
     lane: Lane, times: Floats, strikes: Floats, fired: Floats, mechanics: Mechanics
 ) -> Curve:
-    """Slide, yaw and elevation, with a key at each firing. It starts and ends at rest."""
+    """Return a launcher's slide, yaw and elevation: keyed at each firing, at rest at the ends."""
     start = np.zeros((len(times), _UNKNOWNS))
     start[:, 0], start[:, 1] = times - fired, first_slide(lane, strikes)
     shots = _Shots(lane, times, strikes, mechanics, start)
@@ -39,8 +39,11 @@ def least_effort_motion(
 
 
 class _Shots:
-    """Unknowns are (..., shots, 5); the first is the flight time. Row `i` of a residual depends
-    on shots `i` and `i + 1` only."""
+    """The problem of one launcher's shots.
+
+    Unknowns are (..., shots, 5); the first is the flight time. Row `i` of a residual depends on
+    shots `i` and `i + 1` only.
+    """
 
     def __init__(
         self, lane: Lane, times: Floats, strikes: Floats, mechanics: Mechanics, start: Floats
@@ -53,13 +56,14 @@ class _Shots:
         self.moving[[0, -1]] = 0
 
     def poses(self, unknowns: Floats) -> tuple[Floats, Floats]:
+        """Return the slide, yaw and elevation at each firing, and their speeds."""
         flight, slide = unknowns[..., 0], unknowns[..., 1]
         yaw, elevation = aim(self.lane.pivot(slide), self.strikes, flight, self.mechanics.gravity)
         yaw = self.first_yaw + wrapped(yaw - self.first_yaw)
         return np.stack([slide, yaw, elevation], axis=-1), unknowns[..., 2:] * self.moving
 
     def residuals(self, unknowns: Floats) -> tuple[Floats, Floats]:
-        """Costs, and limits that must stay above zero: each (..., shots − 1, terms)."""
+        """Return the costs, and the limits to keep above zero, each (..., shots − 1, terms)."""
         mechanics, reach = self.mechanics, self.lane.reach
         pose, speed = self.poses(unknowns)
         span = np.diff(self.times)[:, None] - np.diff(unknowns[..., :1], axis=-2)
@@ -77,7 +81,10 @@ class _Shots:
         return np.concatenate(costs, axis=-1), np.concatenate(limits, axis=-1)
 
     def linearised(self, unknowns: Floats) -> list[tuple[Floats, Floats]]:
-        """Each residual and its (rows, terms, 10) Jacobian, by nudging every other shot at once."""
+        """Return each residual and its (rows, terms, 10) Jacobian, by finite differences.
+
+        A row depends on two neighbouring shots, so every other shot is nudged at once.
+        """
         count = len(unknowns)
         trials = np.tile(unknowns, (2 * _UNKNOWNS + 1, 1, 1))
         for column in range(2 * _UNKNOWNS):
@@ -91,6 +98,7 @@ class _Shots:
         return results
 
     def merit(self, unknowns: Floats, barrier: float) -> float:
+        """Return the cost with its barrier, which is infinite outside the limits."""
         costs, limits = self.residuals(unknowns)
         if limits.min() <= 0:
             return np.inf
@@ -98,6 +106,7 @@ class _Shots:
 
 
 def _minimise(shots: _Shots, unknowns: Floats) -> Floats:
+    """Return the unknowns of least effort, by Gauss-Newton steps under a shrinking barrier."""
     earlier: Quadratic | None = None
     scale = 1 + _COST.value(shots.residuals(unknowns)[0], 0.0) / len(unknowns)
     barrier = _FIRST_BARRIER * scale
@@ -119,7 +128,7 @@ def _minimise(shots: _Shots, unknowns: Floats) -> Floats:
 
 
 def _newton_step(*models: tuple[Quadratic, Floats]) -> tuple[Floats, float]:
-    """The step, and the gain that it promises."""
+    """Return the step, and the gain that it promises."""
     jacobian = np.concatenate([part for _, part in models], axis=1)
     slope = np.concatenate([model.gradient for model, _ in models], axis=1)
     curvature = np.concatenate([model.curvature for model, _ in models], axis=1)

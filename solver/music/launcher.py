@@ -17,6 +17,8 @@ EFFORT_WEIGHTS = np.array([1.0, LEVER, LEVER])
 
 @dataclass(frozen=True)
 class Mechanics:
+    """What a launcher can do. Times are in seconds, and gravity is in m/s²."""
+
     reload: float = 0.12
     shortest_flight: float = 0.9
     longest_flight: float = 1.4
@@ -35,19 +37,25 @@ class Lane:
     reach: float | Floats
 
     def pivot(self, slide: Floats) -> Floats:
+        """Return where the pivot is at each slide from the centre, (..., 3)."""
         return self.centre + slide[..., None] * self.along
 
 
 def aim(pivot: Floats, strike: Floats, flight: Floats, gravity: float) -> tuple[Floats, Floats]:
-    """Yaw about Z from +Y, and elevation. The barrel points above the strike by the ball's fall."""
+    """Return the yaw about Z from +Y, and the elevation, that hit `strike` after `flight` seconds.
+
+    The barrel points above the strike by the ball's fall.
+    """
     x, y, z = np.moveaxis(strike - pivot, -1, 0)
     return np.arctan2(-x, y), np.arctan2(z + gravity * flight**2 / 2, np.hypot(x, y))
 
 
 def barrel_direction(yaw: Floats, elevation: Floats) -> Floats:
+    """Return the unit vector along the barrel, (..., 3)."""
     level = np.cos(elevation)
     return np.stack([-np.sin(yaw) * level, np.cos(yaw) * level, np.sin(elevation)], axis=-1)
 
 
 def wrapped(angle: Floats) -> Floats:
+    """Return the same angle between −π and π."""
     return (angle + np.pi) % (2 * np.pi) - np.pi

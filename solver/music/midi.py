@@ -18,6 +18,7 @@ _FIX = "Export the MIDI file again"
 
 
 def read_midi(data: bytes, excerpt: Excerpt) -> Score:
+    """Return the notes of an excerpt of a standard MIDI file."""
     import mido
 
     if data[8:12] == b"RMID":  # a RIFF wrapper
@@ -56,7 +57,7 @@ def read_midi(data: bytes, excerpt: Excerpt) -> Score:
 
 
 def _track_chunks(data: bytes, at: int, count: int) -> Iterator[bytes]:
-    """Every track, also past the header's count. The standard says to skip other chunks."""
+    """Yield every track, also past the header's count. The standard says to skip other chunks."""
     found = 0
     while found < count or data[at : at + 4] == b"MTrk":
         end = at + 8 + int.from_bytes(data[at + 4 : at + 8], "big")
@@ -69,7 +70,7 @@ def _track_chunks(data: bytes, at: int, count: int) -> Iterator[bytes]:
 
 
 def _plain_events(chunk: bytes) -> bytes:
-    """The same events, with each that is neither a channel message nor a tempo as empty text.
+    """Return a track with each event that is neither a channel message nor a tempo as empty text.
 
     mido loses the delay before a meta event that it does not know, which shifts every later note,
     and it rejects a whole file for an odd key signature or system message.
@@ -98,7 +99,7 @@ def _plain_events(chunk: bytes) -> bytes:
 
 
 def _quantity(chunk: bytes, at: int) -> tuple[int, int]:
-    """A variable-length number, and where it ends."""
+    """Return a variable-length number, and where it ends."""
     value = 0
     for end in range(at, at + 4):
         value = value << 7 | chunk[end] & 0x7F
@@ -108,12 +109,13 @@ def _quantity(chunk: bytes, at: int) -> tuple[int, int]:
 
 
 def _timed(track: Any, kind: str) -> list[tuple[int, Any]]:
+    """Return the messages of one kind, each with its tick."""
     ticks = accumulate(message.time for message in track)
     return [pair for pair in zip(ticks, track, strict=True) if pair[1].type == kind]
 
 
 def _clock(tracks: list[Any], division: int) -> Callable[[int], float]:
-    """Ticks to seconds. A negative division counts SMPTE frames, and tempo does not apply."""
+    """Return a function from ticks to seconds. A negative division counts SMPTE frames."""
     ticks_per_second = _SMPTE_RATES.get(-(division >> 8), 0) * (division & 0xFF)
     if ticks_per_second:
         return lambda tick: tick / ticks_per_second

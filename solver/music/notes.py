@@ -29,6 +29,8 @@ class Sound(NamedTuple):
 
 
 class Note(NamedTuple):
+    """One strike, at a time in seconds of the score."""
+
     time: float
     sound: Sound
     loudness: float  # 0 to 1
@@ -56,11 +58,14 @@ WHOLE = Excerpt()
 
 @dataclass(frozen=True)
 class Score:
+    """The notes of an excerpt, and what the reader has to tell about them."""
+
     notes: list[Note]
     notices: list[str] = field(default_factory=list)
 
 
 def check_count(notes: int) -> None:
+    """Refuse more notes than the limit."""
     if notes > MAX_NOTES:
         raise InputError(
             f"the count passes the limit of {MAX_NOTES:,} notes. "

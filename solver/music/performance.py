@@ -24,6 +24,8 @@ class Launcher(NamedTuple):
 
 @dataclass(frozen=True)
 class Performance:
+    """Every curve of a performance, and the stage that it needs."""
+
     tracks: Floats
     floor: float
     launchers: list[Launcher]
@@ -33,6 +35,7 @@ class Performance:
     launchers_needed: int
 
     def effort(self) -> float:
+        """Return the weighted `∫ acceleration² dt` of all launchers."""
         return float(sum(each.motion.bending() @ EFFORT_WEIGHTS**2 for each in self.launchers))
 
 
@@ -44,8 +47,11 @@ def plan(
     tracks: Floats | None = None,
     in_turn: bool = False,
 ) -> Performance:
-    """`times` increase, and `strikes` is where each note's ball must be. No `launchers` or
-    `tracks` means to choose them. `in_turn` gives the plain schedule, for comparison."""
+    """Return the performance of notes at the rising `times`, whose balls must be at `strikes`.
+
+    With no `launchers` or `tracks`, they are chosen. `in_turn` gives the plain schedule, for
+    comparison.
+    """
     if not 0 < mechanics.shortest_flight <= mechanics.longest_flight:
         raise InputError("The longest flight is shorter than the shortest. Swap them")
     if mechanics.longest_flight - mechanics.shortest_flight < 1e-3:  # a barrier needs an inside
@@ -81,7 +87,7 @@ def plan(
 
 
 def _unisons(times: Floats, strikes: Floats) -> Ints:
-    """For each note, the first one at its time and place. Two balls could not both be there."""
+    """Return for each note the first one at its time and place, whose ball it shares."""
     latest: dict[tuple[float, ...], int] = {}
     leads = np.arange(len(times))
     for note, place in enumerate(map(tuple, strikes.tolist())):
@@ -95,6 +101,7 @@ def _unisons(times: Floats, strikes: Floats) -> Ints:
 def _comfortable(
     times: Floats, strikes: Floats, mechanics: Mechanics, tracks: Floats | None
 ) -> int:
+    """Return how many launchers play the notes without hurry, and fit on the tracks."""
     relaxed = schedule.launchers_needed(times, replace(mechanics, reload=_EASE * mechanics.reload))
     count = min(max(relaxed, min(len(np.unique(strikes, axis=0)), _A_FEW)), MAX_LAUNCHERS)
     if tracks is None:
@@ -104,5 +111,6 @@ def _comfortable(
 
 
 def _idle(lane: Lane, toward: Floats, mechanics: Mechanics) -> Curve:
+    """Return the one pose of a launcher that never fires."""
     flight = np.array([mechanics.longest_flight])
     return least_effort_motion(lane, flight, toward[None], np.zeros(1), mechanics)

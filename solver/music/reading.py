@@ -19,6 +19,7 @@ _MARKS = (  # UTF-32's little-endian mark begins with UTF-16's
 
 
 def read_file(path: Path, excerpt: Excerpt = WHOLE) -> Score:
+    """Return the notes of a MIDI file or an RTcmix score. A refusal names the file."""
     try:
         if not path.is_file():
             raise InputError(f"There is no file at {path}. Choose a MIDI file or an RTcmix score")
@@ -36,13 +37,13 @@ def read_file(path: Path, excerpt: Excerpt = WHOLE) -> Score:
 
 
 def read_text(text: str, excerpt: Excerpt = WHOLE) -> Score:
-    """The notes of an RTcmix score."""
+    """Return the notes of an RTcmix score."""
     _check_size(len(text))
     return _finished(run_score(re.sub("\r+\n|[\r\x85\u2028\u2029]", "\n", text), excerpt), excerpt)
 
 
 def parse_tracks(text: str) -> frozenset[int] | None:
-    """Track numbers from "2, 4-6"; None, for all, from an empty text."""
+    """Return the track numbers in "2, 4-6". An empty text gives None, which means all."""
     chosen: set[int] = set()
     for part in re.sub(r"\s*[-–]\s*", "-", text).replace(",", " ").split():
         match = re.fullmatch(r"([0-9]{1,5})(?:-([0-9]{1,5}))?", part)
@@ -59,7 +60,7 @@ def _check_size(size: int) -> None:
 
 
 def _decoded(data: bytes) -> str:
-    """Only comments and strings hold more than ASCII, so a wrong code page changes no note."""
+    """Return a score's text. Only comments and strings depend on the code page, and no note."""
     encoding = next((name for marks, name in _MARKS if data.startswith(marks)), "")
     if not encoding and data.count(0) > len(data) // 4:
         encoding = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
@@ -74,6 +75,7 @@ def _decoded(data: bytes) -> str:
 
 
 def _finished(score: Score, excerpt: Excerpt) -> Score:
+    """Return the score in order of time, and refuse one that is empty or too long."""
     if not score.notes:
         raise InputError(
             "It plays no notes. Check that the file is complete"

@@ -18,7 +18,10 @@ _FLAM = 0.02  # seconds: strikes closer than this ring once, after the last of t
 
 
 def ring(times: Floats, loudness: Floats, frequency: float, damping: float, depth: float) -> Curve:
-    """Height above the rest position. Without damping, full loudness would dip by `depth`."""
+    """Return a target's height above its rest position, as it is struck at `times`.
+
+    Without damping, full loudness would dip by `depth`.
+    """
     omega = 2 * np.pi * frequency
     settle = min(settling_time(frequency, damping, _SETTLED), _LONGEST_RING)
     first = np.flatnonzero(np.diff(times, prepend=-np.inf) >= _FLAM)

@@ -23,12 +23,14 @@ _HURRY = 1.0  # cost of a shot, for each square second off the middle flight tim
 
 
 class Schedule(NamedTuple):
+    """The launcher of each shot, and the time at which it is fired."""
+
     launcher: Ints
     fired: Floats
 
 
 def playable(times: Floats, launchers: int, mechanics: Mechanics) -> Mask:
-    """The most shots that so many launchers can fire."""
+    """Return which shots are played, when so many launchers fire as many as they can."""
     reload, shortest, longest = _inside(mechanics)
     ready = deque([-np.inf] * launchers)
     played = np.zeros(len(times), dtype=bool)
@@ -40,6 +42,7 @@ def playable(times: Floats, launchers: int, mechanics: Mechanics) -> Mask:
 
 
 def launchers_needed(times: Floats, mechanics: Mechanics) -> int:
+    """Return the fewest launchers that play every shot."""
     too_few, enough = 0, len(times)
     while enough - too_few > 1:
         count = (too_few + enough) // 2
@@ -50,7 +53,7 @@ def launchers_needed(times: Floats, mechanics: Mechanics) -> int:
 
 
 def in_turn(times: Floats, launchers: int, mechanics: Mechanics) -> Schedule:
-    """The plain schedule to compare with: one launcher after another, at the middle flight time."""
+    """Return the plain schedule: one launcher after another, at the middle flight time."""
     reload, shortest, longest = _inside(mechanics)
     fired = np.minimum(times - (shortest + longest) / 2, _deadlines(times, launchers, mechanics))
     for shot in range(launchers, len(times)):
@@ -61,13 +64,14 @@ def in_turn(times: Floats, launchers: int, mechanics: Mechanics) -> Schedule:
 def least_effort(
     times: Floats, strikes: Floats, lanes: list[Lane], mechanics: Mechanics
 ) -> Schedule:
-    """A beam search, which prices a shot by what it adds to a least-acceleration spline.
+    """Return the schedule that a beam search finds to need the least acceleration.
 
-    That is a Kalman filter's recursion: `speed` is the best speed at a launcher's last shot, and
-    `give` is how cheaply that speed can change.
+    A shot costs what it adds to a least-acceleration spline. That is a Kalman filter's recursion:
+    `speed` is the best speed at a launcher's last shot, and `variance` is how cheaply that speed
+    can change.
 
-    Any launcher that is ready may take a shot, as long as it fires by the shot's deadline: then
-    the remaining shots can still all be played.
+    Any launcher that is ready may take a shot, as long as it fires by the shot's deadline: then the
+    remaining shots can still all be played.
     """
     reload, _, longest = _inside(mechanics)
     count = len(lanes)
@@ -80,7 +84,11 @@ def least_effort(
 
     # For each schedule in the beam and each launcher, as of its last shot.
     cost, last_fired = np.zeros(1), np.full((1, count), times[0] - 1e3)
-    last_pose, speed, give = np.zeros((1, count, 3)), np.zeros((1, count, 3)), np.zeros((1, count))
+    last_pose, speed, variance = (
+        np.zeros((1, count, 3)),
+        np.zeros((1, count, 3)),
+        np.zeros((1, count)),
+    )
     picks = []
     for time, strike, fired in zip(times, strikes, options, strict=True):
         pose, own_cost = _poses(stacked, strike, time - fired, mechanics)
@@ -89,21 +97,21 @@ def least_effort(
         gap = fired - last_fired[..., None]
         is_ready, gap = gap >= reload - 1e-9, np.maximum(gap, reload)
         swerve = move - speed[:, :, None] * gap[..., None]
-        slack = gap * gap * (give[..., None] + gap / 3)
-        price = (
-            swerve**2 @ _SQUARES / slack
+        swerve_variance = gap * gap * (variance[..., None] + gap / 3)
+        added_effort = (
+            swerve**2 @ _SQUARES / swerve_variance
             + (_STOPPING * (move**2 @ _SQUARES) / gap**2 + _HASTE) / gap
         )
-        total = np.where(is_ready, cost[:, None, None] + price + own_cost, np.inf).ravel()
+        total = np.where(is_ready, cost[:, None, None] + added_effort + own_cost, np.inf).ravel()
         best = np.argpartition(total, min(_BEAM, len(total) - 1))[:_BEAM]
         best = best[np.isfinite(total[best])]
         parent, launcher, option = at = np.unravel_index(best, gap.shape)
         cost, last_fired, last_pose = total[best], last_fired[parent], last_pose[parent]
-        speed, give, mover = speed[parent], give[parent], (np.arange(len(best)), launcher)
+        speed, variance, mover = speed[parent], variance[parent], (np.arange(len(best)), launcher)
         last_fired[mover], last_pose[mover] = fired[option], pose[launcher, option]
-        coupling = gap[at] * (give[mover] + gap[at] / 2)
-        speed[mover] += (coupling / slack[at])[:, None] * swerve[at]
-        give[mover] += gap[at] - coupling**2 / slack[at]
+        coupling = gap[at] * (variance[mover] + gap[at] / 2)
+        speed[mover] += (coupling / swerve_variance[at])[:, None] * swerve[at]
+        variance[mover] += gap[at] - coupling**2 / swerve_variance[at]
         picks.append((parent, launcher, fired[option]))
 
     schedule, row = Schedule(np.empty(len(times), np.intp), np.empty(len(times))), cost.argmin()
@@ -113,7 +121,7 @@ def least_effort(
 
 
 def first_slide(lane: Lane, strike: Floats) -> Floats:
-    """Where a launcher would stand if it shared each move between sliding and turning."""
+    """Return where a launcher would stand if it shared each move between sliding and turning."""
     offset = strike - lane.centre
     ahead = (offset * lane.along).sum(-1)
     share = LEVER**2 / (LEVER**2 + (offset**2).sum(-1) - ahead**2)
@@ -123,7 +131,10 @@ def first_slide(lane: Lane, strike: Floats) -> Floats:
 def _poses(
     lanes: Lane, strike: Floats, flights: Floats, mechanics: Mechanics
 ) -> tuple[Floats, Floats]:
-    """(launchers, flights, 3) poses, and a cost that keeps shots tidy where effort is no guide."""
+    """Return the poses for one strike, (launchers, flights, 3), and a cost of each.
+
+    The cost keeps shots tidy where effort is no guide.
+    """
     slide = first_slide(lanes, strike)
     pivot = lanes.pivot(slide)
     pose = np.empty((len(slide), len(flights), 3))
@@ -136,6 +147,7 @@ def _poses(
 
 
 def _deadlines(times: Floats, launchers: int, mechanics: Mechanics) -> Floats:
+    """Return the latest time to fire each shot that leaves room for all the later ones."""
     reload, shortest, _ = _inside(mechanics)
     latest = times - shortest
     for shot in reversed(range(len(times) - launchers)):
@@ -144,5 +156,6 @@ def _deadlines(times: Floats, launchers: int, mechanics: Mechanics) -> Floats:
 
 
 def _inside(mechanics: Mechanics) -> tuple[float, float, float]:
+    """Return the reload time and the shortest and longest flight, a margin inside their limits."""
     shortest, longest = mechanics.shortest_flight, mechanics.longest_flight
     return mechanics.reload + _MARGIN, shortest + _MARGIN, longest - _MARGIN

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from ..errors import InputError
 from .launcher import WIDTH, Lane
 from .notes import Sound
@@ -18,9 +18,10 @@ _LANE = 1.2  # the least track for each launcher
 
 
 def place_targets(sounds: list[Sound], taken: Floats) -> Floats:
-    """Rows that rise toward the back, with drums in front and pitch rising to the right.
+    """Return a place for each sound, in rows in front of the points `taken`, (sounds, 3).
 
-    They stand in front of the points `taken`. `sounds` has the pitches first, in order.
+    The rows rise toward the back, with drums in front and pitch rising to the right. `sounds` has
+    the pitches first, in order.
     """
     places, row = np.zeros((len(sounds), 3)), 0
     for is_drum, spacing in ((True, _DRUM_SPACING), (False, _BAR_SPACING)):
@@ -37,13 +38,13 @@ def place_targets(sounds: list[Sound], taken: Floats) -> Floats:
 
 
 def floor_under(strikes: Floats) -> float:
-    """The world's ground where the targets stand a little above it."""
+    """Return the floor's height: the world's ground, if the targets stand a little above it."""
     lowest = float(strikes[:, 2].min())
     return 0.0 if 0.2 <= lowest <= 3.0 else lowest - HEIGHT
 
 
 def place_tracks(strikes: Floats, launchers: int) -> Floats:
-    """(tracks, 2, 3) ends of the lines that the pivots travel."""
+    """Return the ends of the lines that the pivots travel, (tracks, 2, 3)."""
     count = -(-launchers // _PER_TRACK)
     low, high = strikes.min(axis=0), strikes.max(axis=0)
     half = max(high[0] - low[0] + 1.0, -(-launchers // count) * _LANE, 3.0) / 2
@@ -53,13 +54,13 @@ def place_tracks(strikes: Floats, launchers: int) -> Floats:
     return middles[:, None] + np.array([[-half, 0, 0], [half, 0, 0]])
 
 
-def capacity(tracks: Floats) -> Floats:
-    """How many launchers fit on each track, with a little room to move."""
+def capacity(tracks: Floats) -> Ints:
+    """Return how many launchers fit on each track, with a little room to move."""
     return (np.linalg.norm(tracks[:, 1] - tracks[:, 0], axis=1) / (WIDTH * 1.01)).astype(int)
 
 
 def divide(tracks: Floats, launchers: int) -> list[Lane]:
-    """Equal lanes on each track; longer tracks get more of the launchers."""
+    """Return a lane for each launcher. Longer tracks get more of them."""
     room = capacity(tracks)
     if launchers > room.sum():
         raise InputError(

@@ -87,3 +87,23 @@ def test_launchers_ride_own_tracks(scene, tune):
         x, y, z = np.array([place(bpy.data.objects[f"Launcher {n}"]) for n in (1, 2, 3)]).T
         assert [*x, *z] == pytest.approx([4] * 3 + [0.2] * 3, abs=1e-5)
         assert -2 < y[0] < y[1] - 0.3 < y[2] - 0.6 < 1.4
+
+
+@pytest.mark.parametrize("how", ["object", "collection", "excluded", "solo track"])
+def test_a_moving_target_is_hit_wherever_blender_would_show_it(scene, tmp_path, how):
+    bells = collection_of(scene, "Bells", Bell=(0, 0, 1))
+    bell = bells.objects[0]
+    for frame, x in ((1, 0), (80, 3)):
+        bell.location.x = x
+        bell.keyframe_insert("location", frame=frame)
+    if how == "solo track":
+        track = bell.animation_data.nla_tracks.new()
+        track.strips.new("Move", 1, bell.animation_data.action).repeat = 2
+        bell.animation_data.action, track.is_solo = None, True
+    bell.hide_viewport, bells.hide_viewport = how == "object", how == "collection"
+    bpy.context.view_layer.layer_collection.children["Bells"].exclude = how == "excluded"
+    scene.spacetime_music.targets = bells
+    perform(write_tune(tmp_path / "tune.mid", TUNE))
+    assert bell.hide_viewport == (how == "object")
+    bell.hide_viewport = False
+    assert worst_miss(dict.fromkeys((60, 64, 67), bell)) < MILLIMETRE

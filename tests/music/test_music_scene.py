@@ -19,6 +19,7 @@ from music_files import (
     worst_miss,
     write_tune,
 )
+from spacetime_motion.scene.animation import actions
 from spacetime_motion.scene.music import owned
 from spacetime_motion.scene.music.perform import perform_score
 from spacetime_motion.solver.music import reading
@@ -221,3 +222,28 @@ def test_the_example_plays_its_tune_and_follows_edits(scene):
     text.from_string(text.as_string().replace("first = 1.5", "first = 2.01"))
     bpy.ops.spacetime.perform_score()
     assert miss(2.01, "Target G4") < MILLIMETRE
+
+
+@pytest.mark.parametrize(("fps", "base", "stretch"), [(30, 1.001, 100), (24, 1, 200), (25, 2, 70)])
+def test_balls_strike_on_time_by_the_clock(scene, tmp_path, fps, base, stretch):
+    scene.render.fps, scene.render.fps_base, scene.render.frame_map_new = fps, base, stretch
+    scene.frame_start = 11
+    perform(write_tune(tmp_path / "tune.mid", TUNE))
+    assert worst_miss() < MILLIMETRE
+    assert scene.frame_end > 11 + 2.507 * fps / base
+
+
+def test_a_pose_that_is_not_keyed_and_the_selected_keys_outlast_a_run(scene, tmp_path):
+    bpy.ops.object.empty_add()
+    other = bpy.context.object
+    for frame in (1, 10):
+        other.keyframe_insert("location", frame=frame)
+    points = actions.active_fcurves(other)[0].keyframe_points
+    points[0].select_control_point = False
+    scene.frame_set(5)
+    other.location.z = 5
+    perform(write_tune(tmp_path / "tune.mid", TUNE))
+    assert other.matrix_world.translation.z == 5
+    bpy.ops.spacetime.clear_performance()
+    assert (scene.frame_current, other.location.z) == (5, 5)
+    assert [point.select_control_point for point in points] == [False, True]

@@ -20,6 +20,8 @@ _FLUTE_C4 = 84.0  # samples of bore
 
 
 class Fields(NamedTuple):
+    """Which arguments of an instrument hold its amplitude and its pitch."""
+
     amplitude: int | None
     pitch: int | None = None
     notation: str = "either"
@@ -104,7 +106,7 @@ class Orchestra:
         return 0.0
 
     def place(self, line: int, *values: Any) -> float:
-        """The thesis's `make_virtual_inst`."""
+        """Place a target, as `make_virtual_inst` does in Rhoads's thesis."""
         if len(values) != 6 or not isinstance(values[0], str):
             raise InputError('write it as make_virtual_inst("NAME", field, value, x, y, z)')
         field, value, x, y, z = (number(item, "a field, value or place") for item in values[1:])
@@ -119,6 +121,7 @@ class Orchestra:
         return 0.0
 
     def play(self, line: int, name: str, values: list[Any]) -> float:
+        """Record the note of one instrument call, if it makes one."""
         if name in PROCESSORS and self._on_bus.get(name):
             return 0.0
         if name in PROCESSORS and not self._reads_file:
@@ -150,6 +153,7 @@ class Orchestra:
         return 0.0
 
     def notes(self, notices: list[str]) -> list[Note]:
+        """Return the notes, with loudness relative to the loudest."""
         # A processor's amplitude is a gain near 1, and a synthesizer's is in the thousands.
         loudest = {False: 0.0, True: 0.0}
         for name, _, amplitude, _ in self._calls:
@@ -163,7 +167,7 @@ class Orchestra:
         return notes
 
     def _places(self, notices: list[str]) -> list[Point | None]:
-        """A place for one value wins over a place for every note, and then the later one wins."""
+        """Return each note's place. One for a value wins over one for all; then the later."""
         names = np.array([call.name for call in self._calls], str)
         families = np.array(
             [INSTRUMENTS[call.name].family or call.name for call in self._calls], str
@@ -191,7 +195,7 @@ def _field(values: list[Any], field: int) -> float:
 
 
 def _key(name: str, given: Any, notation: str) -> int:
-    """The nearest semitone. A pitch that glides counts where it starts."""
+    """Return the nearest MIDI number. A pitch that glides counts where it starts."""
     known = isinstance(given, Signal) and not given.unknown
     value = given.first if known else number(given, f"the pitch of {name}")
     if notation == "either":

@@ -23,6 +23,7 @@ class _Exit(Exception):
 
 
 def run_score(text: str, excerpt: Excerpt) -> Score:
+    """Run a score, and return the notes of the excerpt."""
     (tree, doubts), machine = parse(text), _Machine(excerpt)
     try:
         machine.run(tree)
@@ -43,7 +44,7 @@ def run_score(text: str, excerpt: Excerpt) -> Score:
 
 
 class _Machine:
-    """Each kind of node is a method, which takes the node's line and parts."""
+    """Runs a tree. Each kind of node has a method, which takes the node's line and parts."""
 
     def __init__(self, excerpt: Excerpt) -> None:
         self.line = 1
@@ -60,10 +61,11 @@ class _Machine:
         }
 
     def notice(self, message: str) -> None:
+        """Record a notice with its line, the first time that it comes up."""
         self.notices.setdefault(message, str(refusal(self.line, message)))
 
     def spend(self, steps: float) -> None:
-        """Long lists, strings and tables cost by their size, which also bounds memory."""
+        """Count steps against the budget. Lists and tables cost by size, to bound memory."""
         self._steps += steps
         if not self._steps <= MAX_STEPS:
             busy = [line for line, entry in self._loops if entry < MAX_STEPS / 2]

@@ -67,7 +67,7 @@ class Dice:
 
 
 def _wrap(value: float, limit: float) -> float:
-    """Into 0 to `limit`, both included."""
+    """Return the value wrapped into 0 to `limit`, both included."""
     return value % limit or (limit if value * limit > 0 else 0.0)
 
 
@@ -96,7 +96,7 @@ _MATHS: dict[str, Builtin] = {
 
 
 def _on_numbers(name: str, function: Builtin) -> Builtin:
-    """Checks the arguments, and hands an unknown value on."""
+    """Return the function with its arguments checked. An unknown value is handed on."""
 
     def call(*values: Any) -> Any:
         for value in values:
@@ -125,6 +125,7 @@ def _index(items: Any, wanted: Any) -> float:
 
 
 def builtins(dice: Dice, tables: Tables) -> dict[str, Builtin]:
+    """Return the functions that a score may call, by name."""
     drawn = ("srand", "random", "rand", "irand", "trand", "chance", "pickrand", "pickwrand")
     tabled = ("makegen", "maketable", "sampfunc", "sampfunci", "samptable", "tablelen")
     numeric = {**_MATHS, **{name: getattr(dice, name) for name in drawn}}

@@ -49,6 +49,7 @@ FROM_OCTAVES: dict[str, Callable[[float], float]] = {
 
 
 def convert(value: Any, source: str, wanted: str) -> float:
+    """Convert a pitch from one notation to another, as from "pch" to "cps"."""
     octaves = TO_OCTAVES[source](value if source == "let" else number(value, "a pitch"))
     return FROM_OCTAVES[wanted](octaves)
 

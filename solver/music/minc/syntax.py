@@ -41,6 +41,7 @@ class Token(NamedTuple):
 
 
 def refusal(line: int, message: str) -> InputError:
+    """Return the error for a fault on a line of the score."""
     return InputError(f"On line {line}, {message}")
 
 

@@ -91,12 +91,14 @@ _NAMED: dict[str, Shape] = {
 
 
 class Tables:
+    """A score's table functions, and the slots that `makegen` fills."""
+
     def __init__(self, spend: Callable[[float], None]) -> None:
         self._spend = spend
         self._slots: dict[int, Signal] = {}
 
     def makegen(self, slot: Any, gen: Any, size: Any, *points: Any) -> float:
-        """A negative slot keeps the values from being scaled to a peak of 1."""
+        """Fill a slot with a table. A negative slot keeps it from being scaled to a peak of 1."""
         slot, gen = int(number(slot, "the slot")), int(number(gen, "the gen number"))
         from_file = gen == 2 and len(points) < 2
         shape, scaled = None if from_file else _GENS.get(gen), gen not in _UNSCALED_GENS
@@ -114,6 +116,7 @@ class Tables:
         return self._build(_NAMED.get(shape), label, size, tuple(points), scaled)
 
     def edit(self, slot: Any, *_how: Any) -> float:
+        """Mark a slot's table as unknown, since edits of it are not worked out."""
         self._slots[int(number(slot, "the slot"))] = Signal(unknown="an edited gen table")
         return 0.0
 

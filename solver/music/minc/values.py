@@ -67,11 +67,13 @@ ON_NUMBERS: dict[str, Callable[[float, float], float]] = {
 
 
 def type_name(value: Any) -> str:
+    """Return MinC's name for a value's type."""
     names = {float: "float", str: "string", list: "list", Signal: "handle"}
     return names.get(type(value), "mfunction")
 
 
 def number(value: Any, role: str = "this value") -> float:
+    """Return the value if it is a number, and refuse it otherwise."""
     if type(value) is float:
         return value
     if isinstance(value, Signal) and value.unknown:
@@ -82,7 +84,7 @@ def number(value: Any, role: str = "this value") -> float:
 
 
 def combine(symbol: str, left: Any, right: Any) -> Any:
-    """`left symbol right`, for any two values."""
+    """Return `left symbol right`, for any two values."""
     kinds = {type(left), type(right)}
     if kinds == {float}:
         return ON_NUMBERS[symbol](left, right)
@@ -143,7 +145,7 @@ def _combine_signals(symbol: str, left: Any, right: Any) -> Signal:
 
 
 def element(items: Any, index: float) -> Any:
-    """As in RTcmix: a fraction blends two numbers, and an index outside gives the last item."""
+    """Return an item as RTcmix does: a fraction blends two, and an index outside gives the last."""
     if not 0 <= index < len(items) - 1:
         return items[-1]
     whole = int(index)

@@ -3,16 +3,16 @@
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 import numpy as np
+from bpy.types import Collection, Curve, Mesh, Object, Scene
 
 from ...solver.arrays import Floats, Ints
 from ...solver.errors import InputError
 from ...solver.music.notes import Sound
-from ..animation import actions
+from ..animation import actions, sampling, timing
 from . import owned
-from .keys import Clock
+from .curves import Clock
 from .models import PIVOT_HEIGHT
 
 _NOTE_NAME = re.compile(r"(?<![A-Za-z0-9])([A-G])([#b]?)(-?[0-9])$")
@@ -21,7 +21,8 @@ _SEMITONES = {"C": 0, "D": 2, "E": 4, "F": 5, "G": 7, "A": 9, "B": 11, "#": 1, "
 _BENT = {"CURVE": 0.02, "MESH": 0.3}  # most width for a length; a mesh rail has a thickness
 
 
-def members(collection: Any, role: str) -> list[Any]:
+def members(collection: Collection | None, role: str) -> list[Object]:
+    """Return the objects of a collection that was chosen for a role, and refuse an empty one."""
     if collection is None:
         return []
     objects = list(collection.all_objects)
@@ -30,27 +31,30 @@ def members(collection: Any, role: str) -> list[Any]:
     return objects
 
 
-def match(objects: list[Any], sounds: list[Sound], notices: list[str]) -> list[Any]:
-    """The target of each sound: by name, or else from left to right in order of pitch."""
+def match(objects: list[Object], sounds: list[Sound], notices: list[str]) -> list[Object]:
+    """Return the target of each sound: by name, or else from left to right in order of pitch."""
     names = {sound.name for sound in sounds}
     by_name = {_sound_name(obj, names): obj for obj in sorted(objects, key=lambda o: o.name)[::-1]}
     spare = [obj for obj in objects if not _sound_name(obj, names)]
     missing = [sound for sound in sounds if sound.name not in by_name]
     if missing and not spare:
-        listed = ", ".join(sound.name for sound in missing[:12]) + ", …" * (len(missing) > 12)
+        listed = ", ".join(sound.name for sound in missing[:12])
+        if len(missing) > 12:
+            listed += ", …"
         raise InputError(
             f"No target is named for {listed}. Add objects with those names to the collection, "
             "or clear Targets to have a stage built"
         )
     if len(spare) < len(missing):
         notices.append(f"Too few targets: {len(missing)} pitches share {len(spare)}, in order")
-    spare.sort(key=lambda obj: (*obj.matrix_world.translation, obj.name))
+    spare.sort(key=lambda obj: (*obj.matrix_world.translation[:], obj.name))
     for rank, sound in enumerate(missing):
         by_name[sound.name] = spare[rank * min(len(spare), len(missing)) // len(missing)]
     return [by_name[sound.name] for sound in sounds]
 
 
-def _sound_name(obj: Any, wanted: set[str]) -> str:
+def _sound_name(obj: Object, wanted: set[str]) -> str:
+    """Return the sound that ends an object's name, or an empty text."""
     name = re.sub(r"\.[0-9]{3}$", "", obj.name)
     if note := _NOTE_NAME.search(name):
         key = 12 * (int(note[3]) + 1) + _SEMITONES[note[1]] + _SEMITONES[note[2]]
@@ -61,22 +65,26 @@ def _sound_name(obj: Any, wanted: set[str]) -> str:
 
 
 def strike_places(
-    scene: Any, targets: list[Any], target_of: Ints, times: Floats, clock: Clock
+    scene: Scene, targets: list[Object], target_of: Ints, times: Floats, clock: Clock
 ) -> Floats:
-    """Where each note's target is when it sounds, apart from its ringing."""
+    """Return where each note's target is when it sounds, apart from its ringing, (notes, 3)."""
     moving = np.array([_may_move(obj) for obj in targets])[target_of]
+    moments = np.unique(times[moving])
+
+    def origins(_index: int) -> Floats:
+        return np.array([obj.matrix_world.translation[:] for obj in targets])
+
     with _without_rings(scene, targets):
-        scene.frame_set(scene.frame_current, subframe=scene.frame_subframe)
-        places = np.array([obj.matrix_world.translation for obj in targets])[target_of]
-        for time in np.unique(times[moving]):
-            frame = clock.frames(time)
-            scene.frame_set(int(frame // 1), subframe=frame % 1)
-            for note in np.flatnonzero(times == time):
-                places[note] = targets[target_of[note]].matrix_world.translation
+        frames = [timing.current_frame(scene), *clock.frames(moments)]
+        now, *later = sampling.sample(scene, frames, origins, targets)
+    places = now[target_of]
+    for moment, seen in zip(moments, later, strict=True):
+        places[times == moment] = seen[target_of[times == moment]]
     return places
 
 
-def _may_move(obj: Any) -> bool:
+def _may_move(obj: Object | None) -> bool:
+    """Return whether anything but its ringing can move an object."""
     if obj is None:
         return False
     animation = obj.animation_data
@@ -90,8 +98,9 @@ def _may_move(obj: Any) -> bool:
 
 
 @contextmanager
-def _without_rings(scene: Any, targets: list[Any]) -> Iterator[None]:
-    frame, subframe, muted = scene.frame_current, scene.frame_subframe, []
+def _without_rings(scene: Scene, targets: list[Object]) -> Iterator[None]:
+    """Mute the last run's ringing inside the block."""
+    muted = []
     for obj in targets:
         for action, track in owned.rings(obj):
             user = track.strips[0] if track else obj.animation_data
@@ -105,16 +114,16 @@ def _without_rings(scene: Any, targets: list[Any]) -> Iterator[None]:
     finally:
         for curve in muted:
             curve.mute = False
-        scene.frame_set(frame, subframe=subframe)
+        sampling.refresh(scene)
 
 
-def track_line(obj: Any) -> Floats:
-    """(2, 3) ends of the line that pivots travel, above a straight curve, a rail or an empty."""
+def track_line(obj: Object) -> Floats:
+    """Return the ends of the line that pivots travel above a curve, a rail or an empty, (2, 3)."""
     if obj.type == "EMPTY":
         local = np.array([[-1.0, 0, 0], [1.0, 0, 0]]) * obj.empty_display_size
-    elif obj.type == "MESH":
+    elif isinstance(obj.data, Mesh):
         local = np.array([vertex.co for vertex in obj.data.vertices])
-    elif obj.type == "CURVE":
+    elif obj.type == "CURVE" and isinstance(obj.data, Curve):
         splines = obj.data.splines
         knots = [point for spline in splines for point in spline.bezier_points]
         handles = [p.handle_right for p in knots[:-1]] + [p.handle_left for p in knots[1:]]
