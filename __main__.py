@@ -12,6 +12,7 @@ from .pipeline import command
 
 
 def main() -> NoReturn:
+    """Run the command, and end the process with its exit code."""
     status = 1
     try:
         status = command.main(sys.argv[1:], prepare=register)

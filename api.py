@@ -10,10 +10,15 @@ from pathlib import Path
 import bpy
 
 from . import register
-from .pipeline import processing, work
-from .pipeline.outcomes import FileReport, Finding, Report, Status
-from .pipeline.tasks import Check, Optimize, Perform, Selection, Settings, Wiggle
+from .pipeline import processing
+from .pipeline.options import FileOptions, Selection
+from .pipeline.outcomes import FileReport, Report, Status
+from .pipeline.tasks import Check, Optimize, Perform, Settings, Wiggle
+from .pipeline.work import optimize as _optimize
+from .pipeline.work import perform as _perform
+from .pipeline.work import wiggle as _wiggle
 from .solver.errors import InputError
+from .solver.findings import Finding
 
 __all__ = [
     "Check",
@@ -46,7 +51,7 @@ def optimize(
     cancel. Raises `InputError`, with nothing changed, for bad input.
     """
     _enable()
-    return work.optimize(obj, settings or Settings(), progress)
+    return _optimize.optimize(obj, settings or Settings(), progress)
 
 
 def check(
@@ -56,7 +61,7 @@ def check(
 ) -> Report:
     """Report where the action that `obj` plays breaks physics. Arguments are as for `optimize`."""
     _enable()
-    return work.check(obj, settings or Settings(), progress)
+    return _optimize.check(obj, settings or Settings(), progress)
 
 
 def wiggle(obj: bpy.types.Object, springs: Wiggle) -> Report:
@@ -65,7 +70,7 @@ def wiggle(obj: bpy.types.Object, springs: Wiggle) -> Report:
     Raises `InputError` for bad input.
     """
     _enable()
-    return work.wiggle(obj, springs)
+    return _wiggle.wiggle(obj, springs)
 
 
 def perform(score: str | PathLike[str], settings: Perform | None = None) -> Report:
@@ -76,7 +81,8 @@ def perform(score: str | PathLike[str], settings: Perform | None = None) -> Repo
     _enable()
     if settings and settings.stage:
         raise InputError("`perform` uses the open scene. Open the stage first, or use `process`")
-    return work.perform(bpy.context.scene, Path(score), settings or Perform())
+    assert bpy.context.scene is not None
+    return _perform.perform(bpy.context.scene, Path(score), settings or Perform())
 
 
 def process(
@@ -99,11 +105,9 @@ def process(
         Path(source),
         task,
         None if output is None else Path(output),
-        selection=selection or Selection(),
-        overwrite_input=overwrite_input,
-        as_scene=as_scene,
-        fps=fps,
-        progress=progress or (lambda _: None),
+        selection or Selection(),
+        FileOptions(fps=fps, as_scene=as_scene, overwrite_input=overwrite_input),
+        progress or (lambda _: None),
     )
 
 

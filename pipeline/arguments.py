@@ -1,15 +1,24 @@
 """The command line's grammar. Needs no Blender, so that help and usage errors come at once."""
 
 import argparse
+import inspect
 import tomllib
-from dataclasses import fields
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from .destinations import SUFFIXES
-from .tasks import Check, Optimize, Perform, Selection, Task, Wiggle
+from .options import FileOptions, Selection
+from .tasks import Check, Optimize, Perform, Task, Wiggle, optimize, perform, wiggle
+
+Filled = TypeVar("Filled")
 
 _TASKS = {"optimize": Optimize, "wiggle": Wiggle, "check": Check, "perform": Perform}
+_FLAGS = {
+    "optimize": optimize.add_flags,
+    "wiggle": wiggle.add_flags,
+    "check": optimize.add_flags,
+    "perform": perform.add_flags,
+}
 _ABOUT = {
     "optimize": "fill the frames between the keys with motion that has weight",
     "wiggle": "give bones follow-through, make curves overshoot, and apply wiggle modifiers",
@@ -20,12 +29,13 @@ _EXIT_CODES = "exit codes: 0 success, 3 physics or notes not met, 2 bad input, 1
 
 
 def version() -> str:
+    """Return the add-on's version, from its manifest."""
     manifest = Path(__file__).parents[1] / "blender_manifest.toml"
     return str(tomllib.loads(manifest.read_text(encoding="utf-8"))["version"])
 
 
 def parse(arguments: list[str]) -> argparse.Namespace:
-    """Raises `SystemExit` after help or a usage error."""
+    """Return the options of a command line. Raises `SystemExit` after help or a usage error."""
     shared: dict[str, Any] = {"epilog": _EXIT_CODES, "allow_abbrev": False}
     parser = argparse.ArgumentParser(
         "spacetime", description="Physics-aware animation for .blend, glTF, FBX and BVH.", **shared
@@ -35,14 +45,9 @@ def parse(arguments: list[str]) -> argparse.Namespace:
     for name, about in _ABOUT.items():
         command = commands.add_parser(name, help=about, description=about, **shared)
         _add_common(command, name)
-        if name == "perform":
-            _add_perform(command.add_argument_group("performance").add_argument)
-            continue
-        _add_selection(
-            command.add_argument_group("selection (names may hold * and ?)").add_argument
-        )
-        add = command.add_argument_group("settings (default: as in the file)").add_argument
-        (_add_wiggle if name == "wiggle" else _add_settings)(add)
+        if name != "perform":
+            _add_selection(command)
+        _FLAGS[name](command)
     options = parser.parse_args(arguments)
     if problem := _output_problem(options):
         commands.choices[options.command].error(problem)
@@ -52,12 +57,17 @@ def parse(arguments: list[str]) -> argparse.Namespace:
 def _add_common(command: argparse.ArgumentParser, name: str) -> None:
     add = command.add_argument
     add("inputs", nargs="+", type=Path, metavar="SCORE" if name == "perform" else "FILE")
-    command.set_defaults(output=None, in_place=False, format=None, as_scene=False)
+    command.set_defaults(output=None, overwrite_input=False, format=None, as_scene=False)
     if name != "check":
         where = command.add_mutually_exclusive_group(required=True)
         where.add_argument("-o", "--output", metavar="PATH", help="a file, or a folder")
         if name != "perform":
-            where.add_argument("--in-place", action="store_true", help="overwrite the input")
+            where.add_argument(
+                "--in-place",
+                dest="overwrite_input",
+                action="store_true",
+                help="overwrite the input",
+            )
             add("--as-scene", action="store_true", help="export all that plays as one animation")
         formats = [suffix[1:] for suffix in SUFFIXES]
         add("--format", choices=formats, help="of the files in a folder (default: the input's)")
@@ -68,54 +78,12 @@ def _add_common(command: argparse.ArgumentParser, name: str) -> None:
     add("-v", "--verbose", action="store_true", help="show Blender's own messages")
 
 
-def _add_selection(add: Any) -> None:
-    many = {"action": "append", "default": [], "metavar": "NAME"}
+def _add_selection(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("selection (names may hold * and ?)").add_argument
+    many: dict[str, Any] = {"action": "append", "default": [], "metavar": "NAME"}
     add("--object", dest="objects", help="repeatable (default: the animated armatures)", **many)
     add("--action", dest="actions", help="repeatable (default: the one that plays)", **many)
     add("--all", dest="everything", action="store_true", help="all objects and actions")
-
-
-def _add_settings(add: Any) -> None:
-    span = {"nargs": 2, "metavar": ("FIRST", "LAST")}
-    add("--physics", type=float, metavar="0..1", help="how much weight shapes the in-betweens")
-    add("--closeness", type=float, metavar="0..1", help="how near it stays to the source")
-    add("--smoothness", type=float, metavar="0..1", help="low is snappy, high is flowing")
-    add(
-        "--ends",
-        type=str.upper,
-        choices=["AUTO", "REST", "OPEN", "LOOP"],
-        help="at rest, moving or in a loop",
-    )
-    add(
-        "--root",
-        type=str.upper,
-        choices=["AUTO", "FREE", "FIXED", "POWERED"],
-        help="free, bolted down or flying",
-    )
-    add("--height", type=float, metavar="METRES", help="how tall the figure is meant to be")
-    add("--mass", type=float, metavar="KG", help="of the whole figure")
-    add("--friction", type=float, help="of guessed contacts")
-    add("--frames", type=int, help="only these frames", **span)
-    add("--airborne", type=float, action="append", default=[], help="a flight; repeatable", **span)
-
-
-def _add_wiggle(add: Any) -> None:
-    many = {"action": "append", "default": []}
-    add("--bone", dest="bones", metavar="NAME", help="follows through; repeatable", **many)
-    add("--curve", dest="curves", metavar="PATH", help="such as location[2]; repeatable", **many)
-    add("--frequency", type=float, metavar="HZ", help="undamped")
-    add("--damping", type=float, metavar="RATIO", help="0 rings for ever, 1 does not ring")
-    add("--live", action="store_true", help="keep the modifiers unapplied, in a .blend")
-
-
-def _add_perform(add: Any) -> None:
-    add("--stage", type=Path, metavar="FILE", help="a scene to perform in, with its settings")
-    add("--launchers", type=int, metavar="COUNT", help="default: enough for every note")
-    add("--tracks", metavar="LIST", help='MIDI tracks, as in "2,4-6"')
-    add("--start", type=float, metavar="SECONDS", help="where in the score to start")
-    add("--end", type=float, metavar="SECONDS", help="where in the score to end")
-    add("--lead-in", type=float, metavar="SECONDS", help="delay, so that the first shots are seen")
-    add("--sound", type=Path, metavar="FILE", help="a recording to put in the sequencer")
 
 
 def _is_folder(output: str) -> bool:
@@ -123,6 +91,7 @@ def _is_folder(output: str) -> bool:
 
 
 def _output_problem(options: argparse.Namespace) -> str:
+    """Return what is wrong with the output options, or an empty text."""
     if options.report and options.report.suffix.lower() != ".json":
         return f"the report {options.report} is JSON. End its name in .json"
     if options.output == "":
@@ -137,8 +106,9 @@ def _output_problem(options: argparse.Namespace) -> str:
 
 
 def output_of(options: argparse.Namespace, source: Path) -> Path | None:
+    """Return where the result for one input goes, or None if nothing is written."""
     if options.output is None:
-        return source if options.in_place else None
+        return source if options.overwrite_input else None
     if not _is_folder(options.output):
         return Path(options.output)
     usual = ".blend" if options.command == "perform" else source.suffix
@@ -146,12 +116,22 @@ def output_of(options: argparse.Namespace, source: Path) -> Path | None:
 
 
 def task_of(options: argparse.Namespace) -> Task:
-    return _filled(_TASKS[options.command], options)
+    """Return the task that the command line asks for."""
+    kind: Any = _TASKS[options.command]
+    return _filled(kind, options)
 
 
 def selection_of(options: argparse.Namespace) -> Selection:
+    """Return the objects and actions that the command line asks for."""
     return Selection() if options.command == "perform" else _filled(Selection, options)
 
 
-def _filled(kind: Any, options: argparse.Namespace) -> Any:
-    return kind(**{field.name: getattr(options, field.name) for field in fields(kind)})
+def file_options_of(options: argparse.Namespace) -> FileOptions:
+    """Return how the command line wants files read and written."""
+    return _filled(FileOptions, options)
+
+
+def _filled(kind: type[Filled], options: argparse.Namespace) -> Filled:
+    """Return a dataclass with each field taken from the flag of the same name."""
+    names = inspect.signature(kind).parameters
+    return kind(**{name: getattr(options, name) for name in names})

@@ -7,7 +7,7 @@ import traceback
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any
+from types import FrameType
 
 from ..solver.errors import InputError
 from . import arguments, destinations
@@ -18,7 +18,7 @@ _signals: list[int] = []  # received; an operator turns the exception into a fai
 
 
 def main(words: list[str], prepare: Callable[[], None] | None = None) -> int:
-    """Runs as the whole process, and returns its exit code. `prepare` starts Blender."""
+    """Run the command as the whole process, and return its exit code. `prepare` starts Blender."""
     try:
         options = arguments.parse(words)
     except SystemExit as stop:
@@ -44,36 +44,32 @@ def main(words: list[str], prepare: Callable[[], None] | None = None) -> int:
 
 
 def _describe_fault(error: Exception) -> str:
+    """Return one line about a bug, and print its traceback for --verbose."""
     traceback.print_exception(error)  # which shows only with --verbose
     return f"{type(error).__name__}: {error}. This is a bug; --verbose shows where"
 
 
-def _interrupt(number: int, _frame: Any) -> None:
+def _interrupt(number: int, _frame: FrameType | None) -> None:
     _signals.append(number)
     raise KeyboardInterrupt
 
 
 def run(options: argparse.Namespace, console: Console) -> int:
+    """Process each input in turn, and return the exit code of the batch."""
     from .processing import process  # loads Blender and scipy
 
     task, selection = arguments.task_of(options), arguments.selection_of(options)
+    file_options = arguments.file_options_of(options)
     claimed = {os.path.realpath(source): source for source in options.inputs}
     files = []
     for number, source in enumerate(options.inputs, 1):
-        count = f"{number}/{len(options.inputs)} " * (len(options.inputs) > 1)
+        count = f"{number}/{len(options.inputs)} " if len(options.inputs) > 1 else ""
         progress = partial(console.progress, count + source.name)
         progress(0.0)
         output = arguments.output_of(options, source)
         try:
             file = _clash(source, output, claimed) or process(
-                source,
-                task,
-                output,
-                selection=selection,
-                overwrite_input=options.in_place,
-                as_scene=options.as_scene,
-                fps=options.fps,
-                progress=progress,
+                source, task, output, selection, file_options, progress
             )
         except Exception as error:
             file = FileReport(source, error=_describe_fault(error), fault=True)
@@ -93,7 +89,7 @@ def run(options: argparse.Namespace, console: Console) -> int:
 
 
 def _clash(source: Path, output: Path | None, claimed: dict[str, Path]) -> FileReport | None:
-    """No file of a batch may overwrite another's input or output."""
+    """Claim the output, or return a refusal if it is another file's input or output."""
     other = claimed.setdefault(os.path.realpath(output), source) if output else source
     if os.path.realpath(other) == os.path.realpath(source):
         return None

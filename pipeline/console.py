@@ -15,6 +15,8 @@ _VERDICTS = {Status.OK: "ok", Status.NOT_MET: "not met"}
 
 @dataclass
 class Console:
+    """The two streams that the command prints to, and how much it prints."""
+
     out: TextIO
     errors: TextIO
     quiet: bool = False
@@ -22,15 +24,17 @@ class Console:
     _drawn: str = ""
 
     def progress(self, label: str, share: float) -> None:
+        """Draw a progress bar, if standard error is a terminal."""
         if not self.quiet and self.errors.isatty():
             filled = round(_BAR * share)
             line = f"[{'#' * filled}{'-' * (_BAR - filled)}] {share:4.0%} {label}"
             self._draw(line[: (os.get_terminal_size(self.errors.fileno()).columns or 80) - 1])
 
     def _draw(self, line: str) -> None:
+        """Replace the progress bar by this line. An empty one clears it."""
         if line != self._drawn:
-            text = f"\r{line:{len(self._drawn)}}" + "\r" * (not line)
-            print(text, end="", file=self.errors, flush=True)
+            padded = line.ljust(len(self._drawn))
+            print(f"\r{padded}", end="" if line else "\r", file=self.errors, flush=True)
             self._drawn = line
 
     def error(self, text: str) -> None:
@@ -38,6 +42,7 @@ class Console:
         print(text, file=self.errors, flush=True)
 
     def file_done(self, file: FileReport) -> None:
+        """Print the errors, warnings and findings of one file."""
         self._draw("")
         if file.error:
             self.error(f"{file.input}: error: {file.error}")
@@ -50,11 +55,13 @@ class Console:
             lines.append(f"{where}: {_VERDICTS[report.status]}")
             lines += [f"  {finding.message}" for finding in report.findings]
             lines += [f"  warning: {warning}" for warning in report.warnings]
-        lines += [f"Wrote {file.output}"] * bool(file.output)
+        if file.output:
+            lines.append(f"Wrote {file.output}")
         if lines and not (self.quiet or self.as_json):
             print(*lines, sep="\n", file=self.out, flush=True)
 
     def all_done(self, command: str, files: list[FileReport]) -> None:
+        """Print the JSON document, or the totals of a batch."""
         if self.as_json:
             print(json_of(command, files), file=self.out, flush=True)
         elif len(files) > 1 and not self.quiet:
@@ -64,34 +71,35 @@ class Console:
 
 
 def json_of(command: str, files: list[FileReport]) -> str:
+    """Return the JSON document of a run."""
     status = worst(file.status for file in files)
     document = {
         "format": JSON_FORMAT,
         "command": command,
         "status": status.name.lower(),
         "exit_code": int(status),
-        "files": [_of_file(file) for file in files],
+        "files": [_file_entry(file) for file in files],
     }
     return json.dumps(document, indent=2)
 
 
-def _of_file(file: FileReport) -> dict[str, Any]:
+def _file_entry(file: FileReport) -> dict[str, Any]:
     return {
         "input": str(file.input),
         "output": file.output and str(file.output),
         "status": file.status.name.lower(),
         "error": file.error,
         "warnings": file.warnings,
-        "reports": [_of_report(report) for report in file.reports],
+        "reports": [_report_entry(report) for report in file.reports],
     }
 
 
-def _of_report(report: Report) -> dict[str, Any]:
+def _report_entry(report: Report) -> dict[str, Any]:
     return {"status": report.status.name.lower(), **asdict(report)}
 
 
 def take_over(verbose: bool) -> tuple[TextIO, TextIO]:
-    """Standard output and error, for us alone until the process ends.
+    """Return standard output and error, for us alone until the process ends.
 
     Blender's C code prints too, and its buffers empty at times of their own.
     """

@@ -13,11 +13,13 @@ SUFFIXES = (".blend", ".glb", ".gltf", ".fbx", ".bvh")
 
 
 def require_format(path: Path) -> None:
+    """Refuse a path whose extension is of no known format."""
     if path.suffix.lower() not in SUFFIXES:
         raise InputError(f"{path.name} is of no known format. Use one of {', '.join(SUFFIXES)}")
 
 
 def same_file(one: Path, other: Path) -> bool:
+    """Return whether two paths lead to one file, which need not exist yet."""
     try:
         return one.samefile(other)
     except OSError:
@@ -25,7 +27,7 @@ def same_file(one: Path, other: Path) -> bool:
 
 
 def require_writable(path: Path) -> None:
-    """So that a long solve is not the first to find out."""
+    """Refuse an output that cannot be written, before a long solve finds out."""
     require_format(path)
     if os.path.isdir(path):
         raise InputError(f"{path} is a folder. Give the output another name")
@@ -39,7 +41,7 @@ def require_writable(path: Path) -> None:
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """A path to write to, which takes the place of `path` only if the block ends well."""
+    """Yield a path to write to, which takes the place of `path` only if the block ends well."""
     suffix, path = path.suffix.lower(), Path(os.path.realpath(path))
     # In the same folder, since a .blend's paths are relative to it.
     partial = path.with_name(f".spacetime-{uuid.uuid4().hex}{suffix}")

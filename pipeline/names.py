@@ -5,11 +5,16 @@ from collections.abc import Iterable, Sequence
 
 from ..solver.errors import InputError
 
+Names = list[str] | tuple[str, ...]  # and not one string, which is a sequence of strings too
+
 _MOST_LISTED = 20
 
 
 def matching(patterns: Sequence[str], names: Iterable[str], noun: str) -> list[str]:
-    """Only * and ? are special, since brackets are common in names. Each pattern must match."""
+    """Return the names that match a pattern, and refuse a pattern that matches none.
+
+    Only * and ? are special, since brackets are common in names.
+    """
     known, found = list(dict.fromkeys(names)), set()
     for pattern in patterns:
         expression = re.escape(pattern).replace(r"\*", ".*").replace(r"\?", ".")
@@ -22,5 +27,6 @@ def matching(patterns: Sequence[str], names: Iterable[str], noun: str) -> list[s
 
 
 def listed(names: Sequence[str]) -> str:
-    more = f" and {len(names) - _MOST_LISTED} more" * (len(names) > _MOST_LISTED)
+    """Return the names in quotes for a message, cut short if there are many."""
+    more = f" and {len(names) - _MOST_LISTED} more" if len(names) > _MOST_LISTED else ""
     return ", ".join(f'"{name}"' for name in names[:_MOST_LISTED]) + more

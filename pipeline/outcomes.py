@@ -1,14 +1,18 @@
 """What came of a task. `docs/pipelines.md` describes these as JSON."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from enum import IntEnum
 from pathlib import Path
 from typing import Any
 
+from ..solver.findings import Finding
+
+Progress = Callable[[float], None]  # is told the share that is done, and may raise to cancel
+
 
 class Status(IntEnum):
-    """Also the exit code. Python and Blender fail with 1, and argparse with 2."""
+    """How a task ended, which is also the exit code. Python fails with 1, and argparse with 2."""
 
     OK = 0
     FAULT = 1
@@ -17,23 +21,13 @@ class Status(IntEnum):
 
 
 def worst(statuses: Iterable[Status]) -> Status:
+    """Return the gravest status: a fault, then bad input, then physics not met."""
     return min(filter(None, statuses), default=Status.OK)
 
 
 @dataclass(frozen=True)
-class Finding:
-    """A stretch of frames in which physics, a tag or a note is not met."""
-
-    kind: str
-    first_frame: float
-    last_frame: float
-    size: float
-    message: str
-
-
-@dataclass(frozen=True)
 class Report:
-    """Of one action on one object, or of one score."""
+    """What came of one action on one object, or of one score."""
 
     object: str = ""
     action: str = ""
@@ -51,6 +45,8 @@ class Report:
 
 @dataclass(frozen=True)
 class FileReport:
+    """What came of one input file."""
+
     input: Path
     output: Path | None = None  # None if nothing was written
     reports: list[Report] = field(default_factory=list)

@@ -2,29 +2,42 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 import bpy
+from bpy.types import ID, Action, Object, Scene
 
-from . import poses
+from ..scene.animation.pose import Pose
 
 
 @dataclass
 class Shot:
+    """An open file. `unkeyed` holds the transforms that an object has where no action keys it."""
+
     path: Path | None = None
-    names: dict[Any, str] = field(default_factory=dict)  # of actions that an importer renamed
-    unkeyed: dict[Any, poses.Pose] = field(default_factory=dict)  # by object
+    names: dict[Action, str] = field(default_factory=dict)  # of actions that an importer renamed
+    unkeyed: dict[ID, Pose] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
 
     @property
-    def scene(self) -> Any:
+    def scene(self) -> Scene:
+        assert bpy.context.scene is not None
         return bpy.context.scene
+
+    @property
+    def objects(self) -> list[Object]:
+        """The scene's objects, in order of name."""
+        return sorted(self.scene.objects, key=lambda obj: obj.name)
 
     @property
     def suffix(self) -> str:
         return self.path.suffix.lower() if self.path else ""
 
-    def name_of(self, action: Any) -> str:
-        """What the file calls this action, or the one that it is the result of."""
-        source = action.spacetime.source or action
+    def name_of(self, action: Action) -> str:
+        """Return what the file calls this action, or the one that it is the result of."""
+        source = source_of(action)
         return self.names.get(source, source.name)
+
+
+def source_of(action: Action) -> Action:
+    """Return the action that this one is the optimized result of, or else itself."""
+    return action.spacetime.source or action  # type: ignore[attr-defined]

@@ -1,4 +1,4 @@
-"""A take is one action on one data-block. Finding, choosing and playing them."""
+"""Finds and plays takes. A take is one action on one data-block."""
 
 import math
 from collections.abc import Iterator
@@ -7,58 +7,57 @@ from dataclasses import dataclass
 from typing import Any
 
 import bpy
+from bpy.types import Action, FCurve, NlaTrack, Object, Scene
 
 from ..scene import wiggle
-from ..scene.animation import actions
+from ..scene.animation import actions, pose, sampling, timing
 from ..scene.animation.playback import playback_of
-from ..scene.optimize.requirements import animated_object
 from ..scene.wiggle.layer import ROLE
 from ..solver.errors import InputError
-from . import poses
-from .names import listed, matching
-from .shot import Shot
-from .tasks import Selection
-
-_NOT_BODIES = ("CAMERA", "LIGHT", "LIGHT_PROBE", "SPEAKER")
+from .shot import Shot, source_of
 
 
 @dataclass(frozen=True)
 class Take:
-    owner: Any
+    """An action on an object or on its shape keys, under the name that the file gives it."""
+
+    owner: Any  # an `Object` or a `Key`
     name: str
     action: Any  # the optimized result, where there is one; None if the owner has no animation
-    slot: Any
+    slot: actions.Slot
     is_playing: bool
 
     @property
-    def fcurves(self) -> list[Any]:
+    def fcurves(self) -> list[FCurve]:
         return actions.fcurves(self.action, self.slot)
 
     @property
     def span(self) -> tuple[float, float]:
+        """The first and last frame of the action's own range, or else of its keys."""
         if self.action.use_frame_range:
             return self.action.frame_start, self.action.frame_end
-        ends = [end for curve in self.fcurves if curve.keyframe_points for end in curve.range()]
+        ends = [end for curve in self.fcurves if curve.keyframe_points for end in curve.range()[:]]
         return min(ends, default=0.0), max(ends, default=0.0)
 
 
 def whole_frames(takes: list[Take]) -> tuple[int, int]:
-    """The least range that holds them all, but for rounding."""
+    """Return the least range of whole frames that holds all the takes, but for rounding."""
     first, last = min(take.span[0] for take in takes), max(take.span[1] for take in takes)
-    return math.floor(first + 0.01), math.ceil(last - 0.01)
+    return math.floor(first + timing.SAME_FRAME), math.ceil(last - timing.SAME_FRAME)
 
 
 def takes_of(shot: Shot, owner: Any) -> list[Take]:
-    """What is playing, then what is in the NLA, then loose actions that fit the armature."""
-    playback, found = playback_of(owner), {}
-    if playback and ROLE not in playback.action:
+    """Return what is playing, then what is in the NLA, then loose actions that fit the armature."""
+    found: dict[Action, Take] = {}
+    playback = playback_of(owner)
+    if playback and not _is_wiggle(playback.action):
         action = playback.action
-        take = Take(owner, shot.name_of(action), action, playback.slot_in(action), True)
-        found[action.spacetime.source or action] = take
+        slot = playback.slot_in(action)
+        found[source_of(action)] = Take(owner, shot.name_of(action), action, slot, True)
     links = owner.spacetime.results if owner.id_type == "OBJECT" else ()
-    result_of = {link.action.spacetime.source: link.action for link in links if link.action}
+    result_of = {source_of(link.action): link.action for link in links if link.action}
     for action, slot in [*_assigned(owner), *_loose(owner)]:
-        source = action.spacetime.source or action
+        source = source_of(action)
         if source not in found:
             shown = result_of.get(source, action)
             own = slot and shown.slots.get(slot.identifier)
@@ -66,88 +65,55 @@ def takes_of(shot: Shot, owner: Any) -> list[Take]:
     return [take for take in found.values() if take.fcurves]
 
 
-def _assigned(owner: Any) -> list[tuple[Any, Any]]:
+def latest(shot: Shot, take: Take) -> Take:
+    """Return a take as it is after a task, which may have put a result in place of its action."""
+    for now in takes_of(shot, take.owner):
+        if now.is_playing if take.is_playing else source_of(now.action) == source_of(take.action):
+            return now
+    return take
+
+
+def _assigned(owner: Any) -> list[tuple[Action, actions.Slot]]:
+    """Return the active action and those of all strips, but for the wiggle modifiers' own."""
     animation = owner.animation_data
     if animation is None:
         return []
-    users = [animation, *(strip for track in animation.nla_tracks for strip in track.strips)]
-    return [(u.action, actions.slot_of(u)) for u in users if u.action and ROLE not in u.action]
+    strips = (s for track in animation.nla_tracks for s in actions.action_strips(track.strips))
+    found = [(user.action, actions.slot_of(user)) for user in (animation, *strips)]
+    return [(action, slot) for action, slot in found if action and not _is_wiggle(action)]
 
 
-def _loose(owner: Any) -> Iterator[tuple[Any, Any]]:
+def _is_wiggle(action: Action) -> bool:
+    return action.get(ROLE) is not None
+
+
+def _loose(owner: Any) -> Iterator[tuple[Action, actions.Slot]]:
+    """Yield the actions that no other object uses, and whose bones are mostly the owner's."""
     if getattr(owner, "pose", None) is None:
         return
     others = (obj for obj in bpy.data.objects if obj != owner)
-    taken = {action.spacetime.source or action for obj in others for action, _ in _assigned(obj)}
-    bones = {bone.path_from_id() for bone in owner.pose.bones}
-    action: Any
+    taken = {source_of(action) for obj in others for action, _ in _assigned(obj)}
+    bones = set(owner.pose.bones.keys())
     for action in bpy.data.actions:
-        if action in taken or action.spacetime.source or ROLE in action:
+        if action in taken or source_of(action) != action or _is_wiggle(action):
             continue
         for slot in getattr(action, "slots", [None]):
-            paths = (actions.BONE_PATH.match(f.data_path) for f in actions.fcurves(action, slot))
-            named = {path[0] for path in paths if path}
+            named = {actions.bone_of(curve.data_path) for curve in actions.fcurves(action, slot)}
+            named.discard("")
             if 2 * len(named & bones) > len(named):
                 yield action, slot
 
 
-def choose(shot: Shot, selection: Selection, candidates: list[Any] | None = None) -> list[Take]:
-    """`candidates` stand in for the default objects, and count even without an action."""
-    objects = _objects(shot, selection, candidates)
-    takes = [take for obj in objects for take in takes_of(shot, obj)]
-    if selection.actions:
-        names = matching(selection.actions, (take.name for take in takes), "action")
-        return [take for take in takes if take.name in names]
-    chosen = []
-    for obj in objects:
-        own = [take for take in takes if take.owner == obj]
-        if selection.everything:
-            wanted = [take for take in own if take.span[0] < take.span[1]]  # not single poses
-        else:
-            wanted = own if len(own) == 1 else [take for take in own if take.is_playing]
-        if own and not wanted and not selection.everything:
-            choice = listed([take.name for take in own])
-            raise InputError(f'"{obj.name}" plays no action. Give --all, or --action with {choice}')
-        if wanted and len(wanted) < len(own) and not selection.everything:
-            shot.warnings.append(
-                f'"{obj.name}" has {len(own)} actions, and only "{wanted[0].name}" was taken. '
-                "Choose with --action or --all"
-            )
-        chosen += wanted if own else [Take(obj, "", None, None, True)]
-    if not chosen:
-        raise InputError("Nothing in the scene is animated. Key an armature or an object")
-    return chosen
-
-
-def _objects(shot: Shot, selection: Selection, candidates: list[Any] | None) -> list[Any]:
-    everything = sorted(shot.scene.objects, key=lambda obj: obj.name)
-    if selection.objects:
-        names = matching(selection.objects, (obj.name for obj in everything), "object")
-        named = [obj for obj in everything if obj.name in names]
-        if candidates is None:
-            named = list(dict.fromkeys(map(animated_object, named)))
-        # A pattern also catches props and floors, which are passed over.
-        return [
-            obj
-            for obj in named
-            if obj.name in selection.objects or takes_of(shot, obj) or obj in (candidates or ())
-        ]
-    if candidates is not None:
-        return candidates
-    layer: Any = bpy.context.view_layer
-    visible = [obj for obj in everything if obj.name in layer.objects]
-    bodies = [obj for obj in visible if obj.type not in _NOT_BODIES and takes_of(shot, obj)]
-    # Where only these are left, they are taken, so that the refusal says what is wrong.
-    animated = [obj for obj in bodies if not (obj.hide_viewport or obj.library)] or bodies
-    if selection.everything or selection.actions:
-        return animated
-    rigs = [obj for obj in animated if obj.type == "ARMATURE"]
-    return [rig for rig in rigs if playback_of(rig)] or rigs or animated
+def unkeyed_pose(obj: Object) -> pose.Pose:
+    """Return the present transforms, with the bones at rest where the active action keys them."""
+    keyed = set(map(actions.address_of, actions.active_fcurves(obj)))
+    at_rest = {address: value for address, value in pose.rest(obj).items() if address in keyed}
+    return pose.read_transforms(obj) | at_rest
 
 
 @contextmanager
 def playing(shot: Shot, take: Take) -> Iterator[None]:
-    """Inside, the object plays this take alone, and the scene's range is the take's."""
+    """Have the object play this take alone inside the block, with the take's range in the scene."""
     obj, scene = take.owner, shot.scene
     if take.is_playing:
         yield
@@ -162,27 +128,30 @@ def playing(shot: Shot, take: Take) -> Iterator[None]:
                 restore.callback(setattr, holder, name, getattr(holder, name))
                 setattr(holder, name, value)
 
-        restore.callback(scene.frame_set, scene.frame_current)
-        restore.callback(poses.write, obj, poses.read(obj))
+        restore.callback(sampling.refresh, scene)
+        restore.callback(pose.write, obj, pose.read_transforms(obj))
         restore.callback(setattr, obj.spacetime, "report", obj.spacetime.report)
         restore.callback(set_range, scene, scene.frame_start, scene.frame_end)
+        change(scene, use_preview_range=False)
         change(animation, use_tweak_mode=False)
         restore.callback(actions.assign, animation, animation.action, actions.slot_of(animation))
         change(animation, use_nla=False, action_blend_type="REPLACE", action_influence=1.0)
         actions.assign(animation, take.action, take.slot)
-        poses.write(obj, shot.unkeyed[obj])
-        set_range(scene, *whole_frames([take]))
-        scene.frame_set(scene.frame_current)
+        pose.write(obj, shot.unkeyed[obj])
+        first, last = (frame * timing.stretch(scene) for frame in whole_frames([take]))
+        set_range(scene, math.floor(first), math.ceil(last))
+        sampling.refresh(scene)
         yield
 
 
-def set_range(scene: Any, first: int, last: int) -> None:
-    scene.frame_end = last  # each end pushes the other
+def set_range(scene: Scene, first: int, last: int) -> None:
+    """Set the scene's first and last frame, in an order in which neither pushes the other."""
+    scene.frame_end = last
     scene.frame_start, scene.frame_end = first, last
 
 
-def stash(owner: Any, name: str, action: Any, slot: Any) -> Any:
-    """Put an action on a muted NLA track of its own, where exporters find it. Returns the track."""
+def stash(owner: Any, name: str, action: Action, slot: actions.Slot) -> NlaTrack:
+    """Put an action on a new, muted NLA track, where exporters find it, and return the track."""
     track = (owner.animation_data or owner.animation_data_create()).nla_tracks.new()
     track.name, track.mute = name, True
     strip = track.strips.new(name, int(action.frame_range[0]), action)

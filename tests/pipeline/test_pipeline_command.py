@@ -8,7 +8,8 @@ import bpy
 import pytest
 from pipeline_shots import SCORE, add_arm, joints, keys, open_plainly, reports, saved, spacetime
 from spacetime_motion import api
-from spacetime_motion.pipeline import destinations, work
+from spacetime_motion.pipeline import destinations
+from spacetime_motion.pipeline.work import optimize
 
 
 @pytest.fixture
@@ -202,7 +203,7 @@ def test_scripts_in_a_blend_never_run_whatever_the_preferences(scene, tmp_path):
 
 
 def test_a_bug_is_told_from_bad_input_and_the_batch_goes_on(arm, monkeypatch):
-    monkeypatch.delattr(work, "_configure")
+    monkeypatch.delattr(optimize, "_configure")
     done = spacetime("check", arm, arm.with_name("missing.blend"))
     assert done.code == 1
     assert "This is a bug" in done.errors
@@ -226,3 +227,24 @@ def test_a_refused_or_cancelled_call_changes_nothing(scene):
     assert (rig.spacetime.mass, rig.spacetime.range, len(rig.spacetime.tags)) == (0, "KEYS", 0)
     assert keys(rig) == before
     assert len(bpy.data.actions) == 1
+
+
+def test_a_disabled_rig_that_is_passed_over_is_named(scene, tmp_path):
+    add_arm("Hidden").hide_viewport = True
+    add_arm()
+    assert 'passed over: "Hidden"' in spacetime("check", saved(tmp_path / "shot.blend")).out
+
+
+def test_an_action_that_does_not_play_is_wiggled_alike_under_time_stretching(scene, tmp_path):
+    add_arm(Swing=-1.0, Lift=0.8)
+    results = []
+    for stretch in (100, 200):
+        bpy.context.scene.render.frame_map_new = stretch
+        source = saved(tmp_path / "arm.blend")
+        spacetime("wiggle", source, "--action", "Lift", "--bone", "tip", "-o", tmp_path / "out")
+        rig = open_plainly(tmp_path / "out" / "arm.blend")
+        rig.animation_data.action = bpy.data.actions["Lift"]
+        results.append(keys(rig))
+        open_plainly(source)
+    assert any("tip" in path for path, _ in results[0])
+    assert results[0] == results[1]

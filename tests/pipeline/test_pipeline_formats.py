@@ -19,7 +19,8 @@ from pipeline_shots import (
     spacetime,
 )
 from spacetime_motion import api
-from spacetime_motion.pipeline import files, takes
+from spacetime_motion.pipeline import takes
+from spacetime_motion.pipeline.formats import files
 from spacetime_motion.scene import shapes
 from spacetime_motion.scene.animation import actions
 from spacetime_motion.scene.examples import building

@@ -7,10 +7,9 @@ from typing import Any
 import addon_utils
 import bpy
 
-from ..scene.animation import actions
-from ..solver.errors import InputError
-from . import poses
-from .shot import Shot
+from ...scene.animation import actions, pose, timing
+from ...solver.errors import InputError
+from ..shot import Shot
 
 
 def require(add_on: str) -> None:
@@ -21,15 +20,10 @@ def require(add_on: str) -> None:
         raise InputError(f"This Blender lacks its add-on {add_on}. Use an official build")
 
 
-def set_rate(scene: Any, rate: float) -> None:
-    scene.render.fps = max(round(rate), 1)
-    scene.render.fps_base = scene.render.fps / rate
-
-
 def empty_scene(rate: float | None = None) -> None:
     bpy.ops.wm.read_homefile(use_empty=True, use_factory_startup=True)
     if rate:
-        set_rate(bpy.context.scene, rate)
+        timing.set_frame_rate(bpy.context.scene, rate)
 
 
 def every_fcurve() -> Iterator[Any]:
@@ -45,7 +39,7 @@ def noting_poses(shot: Shot) -> Iterator[None]:
     def note(*_: Any) -> None:
         for obj in bpy.data.objects:
             if obj not in shot.unkeyed and obj.animation_data and obj.animation_data.action:
-                shot.unkeyed[obj] = poses.read(obj)
+                shot.unkeyed[obj] = pose.read_transforms(obj)
 
     bpy.app.handlers.depsgraph_update_pre.append(note)
     try:

@@ -6,11 +6,11 @@ from typing import Any
 import bpy
 import numpy as np
 
-from ..scene.animation import actions
-from ..scene.wiggle.owners import everything
-from . import animations, gltf_container, importing, poses
-from .shot import Shot
-from .takes import Take, stash, whole_frames
+from ...scene.animation import actions, keys, pose
+from ...scene.wiggle.owners import everything
+from ..shot import Shot
+from ..takes import Take, stash, whole_frames
+from . import exporting, gltf_container, importing
 
 SUFFIXES = (".glb", ".gltf")
 _RATES = (24, 30, 25, 48, 50, 60, 90, 100, 120, 240)
@@ -39,7 +39,7 @@ def _import(path: Path, rate: float) -> Shot:
 
 
 def _key_frames() -> Any:
-    frames = [actions.read_key_points(curve)[:, 0] for curve in importing.every_fcurve()]
+    frames = [keys.read_points(curve)[:, 0] for curve in importing.every_fcurve()]
     return np.unique(np.concatenate([[0.0], *frames]).round(3))
 
 
@@ -78,7 +78,7 @@ def save(shot: Shot, path: Path, as_scene: bool) -> None:
 
 def _arrange(shot: Shot, sampled: bool) -> None:
     """The exporter joins the tracks of one name into an animation of that name."""
-    for name, takes in reversed(animations.gather(shot).items()):
+    for name, takes in reversed(exporting.gather(shot).items()):
         for take in takes:
             if take.owner in shot.unkeyed and take.action.is_editable:
                 if not sampled:
@@ -89,9 +89,9 @@ def _arrange(shot: Shot, sampled: bool) -> None:
             stash(take.owner, name, take.action, take.slot)
 
 
-def _key_held_bones(take: Take, unkeyed: poses.Pose) -> None:
+def _key_held_bones(take: Take, unkeyed: pose.Pose) -> None:
     """The exporter would put the bones that an action does not key at rest."""
-    rest, span = poses.rest(take.owner), take.span
+    rest, span = pose.rest(take.owner), take.span
     posed = {path for (path, i), value in rest.items() if abs(unkeyed[path, i] - value) > 1e-5}
     keyed = {(curve.data_path, curve.array_index) for curve in take.fcurves}
     for path, index in rest:
@@ -106,21 +106,17 @@ def _make_linear(take: Take) -> None:
     for curve in take.fcurves:
         by_path.setdefault(curve.data_path, []).append(curve)
     first, last = take.span
-    plain = [{actions.key_enum("interpolation", name)} for name in ("LINEAR", "CONSTANT")]
+    plain = [{keys.enum("interpolation", name)} for name in ("LINEAR", "CONSTANT")]
     for curves in by_path.values():
-        keys = [actions.read_key_points(curve)[:, 0] for curve in curves]
-        modes = {mode for c in curves for mode in actions.read_key_enums(c, "interpolation")}
-        if modes not in plain or any(not np.array_equal(own, keys[0]) for own in keys):
-            every = np.concatenate([*keys, np.arange(np.ceil(first), last)])
+        keyed = [keys.read_points(curve)[:, 0] for curve in curves]
+        modes = {mode for c in curves for mode in keys.read_enums(c, "interpolation")}
+        if modes not in plain or any(not np.array_equal(own, keyed[0]) for own in keyed):
+            every = np.concatenate([*keyed, np.arange(np.ceil(first), last)])
             frames = np.unique(np.where(np.abs(every - every.round()) < 0.01, every.round(), every))
             for curve in curves:
-                _set_keys(curve, frames, actions.evaluate(curve, frames))
+                _set_keys(curve, frames, keys.evaluate(curve, frames))
 
 
 def _set_keys(curve: Any, frames: Any, values: Any) -> None:
-    points = curve.keyframe_points
-    points.clear()
-    points.add(len(frames))
-    points.foreach_set("co", np.c_[frames, values].astype(np.float32).ravel())
-    points.foreach_set("interpolation", [actions.key_enum("interpolation", "LINEAR")] * len(frames))
+    keys.write(curve, np.c_[frames, values], interpolation="LINEAR")
     curve.update()

@@ -9,12 +9,12 @@ import bpy
 import numpy as np
 from mathutils import Euler, Matrix, Vector
 
-from ..scene.optimize.reading import frame_rate
-from ..solver.arrays import Floats
-from ..solver.errors import InputError
+from ...scene.animation import sampling, timing
+from ...solver.arrays import Floats
+from ...solver.errors import InputError
+from ..shot import Shot
+from ..takes import Take, playing, takes_of, whole_frames
 from . import importing
-from .shot import Shot
-from .takes import Take, playing, takes_of, whole_frames
 
 _TO_Y_UP = Matrix(((1, 0, 0, 0), (0, 0, 1, 0), (0, -1, 0, 0), (0, 0, 0, 1)))
 _POSITION = ["Xposition", "Yposition", "Zposition"]
@@ -64,7 +64,7 @@ def save(shot: Shot, path: Path, chosen: Take) -> None:
         columns += _columns(joints[name], own, near)
     with path.open("w", encoding="utf-8", newline="\n") as file:
         file.write(f"{header}MOTION\nFrames: {len(columns[0])}\n")
-        file.write(f"Frame Time: {1 / frame_rate(shot.scene):.7f}\n")
+        file.write(f"Frame Time: {1 / timing.frame_rate(shot.scene):.7f}\n")
         np.savetxt(file, np.transpose(columns), fmt="%.6f")
 
 
@@ -73,7 +73,7 @@ def _sample(scene: Any, take: Take) -> dict[str, _Joint]:
     strip = take.is_playing and not rig.animation_data.action
     if strip:  # which may be placed anywhere in time
         first, last = scene.frame_start, scene.frame_end
-    scene.frame_set(first)
+    sampling.go_to(scene, first)
     rest = {bone.name: _TO_Y_UP @ rig.matrix_world @ bone.matrix_local for bone in rig.data.bones}
     joints = {}
     for bone in rig.data.bones:
@@ -81,7 +81,7 @@ def _sample(scene: Any, take: Take) -> dict[str, _Joint]:
         joints[bone.name] = _Joint(rest[bone.name].translation - origin, [], [])
     unrest = {name: matrix.to_quaternion().inverted() for name, matrix in rest.items()}
     for frame in range(first, last + 1):
-        scene.frame_set(frame)
+        sampling.go_to(scene, frame)
         world = {bone.name: _TO_Y_UP @ rig.matrix_world @ bone.matrix for bone in rig.pose.bones}
         turn = {name: matrix.to_quaternion() @ unrest[name] for name, matrix in world.items()}
         for bone in rig.pose.bones:

@@ -5,10 +5,12 @@ from pathlib import Path
 
 import bpy
 
-from ..solver.errors import InputError
-from . import animations, bvh, destinations, fbx, gltf, importing, poses
-from .shot import Shot
-from .takes import Take, set_range, takes_of, whole_frames
+from ...scene.animation import sampling
+from ...solver.errors import InputError
+from .. import destinations
+from ..shot import Shot
+from ..takes import Take, set_range, takes_of, unkeyed_pose, whole_frames
+from . import bvh, exporting, fbx, gltf, importing
 
 _MOST_FRAMES_A_SECOND = 1000
 
@@ -42,7 +44,7 @@ def load(path: Path | None, rate: float | None) -> Shot:
     objects = list(shot.scene.objects)
     for obj in objects:
         if obj not in shot.unkeyed and (obj.pose or obj.animation_data):
-            shot.unkeyed[obj] = poses.without_action(obj)
+            shot.unkeyed[obj] = unkeyed_pose(obj)
     if shot.suffix != ".blend":
         heard = [take for obj in objects for take in takes_of(shot, obj) if take.is_playing]
         if heard:
@@ -55,7 +57,7 @@ def _open(path: Path, _rate: float | None) -> Shot:
     if bpy.context.mode not in ("OBJECT", "POSE"):
         bpy.ops.object.mode_set(mode="OBJECT")
     shot = Shot(path)
-    shot.scene.frame_set(shot.scene.frame_current)
+    sampling.refresh(shot.scene)
     if bpy.app.autoexec_fail:
         shot.warnings.append(
             f"Scripts in the file were not run ({bpy.app.autoexec_fail_message}). "
@@ -74,7 +76,7 @@ def save(shot: Shot, path: Path, takes: list[Take], as_scene: bool) -> None:
             if suffix == ".blend":
                 bpy.ops.wm.save_as_mainfile(filepath=str(partial), copy=True, relative_remap=True)
                 return
-            animations.flatten()
+            exporting.flatten()
             if suffix == ".bvh":
                 bvh.save(shot, partial, bvh.only_take(takes))
             else:

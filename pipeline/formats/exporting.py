@@ -7,12 +7,11 @@ from typing import Any
 
 import bpy
 
-from ..scene.animation import actions
-from ..scene.wiggle import stack
-from ..scene.wiggle.owners import everything, modifiers_of
-from . import poses
-from .shot import Shot
-from .takes import Take, takes_of
+from ...scene.animation import actions, pose
+from ...scene.wiggle import stack
+from ...scene.wiggle.owners import everything, modifiers_of
+from ..shot import Shot
+from ..takes import Take, takes_of
 
 Animations = dict[str, list[Take]]
 
@@ -40,7 +39,7 @@ def gather(shot: Shot) -> Animations:
         for track in list(animation.nla_tracks):
             animation.nla_tracks.remove(track)
         if owner in shot.unkeyed:
-            poses.write(owner, shot.unkeyed[owner])
+            pose.write(owner, shot.unkeyed[owner])
     animations: Animations = {}
     for take in sorted(takes, key=lambda take: not take.is_playing):
         animations.setdefault(take.name, []).append(take)
@@ -52,6 +51,6 @@ def play(shot: Shot, takes: list[Take], owners: list[Any]) -> None:
     for owner in owners:
         owner.animation_data.action = None
         if owner in shot.unkeyed:
-            poses.write(owner, shot.unkeyed[owner])
+            pose.write(owner, shot.unkeyed[owner])
     for take in takes:
         actions.assign(take.owner.animation_data, take.action, take.slot)

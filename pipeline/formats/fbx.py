@@ -4,12 +4,11 @@ from pathlib import Path
 from typing import Any
 
 import bpy
-import numpy as np
 
-from ..scene.animation import actions
-from . import animations, importing
-from .shot import Shot
-from .takes import set_range, stash, whole_frames
+from ...scene.animation import actions, keys
+from ..shot import Shot
+from ..takes import set_range, stash, whole_frames
+from . import exporting, importing
 
 
 def load(path: Path, _rate: float | None) -> Shot:
@@ -42,7 +41,7 @@ def _take_names(path: Path) -> list[str]:
 
 def save(shot: Shot, path: Path, as_scene: bool) -> None:
     importing.require("io_scene_fbx")
-    found = {} if as_scene else animations.gather(shot)
+    found = {} if as_scene else exporting.gather(shot)
     _drop_settings(shot)
     owners = list(dict.fromkeys(take.owner for takes in found.values() for take in takes))
     first = min((whole_frames(takes)[0] for takes in found.values()), default=1)
@@ -53,12 +52,12 @@ def save(shot: Shot, path: Path, as_scene: bool) -> None:
     for name, takes in found.items():
         shot.scene.name = name
         set_range(shot.scene, *whole_frames(takes))
-        animations.play(shot, takes, owners)
+        exporting.play(shot, takes, owners)
     _one_frame_earlier(shot.scene)
     _export(path, by_strips=False)
 
 
-def _export_takes(shot: Shot, path: Path, found: animations.Animations, owners: list[Any]) -> None:
+def _export_takes(shot: Shot, path: Path, found: exporting.Animations, owners: list[Any]) -> None:
     """The exporter makes a take of each NLA strip, which it unmutes in turn.
 
     A take can move many objects and a strip only one, so the strips are empty cues.
@@ -81,7 +80,7 @@ def _export_takes(shot: Shot, path: Path, found: animations.Animations, owners: 
         # The exporter takes the actions off before it starts.
         if len(heard) == 1 and (heard != playing or not heard[0][0].owner.animation_data.action):
             playing[:] = heard
-            animations.play(shot, heard[0], owners)
+            exporting.play(shot, heard[0], owners)
 
     bpy.app.handlers.frame_change_pre.append(follow_cue)
     try:
@@ -104,8 +103,8 @@ def _drop_settings(shot: Shot) -> None:
 def _one_frame_earlier(scene: Any) -> None:
     for curve in importing.every_fcurve():
         for attribute in ("co", "handle_left", "handle_right"):
-            moved = actions.read_key_points(curve, attribute) - [1, 0]
-            curve.keyframe_points.foreach_set(attribute, moved.astype(np.float32).ravel())
+            moved = keys.read_points(curve, attribute) - [1, 0]
+            keys.overwrite(curve, **{attribute: moved})
         curve.id_data.update_tag()
     set_range(scene, scene.frame_start - 1, scene.frame_end - 1)
 

@@ -1,0 +1,1 @@
+"""Reads and writes each file format. `files` is the way in."""

@@ -1,0 +1,23 @@
+"""What a task is done to, and how its files are read and written. Nothing here needs Blender."""
+
+from dataclasses import dataclass
+
+from .names import Names
+
+
+@dataclass(frozen=True, kw_only=True)
+class Selection:
+    """The objects and actions to work on. With nothing given: what each armature is playing."""
+
+    objects: Names = ()  # these may hold * and ?, like the next
+    actions: Names = ()
+    everything: bool = False  # where no names are given, take all and not the default
+
+
+@dataclass(frozen=True, kw_only=True)
+class FileOptions:
+    """What a file does not say about itself, and how the output is to be written."""
+
+    fps: float | None = None  # for glTF input and new scenes
+    as_scene: bool = False  # export all that plays as one animation
+    overwrite_input: bool = False

@@ -1,0 +1,75 @@
+"""Optimize Motion and Check Physics, run to their end."""
+
+from collections.abc import Callable, Generator
+from contextlib import ExitStack, closing
+from typing import Any
+
+import bpy
+from bpy.types import Object
+
+from ...scene.optimize import reports, results, tags
+from ...scene.optimize.job import Job
+from ...solver.findings import Finding
+from ..outcomes import Progress, Report
+from ..tasks import Settings
+from .settings import assign, undone_on_failure
+
+_FIGURES = ("converged", "iterations", "mass", "height", "loop", "slide", "mean_leftover")
+
+
+def optimize(obj: Object, settings: Settings, progress: Progress | None = None) -> Report:
+    """Optimize the action that `obj` plays."""
+    return _solve(obj, settings, Job.optimize, progress)
+
+
+def check(obj: Object, settings: Settings, progress: Progress | None = None) -> Report:
+    """Report where the action that `obj` plays breaks physics."""
+    return _solve(obj, settings, Job.check, progress)
+
+
+def _solve(
+    obj: Object,
+    settings: Settings,
+    steps_of: Callable[[Job], Generator[Any, None, Any]],
+    progress: Progress | None,
+) -> Report:
+    job = Job(bpy.context, obj)
+    obj = job.playback.obj  # for a prop with no keys, whoever holds it
+    with undone_on_failure() as undo:
+        _configure(obj, settings, undo)
+        with closing(steps_of(job)) as steps:
+            for _ in steps:
+                if progress:
+                    progress(job.progress)
+    stored = reports.report_of(obj)
+    assert stored is not None
+    findings = [
+        Finding(f["kind"], f["first_frame"], f["last_frame"], f["size"], f["message"])
+        for f in stored["findings"]
+    ]
+    figures = {name: stored[name] for name in _FIGURES}
+    figures |= {"first_frame": stored["frames"][0], "last_frame": stored["frames"][-1]}
+    return Report(obj.name, results.source_and_result(obj)[0].name, findings, figures=figures)
+
+
+def _configure(obj: Object, settings: Settings, undo: ExitStack) -> None:
+    """Store the settings on the object, and add the Airborne tags that it lacks."""
+    stored = obj.spacetime  # type: ignore[attr-defined]
+    plain = ("physics", "closeness", "smoothness", "ends", "root", "mass", "friction")
+    values = {name: getattr(settings, name) for name in plain}
+    if settings.height is not None:
+        values |= {"real_height": settings.height, "size_mode": "CUSTOM"}
+    if settings.frames is not None:
+        first, last = settings.frames
+        values |= {"frame_start": first, "frame_end": last, "range": "CUSTOM"}
+    assign(stored, values, undo)
+    source = results.source_and_result(obj)[0]
+    for flight in settings.airborne:
+        present = (
+            (tag.kind, tag.frame_start, tag.frame_end, tag.bone)
+            for tag in stored.tags
+            if tag.enabled and tag.action in (source, None)
+        )
+        if ("AIRBORNE", *flight, "") not in present:
+            tags.add_tag(obj, "AIRBORNE", *flight)
+            undo.callback(stored.tags.remove, len(stored.tags) - 1)

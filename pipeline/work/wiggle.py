@@ -1,0 +1,123 @@
+"""The wiggle task: which takes it is for, and adding and applying its modifiers."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import bpy
+from bpy.types import ID, Object
+
+from ...scene.animation import pose
+from ...scene.optimize import results
+from ...scene.settings.wiggle import MAX_DAMPING, MAX_FREQUENCY
+from ...scene.wiggle import adding, choosing, has_modifiers, layer, stack
+from ...scene.wiggle.owners import modifiers_of, owners_of
+from ...solver.errors import InputError
+from ..names import matching
+from ..options import Selection
+from ..outcomes import Report
+from ..selecting import select_takes
+from ..shot import Shot
+from ..takes import Take
+from ..tasks import Wiggle
+from .settings import undone_on_failure, within
+
+_INDEXED = re.compile(r"(.*)\[(\d+)\]")
+
+
+def require_suitable(task: Wiggle, output: Path) -> None:
+    """Refuse an output whose format cannot hold what the task makes."""
+    if task.live and output.suffix.lower() != ".blend":
+        raise InputError("Only a .blend can hold live modifiers. Write one, or leave out --live")
+
+
+def takes_for(shot: Shot, task: Wiggle, selection: Selection) -> list[Take]:
+    """Return the takes to wiggle: by default, those of the objects with these bones or curves."""
+    objects = shot.objects
+    if task.bones:
+        every = (name for obj in objects for name in _bone_names(obj))
+        bones = set(matching(task.bones, every, "bone"))
+        fitting = [obj for obj in objects if bones.intersection(_bone_names(obj))]
+    elif task.curves:
+        fitting = [obj for obj in objects if _has_curve(obj, task.curves[0])]
+    else:
+        fitting = [obj for obj in objects if has_modifiers(obj)]
+        if not fitting:
+            raise InputError("The scene has no wiggle modifier to apply. Give --bone or --curve")
+        if selection.actions or selection.everything:
+            raise InputError("Modifiers apply to the action that plays. Choose no other")
+    chosen = select_takes(shot, selection, fitting or None)
+    for obj in dict.fromkeys(take.owner for take in chosen if not take.is_playing):
+        if task.live or has_modifiers(obj):
+            raise InputError(
+                f'Live modifiers belong to the action that "{obj.name}" plays. '
+                "To wiggle another, apply them first and leave out --live"
+            )
+    return chosen
+
+
+def wiggle(obj: Object, task: Wiggle) -> Report:
+    """Add the task's modifiers to the object and, unless they are to stay live, apply all."""
+    scene = bpy.context.scene
+    assert scene is not None
+    with pose.unkeyed_pose_kept(scene):
+        warnings = _add(obj, task)
+        figures = {"modifiers": sum(len(modifiers_of(owner)) for owner in owners_of(obj))}
+        if not task.live:
+            _apply(obj)
+    source = results.source_and_result(obj)[0]
+    return Report(obj.name, source.name if source else "", warnings=warnings, figures=figures)
+
+
+def _add(obj: Object, task: Wiggle) -> list[str]:
+    """Add the task's modifiers, and return their warnings."""
+    spring = {}
+    for name, most in (("frequency", MAX_FREQUENCY), ("damping", MAX_DAMPING)):
+        if (value := getattr(task, name)) is not None:
+            spring[name] = within(name, value, 0, most)
+    if not (task.bones or task.curves or owners_of(obj)):
+        raise InputError(f'"{obj.name}" has no wiggle modifier. Name bones or curves to wiggle')
+    if spring and not (task.bones or task.curves):
+        raise InputError("Frequency and damping are for new modifiers. Name bones or curves too")
+    bones = matching(task.bones, _bone_names(obj), "bone")
+    channels: dict[ID, dict[Any, None]] = {}
+    for curve in task.curves:
+        for owner, fcurve in choosing.named_curves(obj, *_path_and_index(curve)):
+            channels.setdefault(owner, {})[adding.channel_of(fcurve, owner)] = None
+    warnings = []
+    with undone_on_failure() as undo:
+        for owner, own in channels.items():
+            undo.callback(_remove_from, owner, len(modifiers_of(owner)))
+            warnings += adding.add_wiggles(owner, list(own), spring)
+        if bones and obj.pose:
+            warnings += adding.add_follow_through(obj, [obj.pose.bones[b] for b in bones], spring)
+    return warnings
+
+
+def _apply(obj: Object) -> None:
+    owners = owners_of(obj)
+    for owner in owners:
+        layer.check(owner)
+    for owner in owners:
+        stack.apply(owner)
+
+
+def _remove_from(owner: ID, first: int) -> None:
+    stack.remove(owner, list(range(first, len(modifiers_of(owner)))))
+
+
+def _bone_names(obj: Object) -> list[str]:
+    return [bone.name for bone in obj.pose.bones] if obj.pose else []
+
+
+def _has_curve(obj: Object, curve: str) -> bool:
+    try:
+        return bool(choosing.named_curves(obj, *_path_and_index(curve)))
+    except InputError:
+        return False
+
+
+def _path_and_index(curve: str) -> tuple[str, int]:
+    """Split "location[2]" into its data path and index. With no index, that is -1."""
+    indexed = _INDEXED.fullmatch(curve)
+    return (indexed[1], int(indexed[2])) if indexed else (curve, -1)
