@@ -5,7 +5,8 @@ anything else (properties, handlers, menu entries). None may import scipy or sym
 """
 
 import gc
-from types import ModuleType
+from collections.abc import Callable
+from functools import partial
 
 import bpy
 
@@ -13,11 +14,11 @@ from . import operators, ui
 from .scene import settings
 from .scene.discovery import modules_of
 
-_registered: list[ModuleType] = []
+_undo_steps: list[Callable[[], None]] = []
 
 
 def register() -> None:
-    if _registered:
+    if _undo_steps:
         return
     collecting = gc.isenabled()
     gc.disable()  # imports free nothing, and one full collection would take a third of the time
@@ -30,18 +31,19 @@ def register() -> None:
 
 def _register_modules() -> None:
     for package in (settings, operators, ui):
-        for module in modules_of(package):
-            for blender_class in getattr(module, "CLASSES", ()):
-                bpy.utils.register_class(blender_class)
+        modules = modules_of(package)
+        classes = [own for module in modules for own in getattr(module, "CLASSES", ())]
+        # A sub-panel needs its parent to be there first.
+        for blender_class in sorted(classes, key=lambda own: hasattr(own, "bl_parent_id")):
+            bpy.utils.register_class(blender_class)
+            _undo_steps.append(partial(bpy.utils.unregister_class, blender_class))
+        for module in modules:
             if hasattr(module, "register"):
                 module.register()
-            _registered.append(module)
+            if hasattr(module, "unregister"):
+                _undo_steps.append(module.unregister)
 
 
 def unregister() -> None:
-    while _registered:
-        module = _registered.pop()
-        if hasattr(module, "unregister"):
-            module.unregister()
-        for blender_class in reversed(getattr(module, "CLASSES", ())):
-            bpy.utils.unregister_class(blender_class)
+    while _undo_steps:
+        _undo_steps.pop()()

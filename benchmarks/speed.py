@@ -70,7 +70,7 @@ def enabling() -> dict[str, Any]:
 def watched(frames: int) -> dict[str, Any]:
     """Measure the first solve of a process, stepped as the window steps it."""
     spacetime_motion.register()
-    from spacetime_motion.operators.preload import loading
+    from spacetime_motion.operators.optimize.preload import loading
     from support import scenes
 
     rig, progress = scenes.jumps(frames), set()

@@ -8,10 +8,11 @@ import bpy
 import pytest
 from spacetime_motion.scene.settings import optimize as settings
 from spacetime_motion.scene.settings import optimize_tags, overlay
-from spacetime_motion.solver.planning.report import NOTICEABLE_LEFTOVER
 from spacetime_motion.tools.project import ROOT
-from spacetime_motion.ui import optimize_report, overlay_bands, tags, text
-from spacetime_motion.ui.optimize_stored import Finding, stored_report
+from spacetime_motion.ui import text
+from spacetime_motion.ui.optimize import report, tags
+from spacetime_motion.ui.optimize.stored import Finding, stored_report
+from spacetime_motion.ui.overlays import bands
 
 BOOKKEEPING = {"format_version", "target_name", "results", "report", "checked", "style_mix"}
 
@@ -44,8 +45,7 @@ def change_report(obj, **changes):
 def test_some_panel_names_every_setting(group):
     named = {
         node.value
-        for file in (ROOT / "ui").glob("*.py")
-        if not file.name.startswith("wiggle")
+        for file in (ROOT / "ui").glob("o*/*.py")
         for node in ast.walk(ast.parse(file.read_text(encoding="utf-8")))
         if isinstance(node, ast.Constant)
     }
@@ -59,16 +59,12 @@ def test_every_kind_of_tag_has_its_icon_and_fields():
 
 
 def test_every_remedy_is_an_operator(scene):
-    offered = {name.removeprefix("spacetime.") for name, _ in optimize_report.REMEDIES.values()}
+    offered = {name.removeprefix("spacetime.") for name, _ in report.REMEDIES.values()}
     assert offered <= set(dir(bpy.ops.spacetime))
 
 
-def test_the_bands_turn_red_where_the_findings_begin():
-    assert overlay_bands.NOTICEABLE_LEFTOVER == NOTICEABLE_LEFTOVER
-
-
 def test_leftover_force_is_shown_only_where_a_finding_is(ball):
-    assert stored_report(ball).track.leftover.max() > NOTICEABLE_LEFTOVER
+    assert stored_report(ball).track.leftover.max() > bands.NOTICEABLE_LEFTOVER
     change_report(ball, findings=[])
     assert not stored_report(ball).track.leftover.any()
 
@@ -111,7 +107,7 @@ def test_the_report_of_a_result_goes_with_its_action(ball):
 def test_findings_are_grouped_and_those_with_a_remedy_come_first():
     left, right = (Finding("SLIDES", 1, 5, f"{foot} slides", "Fix") for foot in "LR")
     hangs = Finding("HANGS", 9, 20, "hangs", "Fix")
-    assert optimize_report.grouped([left, right, hangs]) == [[hangs], [left, right]]
+    assert report.grouped([left, right, hangs]) == [[hangs], [left, right]]
 
 
 def test_the_buttons_of_a_report(ball, scene):

@@ -8,7 +8,7 @@ from mathutils import Matrix
 from spacetime_motion.scene.animation import actions
 from spacetime_motion.scene.examples import planar
 from spacetime_motion.scene.selection import select_bones
-from spacetime_motion.ui.optimize_stored import stored_report
+from spacetime_motion.ui.optimize.stored import stored_report
 
 
 def crate(keys):

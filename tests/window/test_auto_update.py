@@ -3,7 +3,7 @@
 import time
 
 import bpy
-from spacetime_motion.operators import auto_update, modal
+from spacetime_motion.operators.optimize import auto_update, modal
 from spacetime_motion.scene.animation import actions
 from spacetime_motion.scene.optimize import results
 

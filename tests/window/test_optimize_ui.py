@@ -11,7 +11,7 @@ import spacetime_motion
 from spacetime_motion.scene.discovery import modules_of
 from spacetime_motion.scene.settings import optimize as settings
 from spacetime_motion.scene.settings import optimize_tags, overlay
-from spacetime_motion.ui import overlay_canvas as canvas
+from spacetime_motion.ui.overlays import canvas
 from window.harness import Window
 
 GROUPS = (

@@ -4,7 +4,7 @@ import bpy
 import numpy as np
 import pytest
 import spacetime_motion
-from spacetime_motion.operators import modal
+from spacetime_motion.operators.optimize import modal
 from spacetime_motion.scene.animation import actions
 from spacetime_motion.scene.optimize import reports
 from window.harness import Window

@@ -4,10 +4,10 @@ from typing import Any
 
 import bpy
 
-from ..scene.optimize import formulas_stored, results
-from ..solver.formulas.syntax import FormulaError
-from . import text
-from .optimize_base import SubPanel
+from ...scene.optimize import formulas_stored, results
+from ...solver.formulas.syntax import FormulaError
+from .. import text
+from .base import SubPanel
 
 _WORDS = (
     'x y z speed ("bone")',

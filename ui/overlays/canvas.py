@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..solver.arrays import Floats
+from ...solver.arrays import Floats
 
 SUPPORT = (0.36, 0.78, 0.42, 1.0)
 FLIGHT = (0.33, 0.66, 1.0, 1.0)

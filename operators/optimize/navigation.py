@@ -4,10 +4,10 @@ from typing import Any
 
 from bpy.props import EnumProperty, FloatProperty
 
-from ..scene.optimize.requirements import animated_object, require_editable
-from ..scene.settings.fields import choices
-from ..solver.errors import InputError
-from .base import SpacetimeOperator, active_object
+from ...scene.optimize.requirements import animated_object, require_editable
+from ...scene.settings.fields import choices
+from ...solver.errors import InputError
+from ..base import SpacetimeOperator, active_object
 
 LAST_FRAME = 1_048_574  # Blender's own limit
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..solver.arrays import Floats
-from . import overlay_canvas as canvas
-from .optimize_stored import Track
+from ...solver.arrays import Floats
+from ..optimize.stored import Track
+from . import canvas
 
 ARROW_LENGTH = 0.5  # of the figure's size, for one body weight
 LONGEST_ARROW = 2.0  # body weights; an impact would otherwise leave the screen

@@ -16,10 +16,10 @@ _MODULES = (
     "scipy.linalg",
     "scipy.special",
     "scipy.spatial",
-    "..solver.spacetime.newton",
-    "..solver.planning.plan",
-    "..solver.planning.solving",
-    "..scene.optimize.job",
+    "...solver.spacetime.newton",
+    "...solver.planning.plan",
+    "...solver.planning.solving",
+    "...scene.optimize.job",
 )
 
 

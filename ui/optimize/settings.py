@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from ..scene.settings.optimize import STYLES
-from . import text
-from .optimize_base import SubPanel, subject, switches
+from ...scene.settings.optimize import STYLES
+from .. import text
+from .base import SubPanel, subject, switches
 
 
 class SPACETIME_PT_optimize_style(SubPanel):

@@ -7,10 +7,11 @@ from typing import Any
 
 import bpy
 
-from ..operators import modal
-from . import overlay_bands, overlay_view, text
-from .optimize_base import SubPanel, subject, switches
-from .optimize_stored import Stored, stored_report
+from ...operators.optimize import modal
+from .. import text
+from ..optimize.base import SubPanel, subject, switches
+from ..optimize.stored import Stored, stored_report
+from . import bands, view
 
 _KEY = (
     ("Support", "COLORSET_03_VEC"),
@@ -54,20 +55,20 @@ def _draw_in_view() -> None:
     if stored is None or stored.track is None:
         return
     track, wanted = stored.track, context.scene.spacetime_overlay
-    project = overlay_view.projection(context.region, context.region_data)
+    project = view.projection(context.region, context.region_data)
     scale = context.preferences.system.ui_scale
     if wanted.path:
-        overlay_view.draw_path(track, project, scale)
+        view.draw_path(track, project, scale)
     sample = track.sample_at(context.scene.frame_float)
     # The marks of a result would float beside the source's pose.
     if sample is None or (stored.optimized and subject(context).spacetime.show_source):
         return
     if wanted.ghost and stored.optimized:
-        overlay_view.draw_ghost(track, sample, project, scale)
+        view.draw_ghost(track, sample, project, scale)
     if wanted.forces:
-        overlay_view.draw_forces(track, sample, project, scale)
+        view.draw_forces(track, sample, project, scale)
     if wanted.centre:
-        overlay_view.draw_centre(track, sample, project, scale)
+        view.draw_centre(track, sample, project, scale)
 
 
 def _draw_in_editor() -> None:
@@ -76,7 +77,7 @@ def _draw_in_editor() -> None:
         return
     stored = _shown(context)
     if stored and stored.track:
-        overlay_bands.draw_bands(context, stored.track, context.preferences.system.ui_scale)
+        bands.draw_bands(context, stored.track, context.preferences.system.ui_scale)
 
 
 CLASSES = (SPACETIME_PT_optimize_overlays,)

@@ -4,11 +4,11 @@ from typing import Any
 
 from bpy.props import BoolProperty, EnumProperty, FloatProperty, StringProperty
 
-from ..scene.optimize.requirements import animated_object, require_editable
-from ..scene.selection import selected_bones
-from ..scene.settings.optimize_tags import TAG_KINDS
-from ..solver.errors import InputError
-from .base import SpacetimeOperator, active_object
+from ...scene.optimize.requirements import animated_object, require_editable
+from ...scene.selection import selected_bones
+from ...scene.settings.optimize_tags import TAG_KINDS
+from ...solver.errors import InputError
+from ..base import SpacetimeOperator, active_object
 
 
 def _tagged_object(context: Any) -> Any:
@@ -39,7 +39,7 @@ class SPACETIME_OT_add_tag(SpacetimeOperator):
         return next(item[2] for item in TAG_KINDS if item[0] == properties.kind)
 
     def run(self, context: Any) -> None:
-        from ..scene.optimize import tags
+        from ...scene.optimize import tags
 
         obj, scene = _tagged_object(context), context.scene
         bones, target = [self.bone], scene.objects.get(self.target)
@@ -87,7 +87,7 @@ class SPACETIME_OT_detect_contacts(SpacetimeOperator):
     bl_label = "Detect Contacts"
 
     def run(self, context: Any) -> None:
-        from ..scene.optimize.contact_tags import detect_contacts  # loads scipy
+        from ...scene.optimize.contact_tags import detect_contacts  # loads scipy
 
         count = detect_contacts(context, _tagged_object(context))
         self.report({"INFO"}, f"Added {count} contact tag{'s' * (count != 1)}")

@@ -4,13 +4,13 @@ from typing import Any
 
 import bpy
 
-from ..operators import modal
-from ..scene.optimize import results
-from ..scene.optimize.requirements import editable_playback
-from ..solver.errors import InputError
-from . import text
-from .base import SidebarPanel
-from .optimize_base import subject
+from ...operators.optimize import modal
+from ...scene.optimize import results
+from ...scene.optimize.requirements import editable_playback
+from ...solver.errors import InputError
+from .. import text
+from ..base import SidebarPanel
+from .base import subject
 
 _BUTTON_HEIGHT = 1.6
 

@@ -4,11 +4,11 @@ from typing import Any
 
 from bpy.props import FloatProperty, StringProperty
 
-from ..scene.optimize import formulas_stored
-from ..scene.optimize.requirements import animated_object, require_editable
-from ..scene.settings.formulas import WEIGHT
-from ..solver.errors import InputError
-from .base import SpacetimeOperator, active_object
+from ...scene.optimize import formulas_stored
+from ...scene.optimize.requirements import animated_object, require_editable
+from ...scene.settings.formulas import WEIGHT
+from ...solver.errors import InputError
+from ..base import SpacetimeOperator, active_object
 
 
 def _editable_object(context: Any) -> Any:

@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from ..operators import preload
-from ..scene.optimize import results
-from . import text
-from .optimize_base import SubPanel, subject
+from ...operators.optimize import preload
+from ...scene.optimize import results
+from .. import text
+from .base import SubPanel, subject
 
 
 class SPACETIME_PT_optimize_auto_update(SubPanel):

@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from ..scene.optimize import results
-from . import text
-from .optimize_base import SubPanel, switches
+from ...scene.optimize import results
+from .. import text
+from .base import SubPanel, switches
 
 
 class SPACETIME_PT_optimize_detail(SubPanel):

@@ -5,8 +5,8 @@ from typing import Any
 import blf
 import numpy as np
 
-from . import overlay_canvas as canvas
-from .optimize_stored import Track
+from ..optimize.stored import Track
+from . import canvas
 
 NOTICEABLE_LEFTOVER = 0.1  # body weights, as in the findings
 # Heights in unscaled pixels. The first three are of Blender's own furniture.

@@ -6,9 +6,9 @@ from typing import Any
 import bpy
 from bpy.app.handlers import persistent
 
-from ..scene.optimize import last_solve
-from ..scene.optimize.requirements import animated_object
-from ..scene.optimize.warm_pose import unkeyed_pose_kept
+from ...scene.optimize import last_solve
+from ...scene.optimize.requirements import animated_object
+from ...scene.optimize.warm_pose import unkeyed_pose_kept
 from .modal import JobOperator
 
 QUIET_SECONDS = 0.1

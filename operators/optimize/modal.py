@@ -12,13 +12,13 @@ from typing import TYPE_CHECKING, Any
 
 import bpy
 
-from ..scene.optimize import reports
-from ..scene.optimize.requirements import animated_object
-from ..solver.errors import InputError
-from .base import SpacetimeOperator, active_object
+from ...scene.optimize import reports
+from ...scene.optimize.requirements import animated_object
+from ...solver.errors import InputError
+from ..base import SpacetimeOperator, active_object
 
 if TYPE_CHECKING:
-    from ..scene.optimize.job import Job
+    from ...scene.optimize.job import Job
 
 SLICE_SECONDS = (0.03, 0.25)  # least and most
 _HARMLESS = ("MOUSEMOVE", "INBETWEEN_MOUSEMOVE", "MIDDLEMOUSE", "NDOF_MOTION", "TIMER", "WINDOW")
@@ -141,7 +141,7 @@ class JobOperator(SpacetimeOperator):
         raise NotImplementedError
 
     def _job(self, context: Any, live: bool) -> "Job":
-        from ..scene.optimize.job import Job  # loads scipy
+        from ...scene.optimize.job import Job  # loads scipy
 
         return Job(context, animated_object(active_object(context)), live)
 

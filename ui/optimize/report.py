@@ -3,9 +3,9 @@
 import math
 from typing import Any
 
-from . import text
-from .optimize_base import SubPanel, subject
-from .optimize_stored import Finding, Stored, stored_report
+from .. import text
+from .base import SubPanel, subject
+from .stored import Finding, Stored, stored_report
 
 FIRST_FINDINGS = 3  # the rest are folded away
 MOST_FINDINGS = 50

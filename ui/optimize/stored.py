@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ..scene.optimize import reports, results
-from ..solver.arrays import Floats, Mask
+from ...scene.optimize import reports, results
+from ...solver.arrays import Floats, Mask
 
 _HUGE = 1e15
 

@@ -5,10 +5,10 @@ from typing import Any
 
 import bpy
 
-from ..scene.optimize import results
-from ..scene.settings.optimize_tags import TAG_KINDS
-from . import text
-from .optimize_base import SubPanel, switches
+from ...scene.optimize import results
+from ...scene.settings.optimize_tags import TAG_KINDS
+from .. import text
+from .base import SubPanel, switches
 
 
 def _contact(layout: Any, tag: Any) -> None:
@@ -75,7 +75,7 @@ def _applies(tag: Any) -> bool:
 
 
 def _fault(context: Any, tag: Any) -> str:
-    from ..scene.optimize.tags import fault  # too slow to load with the add-on
+    from ...scene.optimize.tags import fault  # too slow to load with the add-on
 
     return fault(tag.id_data, tag, context.scene)
 

@@ -3,8 +3,8 @@
 from collections.abc import Generator
 from typing import Any
 
-from ..scene.optimize.requirements import animated_object
-from .base import SpacetimeOperator, active_object
+from ...scene.optimize.requirements import animated_object
+from ..base import SpacetimeOperator, active_object
 from .modal import JobOperator
 
 
@@ -16,7 +16,7 @@ class SPACETIME_OT_fix_timing(JobOperator):
     bl_options = {"UNDO"}  # noqa: RUF012
 
     def steps(self, job: Any) -> Generator[None, None, None]:
-        from ..scene.optimize.timing_fix import fix_timing  # loads scipy
+        from ...scene.optimize.timing_fix import fix_timing  # loads scipy
 
         return fix_timing(job)
 
@@ -29,7 +29,7 @@ class SPACETIME_OT_bake_copy(SpacetimeOperator):
     bl_options = {"UNDO"}  # noqa: RUF012
 
     def run(self, context: Any) -> None:
-        from ..scene.optimize.baked_copy import optimize_baked_copy  # loads scipy
+        from ...scene.optimize.baked_copy import optimize_baked_copy  # loads scipy
 
         copy = optimize_baked_copy(context, animated_object(active_object(context)))
         self.report({"INFO"}, f'The result is on "{copy.name}"')

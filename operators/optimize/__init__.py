@@ -1,0 +1,1 @@
+"""The operators of Optimize Motion, Check Physics and their tags and formulas."""

@@ -1,0 +1,1 @@
+"""The Optimize Motion panel, in `main`, and its sub-panels."""
