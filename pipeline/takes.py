@@ -12,7 +12,7 @@ from bpy.types import Action, FCurve, NlaTrack, Object, Scene
 from ..scene import wiggle
 from ..scene.animation import actions, pose, sampling, timing
 from ..scene.animation.playback import playback_of
-from ..scene.wiggle.layer import ROLE
+from ..scene.wiggle.nla.tracks import ROLE
 from ..solver.errors import InputError
 from .shot import Shot, source_of
 

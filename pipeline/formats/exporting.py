@@ -8,8 +8,8 @@ from typing import Any
 import bpy
 
 from ...scene.animation import actions, pose
-from ...scene.wiggle import stack
-from ...scene.wiggle.owners import everything, modifiers_of
+from ...scene.wiggle.channels.datablocks import everything, modifiers_of
+from ...scene.wiggle.editing import stack
 from ..shot import Shot
 from ..takes import Take, takes_of
 

@@ -7,7 +7,7 @@ import bpy
 import numpy as np
 
 from ...scene.animation import actions, keys, pose
-from ...scene.wiggle.owners import everything
+from ...scene.wiggle.channels.datablocks import everything
 from ..shot import Shot
 from ..takes import Take, stash, whole_frames
 from . import exporting, gltf_container, importing

@@ -10,8 +10,10 @@ from bpy.types import ID, Object
 from ...scene.animation import pose
 from ...scene.optimize import results
 from ...scene.settings.wiggle import MAX_DAMPING, MAX_FREQUENCY
-from ...scene.wiggle import adding, choosing, has_modifiers, layer, stack
-from ...scene.wiggle.owners import modifiers_of, owners_of
+from ...scene.wiggle import has_modifiers
+from ...scene.wiggle.channels.datablocks import modifiers_of, owners_of
+from ...scene.wiggle.editing import adding, choosing, stack
+from ...scene.wiggle.nla import tracks
 from ...solver.errors import InputError
 from ..names import matching
 from ..options import Selection
@@ -97,7 +99,7 @@ def _add(obj: Object, task: Wiggle) -> list[str]:
 def _apply(obj: Object) -> None:
     owners = owners_of(obj)
     for owner in owners:
-        layer.check(owner)
+        tracks.check(owner)
     for owner in owners:
         stack.apply(owner)
 

@@ -9,7 +9,7 @@ from typing import Any
 import bpy
 from bpy.app.handlers import persistent
 
-from ..wiggle.owners import everything
+from ..wiggle.channels.datablocks import everything
 
 
 @persistent

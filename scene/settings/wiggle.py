@@ -16,8 +16,9 @@ from bpy.props import (
     StringProperty,
 )
 
-from ..wiggle import choosing, handlers, live
-from ..wiggle.owners import FORMAT_VERSION, STACK
+from ..wiggle.channels.datablocks import FORMAT_VERSION, STACK
+from ..wiggle.editing import choosing
+from ..wiggle.live import handlers, updates
 
 MAX_FREQUENCY = 30.0
 MAX_DAMPING = 10.0
@@ -48,10 +49,10 @@ def _setting(kind: Any, identifier: str, animatable: bool = False, **options: An
 
     def changed(self: Any, context: Any) -> None:
         self.id_data.update_tag()
-        if live.state.busy or not choosing.edits_together(context):
+        if updates.state.busy or not choosing.edits_together(context):
             return
         others = choosing.modifiers_on(choosing.selected_curves(context))
-        with live.quiet():
+        with updates.quiet():
             for other in others if self in others else ():
                 if other != self and other.kind == self.kind:
                     setattr(other, identifier, getattr(self, identifier))

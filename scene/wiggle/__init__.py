@@ -4,8 +4,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from . import layer, live, stack
-from .owners import modifiers_of, owners_of
+from .channels.datablocks import modifiers_of, owners_of
+from .editing import stack
+from .live import updates
+from .nla import tracks
 
 
 def has_modifiers(obj: Any) -> bool:
@@ -28,15 +30,15 @@ def suspended(obj: Any) -> Iterator[None]:
     owners = owners_of(obj)
     names = [owner.session_uid for owner in owners]
     for owner in owners:
-        live.refresh(owner)
-    live.state.paused += names
+        updates.refresh(owner)
+    updates.state.paused += names
     try:
-        with live.quiet():
+        with updates.quiet():
             for owner in owners:
-                layer.remove(owner)
+                tracks.remove(owner)
             yield
     finally:
         for name in names:
-            live.state.paused.remove(name)
+            updates.state.paused.remove(name)
         for owner in owners_of(obj):
-            live.refresh(owner)
+            updates.refresh(owner)

@@ -7,7 +7,7 @@ from pathlib import Path
 import bpy
 import numpy as np
 import spacetime_motion
-from spacetime_motion.scene.wiggle.owners import modifiers_of
+from spacetime_motion.scene.wiggle.channels.datablocks import modifiers_of
 
 FRAMES = (1, 12, 25, 38, 52, 64)
 

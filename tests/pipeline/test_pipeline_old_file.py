@@ -9,7 +9,7 @@ import numpy as np
 import pipeline_old_file
 import pytest
 from spacetime_motion import api
-from spacetime_motion.scene.wiggle.owners import modifiers_of
+from spacetime_motion.scene.wiggle.channels.datablocks import modifiers_of
 from spacetime_motion.tools import blender, pins
 from spacetime_motion.tools.project import output_of
 

@@ -1,0 +1,230 @@
+"""Operators that add wiggle modifiers, and Apply."""
+
+from math import isfinite, pi, radians
+from typing import Any
+
+from bpy.props import EnumProperty, FloatProperty, IntProperty, StringProperty
+
+from ...scene import selection
+from ...scene.settings.wiggle import MAX_DAMPING, MAX_FREQUENCY
+from ...scene.wiggle.channels.datablocks import modifiers_of, owners_of
+from ...scene.wiggle.channels.properties import Channel
+from ...scene.wiggle.editing import adding, choosing, learning, stack
+from ...scene.wiggle.nla import tracks
+from ...solver.errors import InputError
+from ..base import SpacetimeOperator, active_object
+
+
+def _optional(kind: Any, **options: Any) -> Any:
+    return kind(options={"SKIP_SAVE"}, **options)
+
+
+def _frequency(default: float = 2.0) -> Any:
+    text = "Undamped swings a second, in Hz"
+    return _optional(
+        FloatProperty, name="Frequency", description=text, default=default, soft_min=0, soft_max=10
+    )
+
+
+def _damping(default: float) -> Any:
+    text = "Damping ratio. 0 rings for ever, 1 settles with no ringing"
+    return _optional(
+        FloatProperty, name="Damping", description=text, default=default, soft_min=0, soft_max=2
+    )
+
+
+def given_spring(operator: Any) -> dict[str, Any]:
+    """The spring settings that the caller gave. Blender would clamp bad ones in silence."""
+    found = {}
+    for name, most in (("frequency", MAX_FREQUENCY), ("damping", MAX_DAMPING)):
+        if operator.properties.is_property_set(name):
+            found[name] = getattr(operator, name)
+            if not (isfinite(found[name]) and 0 <= found[name] <= most):
+                raise InputError(f"The {name} must be from 0 to {most:g}, not {found[name]:g}")
+    return found
+
+
+def _selected_bones(obj: Any) -> list[Any]:
+    if obj.type != "ARMATURE" or obj.mode == "EDIT":
+        raise InputError("Select bones of an armature in Pose Mode first")
+    bones = selection.selected_bones(obj)
+    if not bones:
+        raise InputError("No bone is selected. Select a tail, an ear or another chain in Pose Mode")
+    return bones
+
+
+def _selected_channels(context: Any) -> dict[Any, list[Channel]]:
+    """By owner. A selection often holds curves that cannot wiggle, which are passed over."""
+    found: dict[Any, list[Channel]] = {}
+    refusal = InputError("No F-curve is selected. Key a property and select its curve")
+    for owner, fcurve in choosing.selected_curves(context):
+        try:
+            channel = adding.channel_of(fcurve, owner)
+        except InputError as error:
+            refusal = error
+            continue
+        if channel not in found.setdefault(owner, []):
+            found[owner].append(channel)
+    if not found:
+        raise refusal
+    return found
+
+
+class SPACETIME_OT_add_wiggle(SpacetimeOperator):
+    """Make the selected F-curves overshoot and settle, while still passing through their keys"""
+
+    bl_idname = "spacetime.add_wiggle"
+    bl_label = "Add Wiggle"
+
+    data_path: StringProperty(name="Data Path", options={"SKIP_SAVE", "HIDDEN"})
+    index: IntProperty(name="Index", default=-1, options={"SKIP_SAVE", "HIDDEN"})
+    frequency: _frequency()
+    damping: _damping(0.25)
+
+    def run(self, context: Any) -> None:
+        settings = given_spring(self)
+        if self.data_path:
+            curves = choosing.named_curves(active_object(context), self.data_path, self.index)
+            channels = dict.fromkeys(adding.channel_of(f, owner) for owner, f in curves)
+            wanted = {curves[0][0]: list(channels)}
+        else:
+            wanted = _selected_channels(context)
+        counts = {owner: len(modifiers_of(owner)) for owner in wanted}
+        try:
+            warnings = [w for o, c in wanted.items() for w in adding.add_wiggles(o, c, settings)]
+        except InputError:
+            for owner, count in counts.items():
+                stack.remove(owner, list(range(count, len(modifiers_of(owner)))))
+            raise
+        if warnings:
+            self.report({"WARNING"}, warnings[0])
+        if "frequency" not in settings:  # so that the redo panel shows what was chosen
+            self.frequency = choosing.active_modifier(next(iter(wanted))).frequency
+
+
+class SPACETIME_OT_follow_through(SpacetimeOperator):
+    """Make the selected bones lag, overshoot and settle with the motion that carries them"""
+
+    bl_idname = "spacetime.follow_through"
+    bl_label = "Follow-Through"
+
+    frequency: _frequency(1.5)
+    damping: _damping(0.25)
+
+    def run(self, context: Any) -> None:
+        obj = active_object(context)
+        for warning in adding.add_follow_through(obj, _selected_bones(obj), given_spring(self)):
+            self.report({"WARNING"}, warning)
+
+
+class SPACETIME_OT_overlap(SpacetimeOperator):
+    """Drive the selected bones or curves from one keyed spline, each later than the one before"""
+
+    bl_idname = "spacetime.overlap"
+    bl_label = "Overlap"
+
+    target: _optional(
+        EnumProperty,
+        name="Drive",
+        items=[
+            ("AUTO", "Auto", "Curves in a curve editor, and otherwise bones if any is selected"),
+            ("BONES", "Bones", "The selected bones"),
+            ("CURVES", "Curves", "The selected F-curves"),
+        ],
+    )
+    axis: EnumProperty(name="Axis", items=[(a, a, f"Turn about local {a}") for a in "XYZ"])
+    amplitude: _optional(
+        FloatProperty,
+        name="Amplitude",
+        default=0.3,
+        description="Of each channel; radians for bones",
+    )
+    lag: FloatProperty(
+        name="Lag", default=pi * 2 / 3, subtype="ANGLE", description="From first to last channel"
+    )
+    frequency: _frequency(1.5)
+    damping: _damping(0.12)
+
+    def run(self, context: Any) -> None:
+        spring = {"frequency": self.frequency, "damping": self.damping} | given_spring(self)
+        if not (isfinite(self.amplitude) and isfinite(self.lag)):
+            raise InputError("Amplitude and lag must be finite numbers")
+        obj = context.view_layer.objects.active
+        posing = obj and selection.selected_bones(obj) and not choosing.in_curve_editor(context)
+        if self.target == "BONES" or (self.target == "AUTO" and posing):
+            owner = active_object(context)
+            bones = _selected_bones(owner)
+            places = [sum(above in bones for above in bone.parent_recursive) for bone in bones]
+            channels = [(bone.path_from_id(), -1) for bone in bones]
+            if not self.properties.is_property_set("amplitude"):
+                self.amplitude = min(radians(25), radians(90) / (max(places) + 1))
+        else:
+            (owner, channels), *others = _selected_channels(context).items()
+            if others:
+                raise InputError("The curves belong to several data-blocks. Select those of one")
+            places = list(range(len(channels)))
+        listed = [(c, self.axis, place) for c, place in zip(channels, places, strict=True)]
+        adding.add_overlap(owner, listed, self.amplitude, self.lag, **spring)
+
+
+class SPACETIME_OT_learn_oscillation(SpacetimeOperator):
+    """Find the oscillations of the selected bones, or of a simulated mesh, and make them keyable"""
+
+    bl_idname = "spacetime.learn_oscillation"
+    bl_label = "Learn Oscillation"
+
+    frame_start: _optional(IntProperty, name="Start", description="The scene's, unless given")
+    frame_end: _optional(IntProperty, name="End", description="The scene's, unless given")
+    modes: IntProperty(name="Modes", default=3, min=1, max=8, description="The most to keep")
+
+    def _fill_range(self, scene: Any) -> None:
+        for name in ("start", "end"):
+            if not self.properties.is_property_set(f"frame_{name}"):
+                preview = "preview_" if scene.use_preview_range else ""
+                setattr(self, f"frame_{name}", getattr(scene, f"frame_{preview}{name}"))
+
+    def invoke(self, context: Any, _event: Any) -> set[Any]:
+        self._fill_range(context.scene)
+        return context.window_manager.invoke_props_dialog(self)
+
+    def run(self, context: Any) -> None:
+        obj = active_object(context)
+        self._fill_range(context.scene)
+        stretch = (context.scene, self.frame_start, self.frame_end, self.modes)
+        if obj.type == "MESH":
+            modifier = learning.learn_mesh(obj, *stretch)
+        elif obj.type == "ARMATURE":
+            modifier = learning.learn_bones(obj, _selected_bones(obj), *stretch)
+        else:
+            raise InputError(f"{obj.name} is neither a mesh nor an armature. Select one of those")
+        mode = modifier.modes[0]
+        found = (
+            f"{mode.frequency:.2f} Hz, damping {mode.damping:.2f}, {mode.share:.0%} of the motion"
+        )
+        self.report({"INFO"}, f"Main mode: {found}")
+
+
+class SPACETIME_OT_apply(SpacetimeOperator):
+    """Write the object's live modifiers into its own F-curves. Do this before exporting"""
+
+    bl_idname = "spacetime.apply"
+    bl_label = "Apply Wiggle"
+
+    def run(self, context: Any) -> None:
+        pressed = getattr(context, "spacetime_modifier", None)
+        owners = [pressed.id_data] if pressed else owners_of(active_object(context))
+        if not owners:
+            raise InputError(f"{active_object(context).name} has no live modifier. Add one first")
+        for owner in owners:
+            tracks.check(owner)
+        for owner in owners:
+            stack.apply(owner)
+
+
+CLASSES = (
+    SPACETIME_OT_add_wiggle,
+    SPACETIME_OT_follow_through,
+    SPACETIME_OT_overlap,
+    SPACETIME_OT_learn_oscillation,
+    SPACETIME_OT_apply,
+)

@@ -1,0 +1,200 @@
+"""One reading of an F-curve. Samples are kept by content, so only an edited curve is resampled."""
+
+from hashlib import blake2b
+from typing import Any
+
+import numpy as np
+
+from ....solver.arrays import Floats
+from ....solver.errors import InputError
+from ...animation import actions
+from .lazy import lazy
+
+CONSTANT, LINEAR, BEZIER = (
+    actions.key_enum("interpolation", name) for name in ("CONSTANT", "LINEAR", "BEZIER")
+)
+GENERATED = actions.key_enum("type", "GENERATED")
+SAME_FRAME = 0.011  # Blender merges keys closer than 0.01
+
+_CACHE_VALUES = 4_000_000
+_DISPLAY_ONLY = {"rna_type", "active", "show_expanded", "name"}
+
+
+class SampleCache:
+    def __init__(self) -> None:
+        self._items: dict[Any, Any] = {}
+        self._size = 0
+
+    def get(self, name: Any) -> Any:
+        return self._items.get(name)
+
+    def put(self, name: Any, item: Any, size: int) -> None:
+        if self._size + size > _CACHE_VALUES:
+            self.clear()
+        self._items[name] = item
+        self._size += size
+
+    def clear(self) -> None:
+        self._items.clear()
+        self._size = 0
+
+
+cache = SampleCache()
+
+
+def digest(*parts: Any) -> bytes:
+    """The same in every session, so that a saved result need not be solved again."""
+    hasher = blake2b(digest_size=16)
+    for part in parts:
+        hasher.update(part.tobytes() if isinstance(part, np.ndarray) else repr(part).encode())
+    return hasher.digest()
+
+
+def settings_of(struct: Any, skip: Any = _DISPLAY_ONLY) -> list[Any]:
+    """A struct's values, for telling whether any has changed."""
+    found: list[Any] = []
+    for rna in struct.bl_rna.properties:
+        if rna.identifier in skip:
+            continue
+        value = getattr(struct, rna.identifier)
+        if rna.type == "COLLECTION":
+            found += [settings_of(item) for item in value]
+        elif rna.type == "POINTER":
+            found.append(getattr(value, "name", None))
+        elif getattr(rna, "is_array", False):
+            found.append(np.array(value).tolist())
+        else:
+            found.append(sorted(value) if isinstance(value, set) else value)
+    return found
+
+
+class Curve:
+    def __init__(self, fcurve: Any) -> None:
+        self.fcurve = fcurve
+        self.points = actions.read_key_points(fcurve)
+        self.frames, self.values = self.points[:, 0], self.points[:, 1]
+
+    @lazy
+    def handles(self) -> tuple[Floats, Floats]:
+        read = actions.read_key_points
+        return read(self.fcurve, "handle_left"), read(self.fcurve, "handle_right")
+
+    @lazy
+    def interpolation(self) -> Floats:
+        return actions.read_key_enums(self.fcurve, "interpolation")
+
+    @lazy
+    def types(self) -> Floats:
+        return actions.read_key_enums(self.fcurve, "type")
+
+    @lazy
+    def modifiers(self) -> list[Any]:
+        return [modifier for modifier in self.fcurve.modifiers if not modifier.mute]
+
+    @lazy
+    def digest(self) -> bytes:
+        rest = [self.fcurve.extrapolation, *map(settings_of, self.modifiers)]
+        if not len(self.frames):
+            rest += [point.co[:] for point in self.fcurve.sampled_points]
+        elif max(self.interpolation.tolist()) > BEZIER:
+            rest += [(k.easing, k.back, k.amplitude, k.period) for k in self.fcurve.keyframe_points]
+        return digest(self.points, *self.handles, self.interpolation, self.types, rest)
+
+    @lazy
+    def is_flat(self) -> bool:
+        if not len(self.frames) or any(m.type != "CYCLES" for m in self.modifiers):
+            return False
+        if (
+            abs(self.values[-1] - self.values[len(self.values) // 2])
+            > 1e-6 * abs(self.values[-1]) + 1e-9
+        ):
+            return False
+        if len(self.frames) == 1 and self.fcurve.extrapolation == "CONSTANT":
+            return True
+        heights = np.concatenate([self.values, *(handle[:, 1] for handle in self.handles)])
+        return bool(heights.max() - heights.min() <= 1e-7 * max(abs(heights[0]), 1e-3))
+
+    @lazy
+    def period(self) -> float:
+        """In frames, if the curve repeats without end; otherwise 0."""
+        if len(self.frames) < 2 or [m.type for m in self.modifiers] != ["CYCLES"]:
+            return 0.0
+        cycles = self.modifiers[0]
+        limited = cycles.cycles_after or cycles.use_restricted_range or cycles.use_influence
+        if limited or cycles.mode_after not in ("REPEAT", "REPEAT_OFFSET"):
+            return 0.0
+        return float(self.frames[-1] - self.frames[0])
+
+    @property
+    def stops(self) -> bool:
+        """Whether it is still after its last key."""
+        return not self.modifiers and self.fcurve.extrapolation == "CONSTANT"
+
+    @lazy
+    def _cubics(self) -> Floats | None:
+        """Start, width and coefficients of each segment, if all are polynomials in the frame.
+
+        Linear keys and automatic handles are, and numpy evaluates those several times faster.
+        """
+        kinds = set(self.interpolation[:-1].tolist())
+        if not self.stops or kinds not in ({LINEAR}, {BEZIER}):
+            return None
+        start, end = self.points[:-1], self.points[1:]
+        width, rise = (end - start).T
+        if not width.min() > 0:
+            return None
+        if kinds == {LINEAR}:
+            return np.array([start[:, 0], width, start[:, 1], rise, 0 * rise, 0 * rise])
+        (run_out, out), (run_in, into) = (
+            3 * (self.handles[1][:-1] - start).T,
+            3 * (end - self.handles[0][1:]).T,
+        )
+        if (np.maximum(np.abs(run_out - width), np.abs(run_in - width)) / width).max() > 1e-5:
+            return None
+        return np.array(
+            [start[:, 0], width, start[:, 1], out, 3 * rise - 2 * out - into, out + into - 2 * rise]
+        )
+
+    def sample(self, frames: Floats) -> Floats:
+        """The result is shared: do not write to it."""
+        if self.is_flat:
+            return np.full(len(frames), self.values[0])
+        name = (self.digest, frames.tobytes())
+        samples = cache.get(name)
+        if samples is None:
+            cubics = self._cubics if len(frames) > 40 else None
+            if cubics is None:
+                samples = actions.evaluate(self.fcurve, frames)
+            else:
+                segment = np.searchsorted(self.frames[1:-1], frames, side="right")
+                start, width, a, b, c, d = cubics.take(segment, axis=1)
+                u = np.minimum(np.maximum((frames - start) / width, 0), 1)
+                samples = a + u * (b + u * (c + u * d))
+            if not np.isfinite(samples).all():
+                raise InputError(
+                    f"{self.fcurve.data_path} is not finite. Fix or delete the bad key"
+                )
+            cache.put(name, samples, 2 * len(frames))
+        return samples
+
+    def slopes(self, frames: Floats) -> tuple[Floats, Floats]:
+        """Per frame, before and after: a Bézier key's own handles, or else the curve itself."""
+        step = 0.02
+        here = self.sample(frames)
+        before = (here - self.sample(frames - step)) / step
+        after = (self.sample(frames + step) - here) / step
+        if not len(self.frames):
+            return before, after
+        key = nearest(self.frames, frames)
+        on_key = np.abs(self.frames[key] - frames) < SAME_FRAME
+        sides = zip((before, after), self.handles, (np.maximum(key - 1, 0), key), strict=True)
+        for slope, handle, segment in sides:
+            run, rise = (handle[key] - self.points[key]).T
+            usable = on_key & (self.interpolation[segment] == BEZIER) & (np.abs(run) > 1e-4)
+            slope[usable] = rise[usable] / run[usable]
+        return before, after
+
+
+def nearest(frames: Floats, wanted: Floats) -> Floats:
+    """Index of the closest of the sorted `frames` to each of `wanted`."""
+    return np.searchsorted((frames[1:] + frames[:-1]) / 2, wanted)

@@ -1,0 +1,51 @@
+"""The channels that a modifier moves."""
+
+from typing import Any
+
+from ....solver.errors import InputError
+from .properties import Channel, bone_part, transform_paths
+
+
+def is_bone(entry: Any) -> bool:
+    """Whether an entry of `modifier.channels` names a bone, to be turned in any rotation mode."""
+    return bool(entry.data_path) and bone_part(entry.data_path) == entry.data_path
+
+
+def bone_of(owner: Any, entry: Any) -> Any:
+    try:
+        return owner.path_resolve(entry.data_path)
+    except ValueError:
+        raise InputError(f"{entry.data_path} is gone. Remove it from the modifier") from None
+
+
+def targets(modifier: Any) -> list[Channel]:
+    found = []
+    for entry in modifier.channels:
+        if not is_bone(entry):
+            found.append((entry.data_path, entry.index))
+            continue
+        try:
+            location, rotation, _ = transform_paths(bone_of(modifier.id_data, entry))
+        except InputError:
+            continue
+        found.append((rotation, -1))
+        if modifier.kind == "FOLLOW" and modifier.jiggle:
+            found.append((location, -1))
+    return list(dict.fromkeys(found))
+
+
+def control(modifier: Any) -> Channel:
+    """The channel whose keys shape the modifier's spline."""
+    if modifier.kind == "CURVE":
+        return modifier.channels[0].data_path, modifier.channels[0].index
+    return modifier.path_from_id("value"), 0
+
+
+def keyed_channels(modifier: Any) -> list[Channel]:
+    """All whose keys can be pinned or freed."""
+    driven = modifier.kind in ("OVERLAP", "MODES")
+    return [*targets(modifier), *([control(modifier)] if driven else [])]
+
+
+def includes(channels: list[Channel], path: str, index: int) -> bool:
+    return (path, index) in channels or (path, -1) in channels

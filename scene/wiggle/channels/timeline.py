@@ -1,0 +1,59 @@
+"""The frames that a modifier is solved on, and whether they close in a loop."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ....solver.arrays import Floats
+from ....solver.errors import InputError
+from ....solver.wiggle import Spring
+from ...animation.timing import SAME_FRAME, nearest
+
+MAX_FRAMES = 100_000
+
+
+@dataclass(frozen=True)
+class Loop:
+    first: float
+    last: float
+    repeats: bool  # the source goes on cycling outside these frames
+
+    def wrapped(self, frames: Floats) -> Floats:
+        if not self.repeats:
+            return frames
+        outside = (frames < self.first) | (frames > self.last)
+        return np.where(
+            outside, self.first + (frames - self.first) % (self.last - self.first), frames
+        )
+
+
+@dataclass(frozen=True)
+class Timeline:
+    frames: Floats
+    times: Floats  # seconds
+    spring: Spring
+    influence: Floats
+    loop: Loop | None
+
+    @property
+    def repeats(self) -> bool:
+        return self.loop is not None and self.loop.repeats
+
+
+def merged(frames: Floats, preferred: Floats) -> Floats:
+    """Both, sorted. A frame that all but coincides with a preferred one gives way to it."""
+    if not len(preferred):
+        return frames
+    preferred = np.sort(preferred)
+    preferred = preferred[np.append(True, preferred[1:] - preferred[:-1] > SAME_FRAME)]
+    apart = np.abs(preferred[nearest(preferred, frames)] - frames) > SAME_FRAME
+    return np.sort(np.concatenate([frames[apart], preferred]))
+
+
+def whole_frames(first: float, last: float, parts: int = 1) -> Floats:
+    if not (last - first) * parts <= MAX_FRAMES:
+        raise InputError(
+            f"Frames {first:,.0f} to {last:,.0f} need more than {MAX_FRAMES:,} samples. "
+            "Shorten the scene's range or delete the stray key"
+        )
+    return np.arange(np.ceil(first * parts), np.floor(last * parts) + 1) / parts

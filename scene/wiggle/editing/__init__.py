@@ -1,0 +1,1 @@
+"""What the operators do: choose, add, remove and apply modifiers."""

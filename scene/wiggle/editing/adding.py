@@ -1,0 +1,175 @@
+"""Making each kind of modifier, with settings that look right on the first try."""
+
+from typing import Any
+
+import numpy as np
+
+from ....solver.errors import InputError
+from ...animation import actions
+from ..chains.motion import constraints_of, moved_by_ik
+from ..channels import targets
+from ..channels.curves import GENERATED, Curve
+from ..channels.datablocks import STACK, modifiers_of
+from ..channels.properties import Channel, Property, bone_part
+from ..live import updates
+from ..nla import tracks
+from ..nla.source import Source
+from ..splines import pins
+from . import bake, stack
+
+DRIVEN = {"equilibrium": "CONSTANT", "spline": "COMPLEX", "pins": "POSES"}
+# A spring much faster than the move just follows it. This many cycles a move overshoots by a tenth.
+_CYCLES_PER_MOVE = 0.65
+_OVERRIDING = {"COPY_ROTATION", "COPY_TRANSFORMS", "DAMPED_TRACK", "TRACK_TO", "STRETCH_TO"}
+
+
+def channel_of(fcurve: Any, owner: Any) -> Channel:
+    """The curves of a rotation are one channel."""
+    prop = Property(owner, fcurve.data_path)
+    if not prop.is_float:
+        raise InputError(f"{fcurve.data_path} is not a float, so it cannot wiggle. Pick another")
+    if fcurve.data_path.startswith(STACK):
+        raise InputError("A modifier's own setting cannot take a modifier. Pick another curve")
+    if fcurve.array_index >= prop.size:
+        raise InputError(f"{fcurve.data_path} has no index {fcurve.array_index}. Delete that curve")
+    if not tracks.plays(fcurve):
+        raise InputError(f"{fcurve.data_path} is muted or has no keys. Unmute it or key it")
+    return fcurve.data_path, -1 if prop.rotation_mode else fcurve.array_index
+
+
+def label(owner: Any, channel: Channel) -> str:
+    path, index = channel
+    try:
+        if bone_part(path) == path:
+            return owner.path_resolve(path).name
+        prop = Property(owner, path)
+    except (InputError, ValueError):
+        return path
+    holder = getattr(prop.holder, "name", "") if prop.holder != owner else ""
+    name = "Rotation" if index < 0 else prop.name.replace("_", " ").title()
+    axis = "XYZW"[index] if index >= 0 and 1 < prop.size <= 4 else ""
+    return " ".join(part for part in (holder, name, axis) if part)
+
+
+def add_entry(modifier: Any, channel: Channel, amplitude: float = 1.0, lag: float = 0.0) -> Any:
+    entry = modifier.channels.add()
+    entry.data_path, entry.index = channel
+    entry.amplitude, entry.lag = amplitude, lag
+    return entry
+
+
+def add_wiggles(owner: Any, channels: list[Channel], settings: dict[str, Any]) -> list[str]:
+    """A channel that has a wiggle already takes the settings. Returns warnings."""
+    source, warnings = Source(owner, updates.scene_of(owner)), []
+    curves = [curve for channel in channels for curve in source.curves_of(channel)]
+    for curve in curves:
+        if not np.isfinite(curve.points).all():
+            raise InputError(f"{curve.fcurve.data_path} has a key that is not finite. Fix it")
+    suited = {"frequency": _suited_frequency(curves, source.rate)}
+    with stack.adding(owner):
+        for channel in channels:
+            wiggles = (m for m in modifiers_of(owner) if m.kind == "CURVE")
+            modifier = next((m for m in wiggles if targets.control(m) == channel), None)
+            if modifier is None:
+                modifier = stack.new(owner, "CURVE", label(owner, channel), **suited)
+                add_entry(modifier, channel)
+            for name, value in settings.items():
+                setattr(modifier, name, value)
+            keys = source.curves_of(channel)[0]
+            dense = pins.baked(keys.frames[keys.types != GENERATED], source.rate)
+            if modifier.pins == "ALL" and len(dense) and dense.all():
+                warnings.append(f"{modifier.name} is keyed on every frame. Set Pin to Poses")
+    return warnings
+
+
+def _suited_frequency(curves: list[Curve], rate: float) -> float:
+    moves = [np.diff(c.frames)[np.diff(c.values) != 0] / rate for c in curves]
+    seconds = np.concatenate(moves)
+    if not len(seconds) or np.median(seconds) < 0.06:  # nothing moves, or a bake
+        return 2.0
+    return float(np.clip(round(_CYCLES_PER_MOVE / np.median(seconds), 1), 0.5, 4.0))
+
+
+def add_follow_through(obj: Any, bones: list[Any], settings: dict[str, Any]) -> list[str]:
+    """Bones that follow through already leave their old modifier. Returns warnings."""
+    paths = [bone.path_from_id() for bone in bones]
+    old = [m for m in modifiers_of(obj) if m.kind == "FOLLOW"]
+    same = next((m for m in old if {e.data_path for e in m.channels} == set(paths)), None)
+    with stack.adding(obj):
+        modifier = same or stack.new(
+            obj, "FOLLOW", f"Follow {bones[0].name}", pins="POSES", frequency=1.5
+        )
+        for name, value in settings.items():
+            setattr(modifier, name, value)
+        for path in () if same else paths:
+            add_entry(modifier, (path, -1))
+    if old and not same:
+        _release(obj, paths)
+    solved = moved_by_ik(obj)
+    stuck = [
+        bone.name
+        for bone in bones
+        if bone.name in solved
+        or all(bone.lock_rotation)
+        or any(c.type in _OVERRIDING and c.influence == 1 for c in constraints_of(bone))
+    ]
+    if not stuck:
+        still = all(fcurve.is_empty for fcurve in tracks.fcurves(obj))
+        return ["Nothing moves these bones yet. They will follow once a parent is keyed"] * still
+    return [f"A constraint or lock holds {', '.join(stuck[:5])}. Select the controls instead"]
+
+
+def _release(obj: Any, paths: list[str]) -> None:
+    """Take bones out of every follow-through but the newest."""
+    emptied = []
+    for number, modifier in enumerate(modifiers_of(obj)[:-1]):
+        if modifier.kind == "FOLLOW":
+            for i in reversed(range(len(modifier.channels))):
+                if modifier.channels[i].data_path in paths:
+                    modifier.channels.remove(i)
+            if not len(modifier.channels):
+                emptied.append(number)
+    stack.remove(obj, emptied)
+    updates.refresh(obj)
+
+
+def add_overlap(
+    owner: Any,
+    channels: list[tuple[Channel, str, int]],
+    amplitude: float,
+    lag: float,
+    **settings: Any,
+) -> Any:
+    """Each channel comes with its axis and its place in line. `lag` is from first to last."""
+    places = max(max(place for *_, place in channels), 1)
+    with stack.adding(owner):
+        name = f"Overlap {label(owner, channels[0][0])}"
+        modifier = stack.new(owner, "OVERLAP", name, **DRIVEN, **settings)
+        for channel, axis, place in channels:
+            add_entry(modifier, channel, amplitude, lag * place / places).axis = axis
+        scene = updates.scene_of(owner)
+        key_swing(modifier, scene, scene.frame_current)
+    return modifier
+
+
+def key_swing(modifier: Any, scene: Any, frame: float) -> None:
+    """Key the spline at rest on `frame`, and at a full swing half a cycle later."""
+    owner = modifier.id_data
+    if not (owner.animation_data and owner.animation_data.action):
+        getattr(owner, STACK).made_action = True
+    half_cycle = scene.render.fps / scene.render.fps_base / max(2 * modifier.frequency, 0.5)
+    action, slot = bake.writable_action(owner)
+    fcurve = actions.ensure_fcurve(action, slot, *targets.control(modifier), stack.GROUP)
+    fcurve.keyframe_points.insert(frame, 0.0)
+    fcurve.keyframe_points.insert(frame + max(round(half_cycle), 1), 1.0)
+    action.update_tag()
+
+
+def extend_overlap(modifier: Any, curves: list[tuple[Any, Any]]) -> None:
+    owner, listed = modifier.id_data, targets.targets(modifier)
+    mine = [f for o, f in curves if o == owner and not f.data_path.startswith(STACK)]
+    channels = [c for c in dict.fromkeys(channel_of(f, owner) for f in mine) if c not in listed]
+    if not channels:
+        raise InputError(f"Select a curve of {owner.name} that is not in the list yet")
+    for channel in channels:
+        add_entry(modifier, channel, 0.3)

@@ -1,0 +1,118 @@
+"""Apply: writing the live result into the animator's own F-curves."""
+
+from typing import Any
+
+import bpy
+import numpy as np
+
+from ....solver.arrays import Floats
+from ...animation import actions
+from ..chains.motion import go_to, playhead_kept
+from ..channels.curves import SAME_FRAME, Curve
+from ..channels.datablocks import everything
+from ..channels.properties import Channel, bone_part
+from ..channels.timeline import merged, whole_frames
+from ..nla import shown
+from ..nla.offsets import Offset
+from ..nla.source import Source
+from . import dense_keys
+from .dense_keys import Grid
+
+Baked = dict[Channel, tuple[Grid, Floats]]  # with the samples at the grid's probes
+
+
+def read(source: Source) -> Baked:
+    """The live result, while the layer is still there."""
+    strips = shown.read_strip(source)
+    grids: dict[Any, Grid] = {}
+    found: Baked = {}
+    from_scene: dict[Channel, Grid] = {}
+    for path, offsets in strips.items():
+        results: dict[Grid, Floats] = {}
+        for index, offset in offsets.items():
+            old = source.curves(path).get(index)
+            alike = (old.frames, old.types, old.interpolation) if old else ()
+            endless = source.needs_scene(path) or bool(old and old.modifiers)
+            name = (offset.repeats, endless, *(a.tobytes() for a in (offset.frames, *alike)))
+            if name not in grids:
+                grids[name] = _grid(source.scene, offset, old, endless)
+            grid = grids[name]
+            if source.needs_scene(path) and not source.is_layered:
+                from_scene[path, index] = grid
+                continue
+            if grid not in results:
+                results[grid] = shown.shown(source, path, grid.probes, strips)
+            found[path, index] = grid, results[grid][:, index]
+    return found | _sample(source, from_scene)
+
+
+def write(owner: Any, baked: Baked) -> None:
+    if not baked:
+        return
+    action = owner.animation_data and owner.animation_data.action
+    if action and (action.library or is_shared(owner)):
+        make_single_user(owner)
+    action, slot = writable_action(owner)
+    for (path, index), (grid, samples) in baked.items():
+        bone = bone_part(path)
+        group = bpy.utils.unescape_identifier(bone[len('pose.bones["') : -2]) if bone else ""
+        dense_keys.write(actions.ensure_fcurve(action, slot, path, index, group), grid, samples)
+    action.update_tag()
+
+
+def is_shared(owner: Any) -> bool:
+    """Whether another data-block plays the same F-curves."""
+    mine = owner.animation_data
+    if mine.action.users <= 1 + mine.action.use_fake_user:
+        return False
+    others = (getattr(block, "animation_data", None) for block in everything() if block != owner)
+    same = (mine.action, actions.slot_of(mine))
+    return any(other and (other.action, actions.slot_of(other)) == same for other in others)
+
+
+def make_single_user(owner: Any) -> None:
+    animation = owner.animation_data
+    slot, copy = actions.slot_of(animation), animation.action.copy()
+    actions.assign(animation, copy, copy.slots[slot.identifier] if slot else None)
+
+
+def writable_action(owner: Any) -> tuple[Any, Any]:
+    """The active action and slot, made or completed so that they can take F-curves."""
+    animation = owner.animation_data or owner.animation_data_create()
+    if animation.action is None:
+        actions.assign(animation, *actions.new_action(f"{owner.name}Action", owner))
+    action = animation.action
+    if actions.channels(action, actions.slot_of(animation)) is None:
+        animation.action_slot = animation.action_slot or action.slots.new(owner.id_type, owner.name)
+        strips = (action.layers[0] if action.layers else action.layers.new("Layer")).strips
+        strip = strips[0] if strips else strips.new(type="KEYFRAME")
+        strip.channelbag(animation.action_slot, ensure=True)
+    return action, actions.slot_of(animation)
+
+
+def _grid(scene: Any, offset: Offset, old: Curve | None, endless: bool) -> Grid:
+    """`endless` is for a source that goes on moving beyond its keys."""
+    keys = old.frames if old is not None else np.zeros(0)
+    frames = offset.frames
+    if offset.repeats and len(keys):
+        laps = max(np.ceil((keys[-1] - keys[0] - SAME_FRAME) / offset.period), 1)
+        frames = offset.unrolled(keys[0], keys[0] + laps * offset.period)
+    elif not offset.repeats:
+        ends = [frames[0], frames[-1], *keys[:1], *keys[-1:]]
+        ends += [scene.frame_start, scene.frame_end] if endless else []
+        frames = merged(whole_frames(min(ends), max(ends)), frames)
+    return Grid(merged(frames, keys), offset.repeats, old)
+
+
+def _sample(source: Source, grids: dict[Channel, Grid]) -> Baked:
+    """Channels that the animator's strips move can only be read by playing the scene."""
+    if not grids:
+        return {}
+    frames = np.unique(np.concatenate([grid.frames for grid in grids.values()]))
+    rows = []
+    with playhead_kept(source.scene):
+        for frame in frames:
+            go_to(source.scene, frame)
+            rows.append([source.prop(path).get()[index] for path, index in grids])
+    columns = zip(grids.items(), np.array(rows).T, strict=True)
+    return {c: (grid, np.interp(grid.probes, frames, column)) for (c, grid), column in columns}

@@ -1,0 +1,148 @@
+"""What the animator means: the selected curves and keys, and the modifiers on them."""
+
+from typing import Any
+
+from ....solver.errors import InputError
+from ... import selection
+from ...animation import actions
+from ..channels import targets
+from ..channels.curves import SAME_FRAME, Curve
+from ..channels.datablocks import STACK, everything, modifiers_of, owners_of, parts_of
+from ..channels.properties import bone_part
+from ..live import updates
+from ..splines import pins
+
+_PREFIXES = ("", "data.shape_keys.", "data.", "active_material.node_tree.", "active_material.")
+
+
+def in_curve_editor(context: Any) -> bool:
+    return context.area is not None and context.area.type in ("GRAPH_EDITOR", "DOPESHEET_EDITOR")
+
+
+def with_owners(context: Any, fcurves: Any) -> list[tuple[Any, Any]]:
+    """(owner, F-curve) pairs. An F-curve knows only its action, which others may share."""
+    obj = context.view_layer.objects.active
+    likely = [part for o in (obj, *context.selected_objects) if o for part in parts_of(o)]
+    waiting, found = dict.fromkeys(fcurves), []
+    for blocks in (likely, everything()):
+        for block in blocks if waiting else ():
+            if getattr(block, "animation_data", None):
+                mine = [f for f in actions.active_fcurves(block) if f in waiting]
+                found += [(block, fcurve) for fcurve in mine]
+                for fcurve in mine:
+                    del waiting[fcurve]
+    return found
+
+
+def selected_curves(context: Any) -> list[tuple[Any, Any]]:
+    if in_curve_editor(context):
+        return with_owners(context, context.selected_editable_fcurves or ())
+    obj = context.view_layer.objects.active
+    found = [(p, f) for p in parts_of(obj) for f in actions.active_fcurves(p)] if obj else []
+    bones = {bone.path_from_id() for bone in selection.selected_bones(obj)} if obj else set()
+    if bones and obj.mode == "POSE":
+        found = [(owner, f) for owner, f in found if bone_part(f.data_path) in bones]
+    return [(owner, fcurve) for owner, fcurve in found if fcurve.select]
+
+
+def named_curves(obj: Any, data_path: str, index: int) -> list[tuple[Any, Any]]:
+    """On the object or its parts, so both "lens" and "data.lens" find a camera's."""
+    paths = {data_path.removeprefix(prefix) for prefix in _PREFIXES}
+    for owner in parts_of(obj):
+        curves = [f for f in actions.active_fcurves(owner) if f.data_path in paths]
+        found = [(owner, fcurve) for fcurve in curves if index in (-1, fcurve.array_index)]
+        if found:
+            return found
+    name = data_path if index < 0 else f"{data_path}[{index}]"
+    raise InputError(f"{obj.name} has no F-curve {name}. Key that property first")
+
+
+def modifiers_on(curves: list[tuple[Any, Any]]) -> list[Any]:
+    """Each modifier that moves one of the curves or takes its keys; wiggles first."""
+    found = []
+    for owner in dict.fromkeys(owner for owner, _ in curves):
+        mine = [(f.data_path, f.array_index) for o, f in curves if o == owner]
+        for modifier in modifiers_of(owner):
+            channels, prefix = targets.keyed_channels(modifier), f"{modifier.path_from_id()}."
+            if any(targets.includes(channels, *c) or c[0].startswith(prefix) for c in mine):
+                found.append(modifier)
+    return sorted(found, key=lambda modifier: modifier.kind != "CURVE")
+
+
+def active_modifier(owner: Any) -> Any:
+    modifiers = modifiers_of(owner)
+    index = getattr(owner, STACK).active_index if len(modifiers) else -1
+    return modifiers[index] if 0 <= index < len(modifiers) else None
+
+
+def chosen_modifiers(context: Any) -> list[Any]:
+    """The pressed button's; else those of the selected curves; else the active one."""
+    pressed = getattr(context, "spacetime_modifier", None)
+    if in_curve_editor(context):
+        found = modifiers_on(selected_curves(context))
+        if pressed is not None and (pressed not in found or not edits_together(context)):
+            found = [pressed]
+    elif pressed is not None:
+        found = [pressed]
+    else:
+        obj = context.view_layer.objects.active
+        found = [m for m in map(active_modifier, owners_of(obj) if obj else ()) if m is not None]
+    if not found:
+        raise InputError("No wiggle modifier is selected. Add one, or select its curve")
+    return found
+
+
+def edits_together(context: Any) -> bool:
+    return in_curve_editor(context) and context.window_manager.spacetime_wiggle_together
+
+
+def curves_of(modifier: Any) -> list[Any]:
+    channels = targets.keyed_channels(modifier)
+    fcurves = actions.active_fcurves(modifier.id_data)
+    return [f for f in fcurves if targets.includes(channels, f.data_path, f.array_index)]
+
+
+def chosen_keys(modifier: Any, frame: float | None = None) -> list[tuple[Any, float]]:
+    """F-curve and frame of the modifier's keys on `frame`, or else of its selected keys."""
+    found = []
+    for fcurve in curves_of(modifier):
+        frames = actions.read_key_points(fcurve)[:, 0]
+        if frame is None:
+            chosen = [False] * len(frames)
+            fcurve.keyframe_points.foreach_get("select_control_point", chosen)
+        else:
+            chosen = (abs(frames - frame) < SAME_FRAME).tolist()
+        found += [(fcurve, f) for f in frames[chosen].tolist()] if len(frames) else []
+    return found
+
+
+def key_state(modifier: Any, fcurve: Any, frame: float) -> tuple[bool, float]:
+    """Whether the key is pinned, and its tangent weight."""
+    render = updates.scene_of(modifier.id_data).render
+    rule = "ALL" if fcurve.data_path.startswith(STACK) else ""
+    found = pins.find(modifier, [Curve(fcurve)], render.fps / render.fps_base, rule)
+    weights = found.weights[found.frames == frame]
+    return (True, float(weights[0])) if len(weights) else (False, 0.0)
+
+
+def mark_keys(
+    modifier: Any, keys: list[tuple[Any, float]], pinned: bool, weight: float | None = None
+) -> None:
+    """A rotation's key is one key, so its other components are marked with it."""
+    channels, fcurves = targets.keyed_channels(modifier), curves_of(modifier)
+    wanted: dict[Any, set[float]] = {}
+    for fcurve, frame in keys:
+        whole = (fcurve.data_path, -1) in channels
+        for other in (
+            (f for f in fcurves if f.data_path == fcurve.data_path) if whole else (fcurve,)
+        ):
+            wanted.setdefault(other, set()).add(frame)
+    for fcurve, frames in wanted.items():
+        present = frames.intersection(actions.read_key_points(fcurve)[:, 0].tolist())
+        pins.mark(modifier, fcurve, sorted(present), pinned, weight)
+    modifier.id_data.update_tag()
+
+
+def equilibrium_paths(modifier: Any) -> list[str]:
+    fcurves = actions.active_fcurves(modifier.rest_object or modifier.id_data)
+    return sorted({f.data_path for f in fcurves if not f.data_path.startswith(STACK)})

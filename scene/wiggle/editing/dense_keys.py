@@ -1,0 +1,84 @@
+"""Keys on every frame, with handles that reproduce the motion between frames too."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ....solver.arrays import Floats
+from ...animation import actions
+from ..channels.curves import BEZIER, CONSTANT, GENERATED, LINEAR, SAME_FRAME, Curve, nearest
+
+_FREE = actions.key_enum("handle_left_type", "FREE")
+
+
+class Grid:
+    """Where a curve's new keys go. Curves that are keyed alike share one."""
+
+    def __init__(self, frames: Floats, repeats: bool, old: Curve | None) -> None:
+        self.frames, self.repeats, self.curved = frames, repeats, old is not None
+        self.steps = np.diff(frames, prepend=frames[0] - 1, append=frames[-1] + 1)
+        self.times = np.array([frames, frames - self.steps[:-1] / 3, frames + self.steps[1:] / 3])
+        self.types = np.full(len(frames), GENERATED, dtype=np.int32)
+        self.stepped = np.zeros(len(frames), dtype=bool)
+        if old is not None and len(old.frames):
+            self.types[nearest(frames, old.frames)] = old.types
+            segment = np.searchsorted(old.frames, frames + SAME_FRAME) - 1
+            inside = (segment >= 0) & (segment < len(old.frames) - 1)
+            self.stepped = inside & (old.interpolation[segment] == CONSTANT)
+
+    @cached_property
+    def probes(self) -> Floats:
+        """The keys; for a curve, then both thirds of each interval and of one beyond each end."""
+        if not self.curved:
+            return self.frames
+        starts = np.append(self.frames[0] - 1, self.frames)
+        return np.concatenate([self.frames, starts + self.steps / 3, starts + 2 * self.steps / 3])
+
+
+def write(fcurve: Any, grid: Grid, samples: Floats) -> None:
+    """Replace the curve by one through `samples`, taken at the grid's probes."""
+    count, samples = len(grid.frames), np.ascontiguousarray(samples)
+    points = np.empty((3, count, 2), dtype=np.float32)  # keys, left handles, right handles
+    points[..., 0], points[..., 1] = grid.times, samples[:count]
+    enums = np.full((3, count), _FREE, dtype=np.int32)
+    enums[0], enums[1] = grid.types, BEZIER if grid.curved else LINEAR
+    if grid.curved:
+        values, early, late = samples[:count], samples[count : 2 * count + 1], samples[-count - 1 :]
+        points[1, 0, 1], points[2, -1, 1] = late[0], early[-1]
+        start, a, b = values[:-1], early[1:-1], late[1:-1]
+        # Under a step, the value just short of the next key is not that key's.
+        end = np.where(grid.stepped[:-1], 2 * b - a, values[1:])
+        points[2, :-1, 1] = (-5 * start + 18 * a - 9 * b + 2 * end) / 6
+        points[1, 1:, 1] = (2 * start - 9 * a + 18 * b - 5 * end) / 6
+        if grid.stepped.any():
+            held = grid.stepped & (np.abs(late - early)[1:] < 1e-7)
+            enums[1, held] = CONSTANT
+            repeated = np.append(False, held[:-1] & (np.diff(values) == 0)) & held
+            needed = ~repeated | (grid.types != GENERATED)
+            points, enums = points[:, needed], enums[:, needed]
+
+    _clear(fcurve, grid.repeats)
+    keys = fcurve.keyframe_points
+    keys.add(points.shape[1])
+    for name, buffer in zip(("co", "handle_left", "handle_right"), points, strict=True):
+        keys.foreach_set(name, buffer.ravel())
+    keys.foreach_set("type", enums[0].ravel())
+    keys.foreach_set("interpolation", enums[1].ravel())
+    for name in ("handle_left_type", "handle_right_type") if grid.curved else ():
+        keys.foreach_set(name, enums[2].ravel())
+
+
+def _clear(fcurve: Any, repeats: bool) -> None:
+    """Blender's own modifiers are in the samples already, but for the one that repeats them."""
+    fcurve.mute, cycles = False, False
+    for modifier in [modifier for modifier in fcurve.modifiers if not modifier.mute]:
+        if repeats and modifier.type == "CYCLES":
+            cycles = True
+        else:
+            fcurve.modifiers.remove(modifier)
+    if len(fcurve.sampled_points):
+        fcurve.convert_to_keyframes(0, 1)
+    fcurve.keyframe_points.clear()
+    if repeats and not cycles:
+        fcurve.modifiers.new("CYCLES")

@@ -1,0 +1,1 @@
+"""Keeps every result up to date while the animator works."""

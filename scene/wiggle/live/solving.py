@@ -1,0 +1,173 @@
+"""Bringing one data-block's layer up to date with its keys and modifiers."""
+
+from functools import cached_property
+from typing import Any
+
+from ....solver.arrays import Floats
+from ....solver.errors import InputError
+from ..chains import follow
+from ..chains.motion import Carrier
+from ..channels import targets
+from ..channels.curves import Curve, cache, digest, settings_of
+from ..channels.datablocks import FORMAT_VERSION, stack_of
+from ..channels.properties import Channel
+from ..nla import tracks
+from ..nla.offsets import Offsets
+from ..nla.source import Source
+from ..splines import curve_wiggle, overlap
+from . import edits
+
+_NOT_INPUTS = frozenset(
+    {
+        "rna_type",
+        "name",
+        "problem",
+        "value",
+        "key_pinned",
+        "key_weight",
+        "active_channel",
+        "created",
+    }
+)
+_ANIMATABLE = ("frequency", "damping", "influence")
+
+
+class Job:
+    """One look at a data-block that has modifiers. Making it catches up with edits."""
+
+    def __init__(self, owner: Any, scene: Any) -> None:
+        self.owner, self.stack = owner, stack_of(owner)
+        if self.stack.version > FORMAT_VERSION:
+            raise InputError(f"A newer Spacetime Motion made the modifiers of {owner.name}. Update")
+        tracks.check(owner)
+        tracks.unshare(owner)
+        self.source = Source(owner, scene)
+        self.pose_keyed = edits.catch_up(self.source)
+        self.playing = [modifier for modifier in self.stack.modifiers if not modifier.mute]
+        following = [modifier for modifier in self.playing if modifier.kind == "FOLLOW"]
+        chains = [(modifier, follow.carrier_of(self.source, modifier)) for modifier in following]
+        # An ear rides on the head's follow-through, so the head is solved first.
+        self.chains = sorted(chains, key=lambda c: min(map(_depth, c[1].bones), default=0))
+
+    @property
+    def samples_scene(self) -> bool:
+        return any(not carrier.is_plain for _, carrier in self.chains)
+
+    @cached_property
+    def curves(self) -> list[Curve]:
+        """Every F-curve that the result depends on."""
+        found = list(edits.watched(self.source).values())
+        for modifier in self.playing:
+            found += self.source.setting_curves(modifier)
+            found += curve_wiggle.rest_curves(self.source, modifier)
+        return found + [curve for _, carrier in self.chains for curve in carrier.curves()]
+
+    @cached_property
+    def motion(self) -> str:
+        """Changes with any key or setting that matters."""
+        source, scene = self.source, self.source.scene
+        animation = self.owner.animation_data
+        action = animation and animation.action
+        parts: list[Any] = [source.rate, scene.frame_start, scene.frame_end]
+        if action:
+            cyclic = action.use_frame_range and action.use_cyclic
+            parts += [
+                action.name,
+                cyclic and action.frame_range[:],
+                sorted(tracks.to_reset(source)),
+            ]
+        if animation:
+            parts += [
+                len(source.strip_channels),
+                [t.mute for t in animation.nla_tracks if not t.lock],
+            ]
+        for modifier in self.stack.modifiers:
+            animated = {n for n in _ANIMATABLE if modifier.path_from_id(n) in source.fcurves}
+            parts += [settings_of(modifier, _NOT_INPUTS | animated), targets.targets(modifier)]
+        parts += [carrier.other_motion() for _, carrier in self.chains]
+        return digest(*parts, [curve.digest for curve in self.curves]).hex()
+
+    @cached_property
+    def set_up(self) -> str:
+        """Changes with the unkeyed things that matter."""
+        parts = [part for _, carrier in self.chains for part in carrier.set_up()]
+        for path, index in (c for modifier in self.playing for c in targets.targets(modifier)):
+            if index < 0 and path in self.source.fcurves:
+                parts.append(
+                    self.source.prop(path).rotation_mode if _exists(self.source, path) else ""
+                )
+        return digest(*parts).hex()
+
+    def is_current(self, thorough: bool) -> bool:
+        action = tracks.action_of(self.owner)
+        if action is None or action.get("motion") != self.motion:
+            return False
+        if self.owner.animation_data.action_blend_type != "COMBINE":
+            return False
+        return not thorough or action.get("set_up") == self.set_up
+
+    def run(self) -> None:
+        """A modifier that cannot be solved does nothing, and says why in its `problem`."""
+        offsets = Offsets(self.source)
+        signature = {"motion": self.motion, "set_up": self.set_up}
+        for modifier in self.playing:
+            if modifier.kind != "FOLLOW":
+                solver = curve_wiggle if modifier.kind == "CURVE" else overlap
+                _attempt(modifier, solver.solve, offsets, modifier)
+        for modifier, carrier in self.chains:
+            sample = lambda c, frames: self._sample(c, frames, offsets)  # noqa: E731
+            _attempt(modifier, follow.solve, offsets, modifier, carrier, sample)
+        tracks.write(self.source, offsets.strip(), self._anchors())
+        self.source.reread_layer()
+        edits.remember(self.source)
+        action = tracks.action_of(self.owner)
+        for name, value in signature.items():
+            action[name] = value
+
+    def _sample(self, carrier: Carrier, frames: Floats, offsets: Offsets) -> Any:
+        """Kept, so that moving a slider does not play the scene again."""
+        strip = offsets.strip()
+        curves = strip.curves
+        inputs = [[curve.digest for curve in carrier.curves()], carrier.other_motion()]
+        inputs += [
+            list(carrier.paths.values()),
+            [bone.name for bone in carrier.bones],
+            list(curves),
+        ]
+        arrays = [values for _, values, _ in curves.values()]
+        name = (self.owner.session_uid, digest(frames, *inputs, *carrier.set_up(), *arrays))
+        samples = cache.get(name)
+        if samples is None:
+            tracks.write(self.source, strip, self._anchors())
+            self.source.reread_layer()
+            samples = carrier.sample(frames)
+            cache.put(name, samples, 2 * samples[0].size)
+        return samples
+
+    def _anchors(self) -> set[Channel]:
+        modifiers = self.stack.modifiers
+        paths = {path for modifier in modifiers for path, _ in targets.targets(modifier)}
+        paths |= {m.rest_path for m in modifiers if m.rest_object in (None, self.owner)}
+        return {(path, 0) for path in paths if path}
+
+
+def _depth(bone: Any) -> int:
+    return len(bone.parent_recursive)
+
+
+def _exists(source: Source, path: str) -> bool:
+    try:
+        source.prop(path)
+    except InputError:
+        return False
+    return True
+
+
+def _attempt(modifier: Any, function: Any, *arguments: Any) -> None:
+    problem = ""
+    try:
+        function(*arguments)
+    except InputError as error:
+        problem = str(error)
+    if modifier.problem != problem:
+        modifier.problem = problem

@@ -1,0 +1,82 @@
+"""Solving on demand, and what is known about earlier solves."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import bpy
+
+from ....solver.errors import InputError
+from ..channels.datablocks import FORMAT_VERSION, STACK, modifiers_of
+from ..channels.properties import Channel
+from ..nla import tracks
+from ..nla.source import Source
+from .solving import Job
+
+
+class _State:
+    def __init__(self) -> None:
+        self.busy = False
+        self.rendering = False
+        self.checked: Any = None  # the scene's timing, if nothing has happened since a full check
+        self.paused: list[int] = []  # session_uid of each suspended owner
+        self.seconds: dict[int, float] = {}  # how long an owner's last solve took
+        self.sampled: set[int] = set()  # owners whose last solve had to play the scene
+        self.digests: dict[int, set[bytes]] = {}  # of the curves that it read
+        self.poses: list[tuple[Any, dict[Channel, float]]] = []  # to put back after evaluation
+
+
+state = _State()
+
+
+@contextmanager
+def quiet() -> Iterator[None]:
+    """No handler acts inside this block."""
+    was, state.busy = state.busy, True
+    try:
+        yield
+    finally:
+        state.busy, state.checked = was, None
+
+
+def scene_of(owner: Any) -> Any:
+    """The scene whose rate and range apply; the current one unless the object is elsewhere."""
+    scene = bpy.context.scene
+    if len(bpy.data.scenes) == 1 or not isinstance(owner, bpy.types.Object):
+        return scene
+    scenes = owner.users_scene
+    return scenes[0] if scenes and scene not in scenes else scene
+
+
+def refresh(owner: Any) -> Source | None:
+    """Solve now if anything has changed. Returns what was read, unless the owner cannot play."""
+    if not len(modifiers_of(owner)) or owner.session_uid in state.paused:
+        return None
+    with quiet():
+        job = look_at(owner)
+        if job and not job.is_current(thorough=True):
+            run(job)
+    return job.source if job else None
+
+
+def look_at(owner: Any) -> Job | None:
+    """None, with the layer taken out and the reason stored, if the owner cannot play one."""
+    stack, job, problem = getattr(owner, STACK), None, ""
+    try:
+        job = Job(owner, scene_of(owner))
+    except InputError as error:
+        problem = str(error)
+        if stack.saved.in_use and stack.version <= FORMAT_VERSION:
+            tracks.remove(owner)
+    if stack.problem != problem:
+        stack.problem = problem
+    return job
+
+
+def run(job: Job) -> None:
+    started, name = time.perf_counter(), job.owner.session_uid
+    job.run()
+    state.seconds[name] = time.perf_counter() - started
+    state.digests[name] = {curve.digest for curve in job.curves}
+    (state.sampled.add if job.samples_scene else state.sampled.discard)(name)

@@ -1,0 +1,110 @@
+"""A data-block's own animation, read once for one solve."""
+
+from typing import Any
+
+import numpy as np
+
+from ....solver.arrays import Floats
+from ...animation import actions
+from ..channels.curves import Curve
+from ..channels.lazy import lazy
+from ..channels.properties import Channel, Property
+from . import tracks
+
+
+class Source:
+    def __init__(self, owner: Any, scene: Any) -> None:
+        self.owner, self.scene = owner, scene
+        self.rate = scene.render.fps / scene.render.fps_base
+        self.fcurves: dict[str, dict[int, Any]] = {}
+        for fcurve in actions.active_fcurves(owner):
+            if tracks.plays(fcurve):
+                self.fcurves.setdefault(fcurve.data_path, {})[fcurve.array_index] = fcurve
+        self._curves: dict[str, dict[int, Curve]] = {}
+        self._properties: dict[str, Property] = {}
+
+    def curves(self, path: str) -> dict[int, Curve]:
+        """By array index."""
+        if path not in self._curves:
+            self._curves[path] = {i: Curve(f) for i, f in self.fcurves.get(path, {}).items()}
+        return self._curves[path]
+
+    def curves_of(self, channel: Channel) -> list[Curve]:
+        path, index = channel
+        return [curve for i, curve in self.curves(path).items() if index in (i, -1)]
+
+    def reread(self, path: str) -> None:
+        self._curves.pop(path, None)
+
+    def prop(self, path: str) -> Property:
+        if path not in self._properties:
+            self._properties[path] = Property(self.owner, path)
+        return self._properties[path]
+
+    @lazy
+    def kept_pose(self) -> dict[Channel, float]:
+        return tracks.kept_pose(self.owner)
+
+    @lazy
+    def offset_replaces(self) -> bool:
+        strip = tracks.find(self.owner, "OFFSET")[1]
+        return strip is not None and strip.blend_type == "REPLACE"
+
+    def reread_layer(self) -> None:
+        for name in ("kept_pose", "offset_replaces"):
+            vars(self).pop(name, None)
+
+    @lazy
+    def strip_channels(self) -> set[Channel]:
+        """What the animator's own NLA strips animate."""
+        strips = tracks.own_strips(self.owner)
+        curves = (f for s in strips for f in actions.fcurves(s.action, actions.slot_of(s)))
+        return {(f.data_path, f.array_index) for f in curves if tracks.plays(f)}
+
+    @lazy
+    def is_layered(self) -> bool:
+        """Whether the action adds to the animator's strips instead of replacing them."""
+        return bool(self.strip_channels) and tracks.own_blend_type(self.owner) == "COMBINE"
+
+    def needs_scene(self, path: str) -> bool:
+        """Whether the animator's strips have a say in this property."""
+        if not self.strip_channels:
+            return False
+        keyed = () if self.is_layered else self.fcurves.get(path, ())
+        if keyed and self.prop(path).is_quaternion:
+            return False
+        size = self.prop(path).size
+        return any((path, i) in self.strip_channels for i in range(size) if i not in keyed)
+
+    def unkeyed(self, path: str) -> Floats:
+        """The value where there is no curve. The property itself may be showing an offset."""
+        prop = self.prop(path)
+        if prop.is_quaternion and path in self.fcurves:
+            return prop.default
+        if not self.kept_pose:
+            return prop.get()
+        now = prop.get().tolist()
+        return np.array([self.kept_pose.get((path, i), value) for i, value in enumerate(now)])
+
+    def values(self, path: str, frames: Floats) -> Floats:
+        """(frames, components), with no offset."""
+        curves, size = self.curves(path), self.prop(path).size
+        values = np.empty((len(frames), size))
+        if len(curves) < size:
+            values[:] = self.unkeyed(path)
+        for index, curve in curves.items():
+            if index < size:
+                values[:, index] = curve.sample(frames)
+        return values
+
+    def setting_curves(self, modifier: Any) -> list[Curve]:
+        names = ("frequency", "damping", "influence")
+        return [c for name in names for c in self.curves(modifier.path_from_id(name)).values()]
+
+    def setting(self, modifier: Any, name: str, frames: Floats) -> Floats:
+        """A setting at each frame, whether or not it is animated."""
+        rna = modifier.bl_rna.properties[name]
+        curve = self.curves(modifier.path_from_id(name)).get(0)
+        if curve is None:
+            return np.full(len(frames), getattr(modifier, name))
+        return np.clip(curve.sample(frames), rna.hard_min, rna.hard_max)

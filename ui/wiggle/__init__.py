@@ -1,0 +1,1 @@
+"""The panels, menus and overlay of the wiggle modifiers."""

@@ -1,0 +1,181 @@
+"""How a wiggle modifier is drawn, in the Graph Editor and in the 3D view alike."""
+
+import textwrap
+from typing import Any
+
+import bpy
+
+from ...scene.wiggle.channels import targets
+from ...scene.wiggle.channels.datablocks import STACK
+from ...scene.wiggle.editing import adding, choosing
+
+
+def note(layout: Any, context: Any, text: str, icon: str = "INFO") -> None:
+    column = layout.column(align=True)
+    column.alert, column.scale_y = icon == "ERROR", 0.8
+    width = context.region.width / context.preferences.system.ui_scale
+    for number, line in enumerate(textwrap.wrap(text, max(int(width / 6.6) - 10, 12))):
+        column.label(text=line, icon="BLANK1" if number else icon)
+
+
+def _section(layout: Any, name: str, closed: bool = True) -> Any:
+    header, body = layout.panel(f"spacetime_wiggle_{name}", default_closed=closed)
+    header.label(text=name)
+    return body
+
+
+def draw_modifier(layout: Any, context: Any, modifier: Any) -> None:
+    layout.context_pointer_set("spacetime_modifier", modifier)
+    layout.use_property_split = True
+    in_graph = choosing.in_curve_editor(context)
+    row = layout.row(align=True)
+    row.use_property_split = False
+    if in_graph:
+        row.label(
+            text=modifier.name, icon_value=layout.enum_item_icon(modifier, "kind", modifier.kind)
+        )
+    row.operator_menu_enum(
+        "spacetime.wiggle_preset", "preset", text="" if in_graph else "Preset", icon="PRESET"
+    )
+    if in_graph:
+        draw_mute(row, modifier)
+    row.operator("spacetime.wiggle_remove", text="", icon="X")
+    for problem in (getattr(modifier.id_data, STACK).problem, modifier.problem):
+        if problem:
+            note(layout, context, problem, "ERROR")
+
+    column = layout.column(align=True)
+    column.active = not modifier.mute
+    for name in ("frequency", "damping", "influence"):
+        column.prop(modifier, name)
+    if modifier.kind == "FOLLOW":
+        _draw_follow(layout, modifier)
+    elif modifier.kind != "CURVE":
+        _draw_driven(layout, context, modifier)
+    if body := _section(layout, "Keys", closed=not in_graph):
+        _draw_keys(body, context, modifier)
+    if modifier.kind != "FOLLOW" and (body := _section(layout, "Spline")):
+        _draw_spline(body, modifier)
+    layout.operator("spacetime.apply", text="Apply All", icon="CHECKMARK")
+    note(layout, context, "Apply before exporting to glTF or FBX")
+
+
+def draw_mute(row: Any, modifier: Any) -> None:
+    icon = "HIDE_ON" if modifier.mute else "HIDE_OFF"
+    row.prop(modifier, "mute", text="", icon=icon, emboss=False)
+
+
+def _draw_follow(layout: Any, modifier: Any) -> None:
+    column = layout.column(align=True)
+    for name in ("lag", "angle_limit", "jiggle"):
+        column.prop(modifier, name)
+    column = layout.column(align=True)
+    column.use_property_decorate = False
+    for axis, name in enumerate(("Strength X", "Y", "Z")):
+        row = column.row(align=True)
+        row.prop(modifier, "strength", index=axis, text=name)
+        icon = "LOCKED" if modifier.lock_axes[axis] else "UNLOCKED"
+        row.prop(modifier, "lock_axes", index=axis, text="", icon=icon, emboss=False)
+
+
+def _draw_driven(layout: Any, context: Any, modifier: Any) -> None:
+    layout.prop(modifier, "value")
+    layout.operator("spacetime.wiggle_swing", icon="KEYFRAME_HLT")
+    for number, mode in enumerate(modifier.modes, 1):
+        column = layout.box().column(align=True)
+        column.use_property_decorate = False
+        column.label(text=f"Mode {number}: {mode.share:.1%} of the motion")
+        column.label(text=f"{mode.frequency:.2f} Hz, damping {mode.damping:.3f}")
+        column.prop(mode, "amplitude")
+        column.prop(mode, "lag")
+    if modifier.kind == "OVERLAP" and (body := _section(layout, "Channels", closed=False)):
+        body.template_list(
+            "SPACETIME_UL_wiggle_channels",
+            "",
+            modifier,
+            "channels",
+            modifier,
+            "active_channel",
+            rows=3,
+        )
+        row = body.row(align=True)
+        row.operator("spacetime.wiggle_channel", text="Add Curves", icon="ADD")
+        row.operator("spacetime.wiggle_channel", text="Remove", icon="REMOVE").remove = True
+
+
+def _draw_keys(layout: Any, context: Any, modifier: Any) -> None:
+    column = layout.column()
+    for name in ("pins", "tangent_weight", "loop"):
+        column.prop(modifier, name)
+    if choosing.in_curve_editor(context):
+        column = layout.column(heading="Selected Keys")
+        column.enabled = bool(choosing.chosen_keys(modifier))
+        column.prop(modifier, "key_pinned")
+        column.prop(modifier, "key_weight")
+        return
+    row = layout.row(align=True)
+    row.enabled = bool(choosing.chosen_keys(modifier, context.scene.frame_current))
+    for text, icon, pinned in (("Pin Pose", "PINNED", True), ("Free Pose", "UNPINNED", False)):
+        button = row.operator("spacetime.wiggle_keys", text=text, icon=icon)
+        button.pinned, button.frame, button.selected_bones = (
+            pinned,
+            context.scene.frame_current,
+            True,
+        )
+
+
+def _draw_spline(layout: Any, modifier: Any) -> None:
+    column = layout.column()
+    if modifier.kind == "CURVE":
+        column.prop(modifier, "spline")
+    if modifier.spline == "COMPLEX":
+        column.prop(modifier, "bandwidth")
+    column.prop(modifier, "equilibrium")
+    turns = targets.control(modifier)[1] < 0
+    if modifier.equilibrium == "CONSTANT":
+        column.prop(modifier, "rest_rotation" if turns else "rest_value")
+    elif modifier.equilibrium == "CURVE":
+        for name in ("rest_object", "rest_path", *(() if turns else ("rest_index",))):
+            column.prop(modifier, name)
+
+
+class SPACETIME_UL_wiggle_modifiers(bpy.types.UIList):
+    def draw_item(  # type: ignore[override]
+        self,
+        _context: Any,
+        layout: Any,
+        _data: Any,
+        item: Any,
+        _icon: Any,
+        _active: Any,
+        _name: Any,
+    ) -> None:
+        layout.alert = bool(item.problem)
+        icon = layout.enum_item_icon(item, "kind", item.kind)
+        layout.prop(item, "name", text="", emboss=False, icon_value=icon)
+        draw_mute(layout, item)
+
+
+class SPACETIME_UL_wiggle_channels(bpy.types.UIList):
+    def draw_item(  # type: ignore[override]
+        self,
+        _context: Any,
+        layout: Any,
+        _data: Any,
+        item: Any,
+        _icon: Any,
+        _active: Any,
+        _name: Any,
+    ) -> None:
+        row = layout.row(align=True)
+        row.use_property_split = False
+        row.label(text=adding.label(item.id_data, (item.data_path, item.index)))
+        if item.index < 0:
+            axis = row.row(align=True)
+            axis.ui_units_x = 1.8
+            axis.prop(item, "axis", text="")
+        row.prop(item, "amplitude", text="")
+        row.prop(item, "lag", text="")
+
+
+CLASSES = (SPACETIME_UL_wiggle_modifiers, SPACETIME_UL_wiggle_channels)

@@ -1,0 +1,56 @@
+"""Draws wiggled curves over their sources in the Graph Editor, and rings the free keys."""
+
+from typing import Any
+
+import bpy
+import numpy as np
+
+from ...scene.wiggle.channels.datablocks import registry
+from ...scene.wiggle.editing import traces
+
+_handles: list[Any] = []
+_RING = np.exp(2j * np.pi * np.arange(17) / 16).view(float).reshape(-1, 2)
+
+
+def _draw() -> None:
+    context: Any = bpy.context
+    space, region = context.space_data, context.region
+    wanted = context.window_manager.spacetime_wiggle_overlay and registry.owners()
+    if not wanted or space.mode != "FCURVES" or space.use_normalization:
+        return
+    import gpu
+    from gpu_extras.batch import batch_for_shader
+
+    size = np.array([region.width, region.height])
+    low, high = (np.array(region.view2d.region_to_view(*corner)) for corner in ((0, 0), size))
+    scale = context.preferences.system.ui_scale
+    shader: Any = gpu.shader.from_builtin("POLYLINE_UNIFORM_COLOR")
+
+    def pixels(points: Any) -> Any:
+        return (points - low) / (high - low) * size
+
+    def line(points: Any, colour: Any, width: float) -> None:
+        shader.bind()
+        shader.uniform_float("viewportSize", gpu.state.viewport_get()[2:])
+        shader.uniform_float("lineWidth", width * scale)
+        shader.uniform_float("color", colour)
+        positions = np.pad(points, ((0, 0), (0, 1))).astype(np.float32)
+        batch_for_shader(shader, "LINE_STRIP", {"pos": positions}).draw(shader)  # type: ignore[dict-item]
+
+    gpu.state.blend_set("ALPHA")
+    for trace in traces.traces(set(context.visible_fcurves or ()), low[0], high[0]):
+        tint = [0.55 + 0.45 * part for part in trace.fcurve.color]
+        line(pixels(trace.points), (*tint, 1.0 if trace.fcurve.select else 0.45), 2.0)
+        if trace.imaginary is not None:
+            line(pixels(trace.imaginary), (*tint, 0.25), 1.0)
+        for key in pixels(trace.free_keys):
+            line(key + 7 * scale * _RING, (*tint, 1.0), 1.5)
+    gpu.state.blend_set("NONE")
+
+
+def register() -> None:
+    _handles.append(bpy.types.SpaceGraphEditor.draw_handler_add(_draw, (), "WINDOW", "POST_PIXEL"))
+
+
+def unregister() -> None:
+    bpy.types.SpaceGraphEditor.draw_handler_remove(_handles.pop(), "WINDOW")
