@@ -155,7 +155,7 @@ def bone_part(path: str) -> str:
 
 def transform_paths(item: Any) -> tuple[str, str, str]:
     """Data paths of the location, rotation and scale that an object or a pose bone uses."""
-    prefix = actions.bone_path(item.name if type(item) is bpy.types.PoseBone else "", "")
+    prefix = f"{actions.bone_path(item.name)}." if type(item) is bpy.types.PoseBone else ""
     mode = item.rotation_mode
     rotation = "euler" if len(mode) == 3 else mode.lower()
     return f"{prefix}location", f"{prefix}rotation_{rotation}", f"{prefix}scale"
