@@ -6,13 +6,15 @@ from typing import Any
 from bpy.props import EnumProperty, FloatProperty, IntProperty, StringProperty
 
 from ...scene import selection
+from ...scene.animation import timing
 from ...scene.settings.wiggle import MAX_DAMPING, MAX_FREQUENCY
 from ...scene.wiggle.channels.datablocks import modifiers_of, owners_of
 from ...scene.wiggle.channels.properties import Channel
 from ...scene.wiggle.editing import adding, choosing, learning, stack
 from ...scene.wiggle.nla import tracks
 from ...solver.errors import InputError
-from ..base import SpacetimeOperator, active_object
+from ..base import active_object
+from .base import WiggleOperator
 
 
 def _optional(kind: Any, **options: Any) -> Any:
@@ -34,7 +36,7 @@ def _damping(default: float) -> Any:
 
 
 def given_spring(operator: Any) -> dict[str, Any]:
-    """The spring settings that the caller gave. Blender would clamp bad ones in silence."""
+    """Return the spring settings that the caller gave. Blender would clamp bad ones in silence."""
     found = {}
     for name, most in (("frequency", MAX_FREQUENCY), ("damping", MAX_DAMPING)):
         if operator.properties.is_property_set(name):
@@ -45,6 +47,7 @@ def given_spring(operator: Any) -> dict[str, Any]:
 
 
 def _selected_bones(obj: Any) -> list[Any]:
+    """Return the selected pose bones, and refuse an object that has none."""
     if obj.type != "ARMATURE" or obj.mode == "EDIT":
         raise InputError("Select bones of an armature in Pose Mode first")
     bones = selection.selected_bones(obj)
@@ -54,7 +57,7 @@ def _selected_bones(obj: Any) -> list[Any]:
 
 
 def _selected_channels(context: Any) -> dict[Any, list[Channel]]:
-    """By owner. A selection often holds curves that cannot wiggle, which are passed over."""
+    """Return the selected channels by owner. Curves that cannot wiggle are passed over."""
     found: dict[Any, list[Channel]] = {}
     refusal = InputError("No F-curve is selected. Key a property and select its curve")
     for owner, fcurve in choosing.selected_curves(context):
@@ -70,7 +73,7 @@ def _selected_channels(context: Any) -> dict[Any, list[Channel]]:
     return found
 
 
-class SPACETIME_OT_add_wiggle(SpacetimeOperator):
+class SPACETIME_OT_add_wiggle(WiggleOperator):
     """Make the selected F-curves overshoot and settle, while still passing through their keys"""
 
     bl_idname = "spacetime.add_wiggle"
@@ -102,7 +105,7 @@ class SPACETIME_OT_add_wiggle(SpacetimeOperator):
             self.frequency = choosing.active_modifier(next(iter(wanted))).frequency
 
 
-class SPACETIME_OT_follow_through(SpacetimeOperator):
+class SPACETIME_OT_follow_through(WiggleOperator):
     """Make the selected bones lag, overshoot and settle with the motion that carries them"""
 
     bl_idname = "spacetime.follow_through"
@@ -117,7 +120,7 @@ class SPACETIME_OT_follow_through(SpacetimeOperator):
             self.report({"WARNING"}, warning)
 
 
-class SPACETIME_OT_overlap(SpacetimeOperator):
+class SPACETIME_OT_overlap(WiggleOperator):
     """Drive the selected bones or curves from one keyed spline, each later than the one before"""
 
     bl_idname = "spacetime.overlap"
@@ -167,7 +170,7 @@ class SPACETIME_OT_overlap(SpacetimeOperator):
         adding.add_overlap(owner, listed, self.amplitude, self.lag, **spring)
 
 
-class SPACETIME_OT_learn_oscillation(SpacetimeOperator):
+class SPACETIME_OT_learn_oscillation(WiggleOperator):
     """Find the oscillations of the selected bones, or of a simulated mesh, and make them keyable"""
 
     bl_idname = "spacetime.learn_oscillation"
@@ -178,10 +181,10 @@ class SPACETIME_OT_learn_oscillation(SpacetimeOperator):
     modes: IntProperty(name="Modes", default=3, min=1, max=8, description="The most to keep")
 
     def _fill_range(self, scene: Any) -> None:
-        for name in ("start", "end"):
-            if not self.properties.is_property_set(f"frame_{name}"):
-                preview = "preview_" if scene.use_preview_range else ""
-                setattr(self, f"frame_{name}", getattr(scene, f"frame_{preview}{name}"))
+        first, last = timing.scene_range(scene, preview=True)
+        for name, frame in (("frame_start", first), ("frame_end", last)):
+            if not self.properties.is_property_set(name):
+                setattr(self, name, round(frame))
 
     def invoke(self, context: Any, _event: Any) -> set[Any]:
         self._fill_range(context.scene)
@@ -204,7 +207,7 @@ class SPACETIME_OT_learn_oscillation(SpacetimeOperator):
         self.report({"INFO"}, f"Main mode: {found}")
 
 
-class SPACETIME_OT_apply(SpacetimeOperator):
+class SPACETIME_OT_apply(WiggleOperator):
     """Write the object's live modifiers into its own F-curves. Do this before exporting"""
 
     bl_idname = "spacetime.apply"

@@ -8,16 +8,18 @@ from typing import Any
 from bpy.props import BoolProperty, EnumProperty, FloatProperty, IntProperty, StringProperty
 
 from ...scene import selection
+from ...scene.animation import timing
 from ...scene.settings.wiggle import PRESETS
 from ...scene.wiggle.channels.datablocks import registry
 from ...scene.wiggle.channels.properties import bone_part
 from ...scene.wiggle.editing import adding, choosing, stack
 from ...scene.wiggle.live import updates
 from ...solver.errors import InputError
-from ..base import SpacetimeOperator, active_object
+from ..base import active_object
+from .base import WiggleOperator
 
 
-class _ModifierOperator(SpacetimeOperator):
+class _ModifierOperator(WiggleOperator):
     # No redo panel: a redo would not know which panel's button was pressed.
     bl_options = {"UNDO"}  # noqa: RUF012
 
@@ -129,7 +131,7 @@ class SPACETIME_OT_wiggle_swing(_ModifierOperator):
         if not driven:
             raise InputError("Only an overlap or a learned oscillation has a swing. Select one")
         for modifier in driven:
-            adding.key_swing(modifier, context.scene, context.scene.frame_current)
+            adding.key_swing(modifier, context.scene, timing.current_frame(context.scene))
 
 
 class SPACETIME_OT_wiggle_channel(_ModifierOperator):

@@ -1,5 +1,6 @@
 """Wiggle modifiers as they are stored, on any data-block that has an action."""
 
+from collections.abc import Callable
 from math import pi, radians
 from typing import Any
 
@@ -15,11 +16,12 @@ from bpy.props import (
     PointerProperty,
     StringProperty,
 )
+from bpy.types import Context
 
-from ..wiggle.channels.datablocks import FORMAT_VERSION, STACK
-from ..wiggle.editing import choosing
-from ..wiggle.live import handlers, updates
+from ..animation import actions
+from ..animation.versions import FORMAT_VERSION
 
+STACK = "spacetime_wiggle"
 MAX_FREQUENCY = 30.0
 MAX_DAMPING = 10.0
 PRESETS = {  # label, frequency, damping
@@ -32,9 +34,11 @@ PRESETS = {  # label, frequency, damping
     "TWANG": ("Twang", 7.0, 0.04),
     "SMOOTH": ("No Overshoot", 2.0, 1.0),
 }
+# Each is called with the modifier, the context and the name of the setting that has changed.
+setting_listeners: list[Callable[["WiggleModifier", Context, str], None]] = []
 
 
-def _touch(self: Any, _context: Any) -> None:
+def _touch(self: Any, _context: Context) -> None:
     self.id_data.update_tag()
 
 
@@ -45,19 +49,20 @@ def _stored(kind: Any, animatable: bool = False, **options: Any) -> Any:
 
 
 def _setting(kind: Any, identifier: str, animatable: bool = False, **options: Any) -> Any:
-    """A setting that the Graph Editor can change on all selected curves at once."""
+    """Declare a setting that the Graph Editor can change on all selected curves at once."""
 
-    def changed(self: Any, context: Any) -> None:
-        self.id_data.update_tag()
-        if updates.state.busy or not choosing.edits_together(context):
-            return
-        others = choosing.modifiers_on(choosing.selected_curves(context))
-        with updates.quiet():
-            for other in others if self in others else ():
-                if other != self and other.kind == self.kind:
-                    setattr(other, identifier, getattr(self, identifier))
+    def changed(self: "WiggleModifier", context: Context) -> None:
+        _touch(self, context)
+        for listener in setting_listeners:
+            listener(self, context, identifier)
 
     return _stored(kind, animatable, update=changed, **options)
+
+
+def _curve_paths(modifier: "WiggleModifier", _context: Context, _text: str) -> list[str]:
+    """Return the data paths that could be the modifier's equilibrium."""
+    fcurves = actions.active_fcurves(modifier.rest_object or modifier.id_data)
+    return sorted({f.data_path for f in fcurves if not f.data_path.startswith(STACK)})
 
 
 def _own(kind: Any, **options: Any) -> Any:
@@ -109,18 +114,6 @@ class WiggleCreated(bpy.types.PropertyGroup):
     """Something that learning added to a mesh or switched off, by name."""
 
     kind: _stored(StringProperty)
-
-
-def _key_state(modifier: Any) -> tuple[bool, float]:
-    keys = choosing.chosen_keys(modifier)
-    return choosing.key_state(modifier, *keys[0]) if keys else (True, 0.0)
-
-
-def _mark_selected(modifier: Any, pinned: bool, weight: float | None = None) -> None:
-    together = choosing.edits_together(bpy.context)
-    others = choosing.modifiers_on(choosing.selected_curves(bpy.context)) if together else []
-    for each in others if modifier in others else [modifier]:
-        choosing.mark_keys(each, choosing.chosen_keys(each), pinned, weight)
 
 
 class WiggleModifier(bpy.types.PropertyGroup):
@@ -190,7 +183,7 @@ class WiggleModifier(bpy.types.PropertyGroup):
     rest_path: _stored(
         StringProperty, name="Curve", update=_touch,
         description="Data path of the equilibrium's F-curve",
-        search=lambda self, _context, _text: choosing.equilibrium_paths(self),
+        search=_curve_paths,
     )
     rest_index: _own(IntProperty, name="Index", min=0, soft_max=3)
     value: _stored(
@@ -216,16 +209,6 @@ class WiggleModifier(bpy.types.PropertyGroup):
     angle_limit: _setting(
         FloatProperty, "angle_limit", name="Angle Limit", default=radians(60), min=0, max=pi,
         subtype="ANGLE", description="No joint swings further than this from its animation",
-    )
-    key_pinned: BoolProperty(
-        name="Pinned", description="The curve passes through the selected keys", options=set(),
-        get=lambda self: _key_state(self)[0], set=lambda self, value: _mark_selected(self, value),
-    )
-    key_weight: FloatProperty(
-        name="Tangent", min=0, max=1, subtype="FACTOR", options=set(),
-        description="Tangent weight of these keys: 0 is smoothest, 1 follows their handles",
-        get=lambda self: _key_state(self)[1],
-        set=lambda self, value: _mark_selected(self, True, value),
     )
     # fmt: on
 
@@ -266,11 +249,9 @@ def register() -> None:
     manager.spacetime_wiggle_overlay = BoolProperty(
         name="Show Result", description="Draw the wiggled curve over its source", default=True
     )
-    handlers.start()
 
 
 def unregister() -> None:
-    handlers.stop()
     manager: Any = bpy.types.WindowManager
     del manager.spacetime_wiggle_together, manager.spacetime_wiggle_overlay
     delattr(bpy.types.ID, STACK)

@@ -11,7 +11,7 @@ from .nla import tracks
 
 
 def has_modifiers(obj: Any) -> bool:
-    """On the object, its data, its shape keys or its materials."""
+    """Return whether the object, its data, its shape keys or its materials have a modifier."""
     return bool(owners_of(obj))
 
 
@@ -23,7 +23,7 @@ def remove_all(obj: Any) -> None:
 
 @contextmanager
 def suspended(obj: Any) -> Iterator[None]:
-    """Inside, the object plays its source animation, and no wiggle handler acts.
+    """Have the object play its source animation inside the block, with no wiggle handler acting.
 
     On leaving, the modifiers are solved for whatever action is then active.
     """

@@ -1,12 +1,9 @@
-"""Wiggly splines (Kass and Anderson 2008): curves that meet their keys and move like springs.
+"""Wiggly splines: curves that meet their keys and move like springs.
 
-Times are seconds, increasing, and need not be evenly spaced. Values are (samples,) or
-(samples, channels); channels share the spring and the key times, and so one factorisation.
-
-    times = np.arange(100) / 24
-    spring = Spring(frequency=3.0, damping=0.2)
-    solve(times, spring, Keys(index=[0, 12], value=[0.0, 1.0]), equilibrium=source)
-    ring(times, spring, strike_times=[0.51, 1.2], speeds=[2.0, 1.0])
+The method is that of Kass and Anderson, "Animating Oscillatory Motion With Overlap: Wiggly Splines"
+(2008). Times are seconds, increasing, and need not be evenly spaced. Values are (samples,) or
+(samples, channels); channels share the spring and the key times, and so one factorisation. The
+manual's wiggle-reference.md has examples.
 """
 
 from .complex_spline import phase_shifted, solve_complex

@@ -7,7 +7,7 @@ from ..errors import InputError
 
 
 class SymmetricBand:
-    """Symmetric but indefinite, so it is factorised with pivoting."""
+    """A band matrix that is symmetric but indefinite, so it is factorised with pivoting."""
 
     def __init__(self, size: int, width: int) -> None:
         self.width = width
@@ -15,6 +15,7 @@ class SymmetricBand:
         self._flat = self._columns.reshape(-1)[2 * width :]
 
     def add_diagonal(self, index: Ints, values: Floats | float) -> None:
+        """Add to entries on the diagonal. None may be listed twice."""
         self._flat[index * (3 * self.width + 1)] += values
 
     def add_pair(self, rows: Ints, columns: Ints, values: Floats) -> None:
@@ -24,7 +25,7 @@ class SymmetricBand:
         self._flat[rows * stride + columns] += values
 
     def solve(self, right: Floats) -> Floats:
-        """Overwrites the matrix."""
+        """Return the solution for the right-hand sides. This overwrites the matrix."""
         from scipy.linalg.lapack import dgbsv
 
         *_, solution, info = dgbsv(self.width, self.width, self._columns.T, right, overwrite_ab=1)
@@ -34,10 +35,10 @@ class SymmetricBand:
 
 
 def first_unknowns(counts: Ints, periodic: bool) -> Ints:
-    """Where each sample's unknowns start, given how many it has.
+    """Return where each sample's unknowns start, given how many it has.
 
-    A loop is folded in two (0, n−1, 1, n−2, ...), which keeps its seam inside the band. Its
-    closing sample is the first one again.
+    A loop is folded in two (0, n−1, 1, n−2, ...), which keeps its seam inside the band. Its closing
+    sample is the first one again.
     """
     if not periodic:
         return np.cumsum(counts) - counts

@@ -48,9 +48,10 @@ class Follow:
 def follow_through(
     times: Floats, chain: Chain, follow: Follow, pins: list[Keys], periodic: bool = False
 ) -> tuple[Floats, Floats]:
-    """Rotation vectors, and shifts in world units: (samples, bones, 3), in each bone's axes.
+    """Return the bones' rotation vectors, and their shifts in world units.
 
-    Both are zero at the bone's `pins`, whose values are ignored.
+    Both are (samples, bones, 3) in each bone's axes, and zero at the bone's `pins`, whose values
+    are ignored.
     """
     steps = np.diff(times)
     axes = _orthonormal(chain.to_world[..., :3, :3])
@@ -94,7 +95,7 @@ def follow_through(
 
 
 def _orthonormal(matrix: Floats) -> Floats:
-    """Scale and shear taken out, keeping the Y axis, and keeping a mirror."""
+    """Return the axes without scale and shear. The Y axis and a mirror are kept."""
 
     def unit(vector: Floats) -> Floats:
         return vector / (np.sqrt(dot(vector, vector)) + 1e-300)
@@ -108,7 +109,7 @@ def _orthonormal(matrix: Floats) -> Floats:
 
 
 def _measure(parent: Ints, length: Floats) -> tuple[Ints, Floats, Floats]:
-    """Per bone: its chain's first bone, the length before it, and that of its longest path."""
+    """Return each bone's chain root, the length before it, and that of its longest path."""
     base, before, after = np.arange(len(parent)), np.zeros(len(parent)), length.copy()
     for bone, above in enumerate(parent):
         if above >= 0:
@@ -120,7 +121,7 @@ def _measure(parent: Ints, length: Floats) -> tuple[Ints, Floats, Floats]:
 
 
 def _step_turns(axes: Floats) -> Floats:
-    """From each sample to the next. Quicker than a full logarithm, as none is near a half turn."""
+    """Return the rotation vectors between samples. None is near a half turn, so this is quick."""
     m = rotations.transposed(axes[:-1]) @ axes[1:]
     x, y, z = m[..., 2, 1] - m[..., 1, 2], m[..., 0, 2] - m[..., 2, 0], m[..., 1, 0] - m[..., 0, 1]
     sine = np.sqrt(x * x + y * y + z * z) + 1e-300
@@ -129,13 +130,13 @@ def _step_turns(axes: Floats) -> Floats:
 
 
 def _felt(axes: Floats, velocity: Floats, periodic: bool) -> Floats:
-    """Changes of a world velocity, in each bone's axes."""
+    """Return the changes of a world velocity, in each bone's axes."""
     leaving, arriving = (np.einsum("tbji,tbj->tbi", a, velocity) for a in (axes[:-1], axes[1:]))
     return _kicks(leaving, arriving, periodic)
 
 
 def _kicks(leaving: Floats, arriving: Floats, periodic: bool) -> Floats:
-    """A shot that opens in mid-run starts with no jolt: only acceleration counts there."""
+    """Return the changes of speed. A shot that opens in mid-run starts with no jolt."""
     kicks = speed_changes(leaving, arriving, periodic)
     if not periodic and len(kicks) > 4:
         # Extrapolated from the next three, unless they are rough: a later jolt must not leak back.
@@ -150,7 +151,10 @@ def _kicks(leaving: Floats, arriving: Floats, periodic: bool) -> Floats:
 def _delayed(
     times: Floats, spring: Spring, kicks: Floats, motion: Floats, delay: Floats, periodic: bool
 ) -> Floats:
-    """Cubic interpolation on the spring's own speeds, so that the frame rate does not show."""
+    """Return each bone's motion `delay` seconds later.
+
+    It is interpolated on the spring's own speeds, so that the frame rate does not show.
+    """
     if not delay.any():
         return motion
     steps = np.diff(times)
@@ -179,7 +183,7 @@ def _delayed(
 
 
 def _pin(times: Floats, spring: Spring, motion: Floats, pins: list[Keys], periodic: bool) -> None:
-    """Bones keyed alike, as most are, share a solve."""
+    """Correct `motion` in place to be zero at the pins. Bones that are keyed alike share a solve."""
     alike: dict[tuple[bytes, ...], list[int]] = {}
     for bone, keys in enumerate(pins):
         if len(keys.index):
@@ -197,7 +201,7 @@ def _pin(times: Floats, spring: Spring, motion: Floats, pins: list[Keys], period
 def _compressed(
     motion: Floats, steps: Floats, omega: float, limit: Floats, periodic: bool
 ) -> Floats:
-    """Within `limit`. The whole swing is turned down, since clipping would stick and then snap."""
+    """Return the motion turned down to within `limit`. Clipping would stick and then snap."""
     # A central difference finds a sine's speed short by this factor.
     shortfall = np.sinc(min(omega * float(np.median(steps)), 2.0) / np.pi)
     speed = sample_slopes(motion, steps, periodic) / (omega * shortfall)

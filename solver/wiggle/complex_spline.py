@@ -1,4 +1,4 @@
-"""The complex wiggly spline (section 5), whose oscillation stretches to suit its keys.
+"""The complex wiggly spline (Kass and Anderson, section 5), which stretches to suit its keys.
 
 Its poles are `−σ + i ω_d (1 ± bandwidth)`. Seen from a frame that turns at `ω_d` they are a
 conjugate pair, so the envelope is a real wiggly spline and shares its equations. Keys fix only the
@@ -31,10 +31,11 @@ def solve_complex(
     periodic: bool = False,
     entry_slope: Floats | float = 0.0,
 ) -> Floats:
-    """Like `solve`, but complex: the real part is the curve, the imaginary part gives its phase.
+    """Return a complex curve whose real part meets `keys`, and whose angle is its phase.
 
-    The equilibrium drives a real spring, because one-sided poles would answer a real force
-    too strongly and too late. The complex spline adds what it takes to meet the keys.
+    The arguments are those of `solve`. The equilibrium drives a real spring, because one-sided
+    poles would answer a real force too strongly and too late. The complex spline adds what it takes
+    to meet the keys.
     """
     steps = steps_of(times)
     shape = result_shape(len(times), keys, equilibrium)
@@ -68,13 +69,17 @@ def solve_complex(
 
 
 def phase_shifted(swing: Floats, amplitude: Floats | float, lag: Floats | float) -> Floats:
-    """Equation 27: `amplitude · Re(exp(−i lag) swing)`. A positive lag, in radians, is later."""
+    """Return `amplitude · Re(exp(−i lag) swing)`, which is equation 27 of Kass and Anderson.
+
+    A positive lag, in radians, is later.
+    """
     return (amplitude * np.exp(-1j * np.asarray(lag)) * swing).real
 
 
 def _with_tangents(
     times: Floats, spring: Spring, keys: Keys, curve: Floats, periodic: bool
 ) -> Floats:
+    """Return the real curve, corrected to meet the keys' values and tangents."""
     curve = curve.copy()
     curve[keys.index] = keys.value
     if keys.weight is None:
@@ -91,6 +96,7 @@ def _swing(
     value: Floats,
     periodic: bool,
 ) -> Floats:
+    """Return the complex oscillation whose real part is `value` on the samples `index`."""
     decay = omega * damping
     turning = omega * np.sqrt(np.maximum(1 - damping**2, 0))
     settling = omega * np.sqrt(np.maximum(damping**2 - 1, 0)) - decay
@@ -111,7 +117,7 @@ def _swing(
 
 
 def _crest_likeness(value: Floats) -> Floats:
-    """1 for a key as far out as its neighbours, 0 for one on the equilibrium."""
+    """Return 1 for a key as far out as its neighbours, and 0 for one on the equilibrium."""
     size = np.pad((value**2).sum(axis=1), 1)
     return size[1:-1] / (np.maximum.reduce([size[:-2], size[1:-1], size[2:]]) + 1e-300)
 
@@ -126,7 +132,10 @@ def _minimise(
     imaginary_cost: Floats,
     ending: float | None,
 ) -> Floats:
-    """`ending` is the envelope's rate of growth at the last sample; None closes the loop."""
+    """Return the complex curve of least force whose real part is `known` on the samples `index`.
+
+    `ending` is the envelope's rate of growth at the last sample; None closes the loop.
+    """
     periodic, count = ending is None, len(known)
     unit = steps.mean()
     ends = end_speeds(steps / unit, decay * unit, stiffness * unit**2)

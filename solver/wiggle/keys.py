@@ -29,7 +29,7 @@ class Keys:
     held: Any = None
 
     def checked(self, samples: int, channels: int) -> "Keys":
-        """The same keys as arrays with a channel axis; `weight` and `held` None if unused."""
+        """Return the same keys as arrays with a channel axis. An unused `weight` or `held` is None."""
         index = np.asarray(self.index, dtype=np.intp)
         if len(index) and (index[0] < 0 or index[-1] >= samples or (index[1:] <= index[:-1]).any()):
             raise InputError("Keys must be on different samples, in order, inside the range")
@@ -45,6 +45,7 @@ class Keys:
 
 
 def columns(values: Any, shape: tuple[int, int]) -> Floats:
+    """Return finite values as an array of `shape`, and refuse any others."""
     array = np.asarray(values, dtype=float)
     if array.size != shape[0] * shape[1]:
         raise InputError(f"Expected {shape[0]} values on {shape[1]} channels, got {array.shape}")
@@ -54,6 +55,7 @@ def columns(values: Any, shape: tuple[int, int]) -> Floats:
 
 
 def steps_of(times: Floats) -> Floats:
+    """Return the seconds between samples, and refuse times that cannot be solved on."""
     if not 2 <= len(times) <= MAX_SAMPLES:
         raise InputError(f"A wiggly spline takes 2 to {MAX_SAMPLES:,} samples, not {len(times):,}")
     times = np.asarray(times, dtype=float)
@@ -64,6 +66,6 @@ def steps_of(times: Floats) -> Floats:
 
 
 def result_shape(samples: int, keys: Keys, *signals: Floats | None) -> tuple[int, ...]:
-    """That of the first signal given; failing that, the keys' values decide."""
+    """Return the shape of a result: that of the first signal given, or else of the keys' values."""
     given = next((signal for signal in signals if signal is not None), keys.value)
     return (samples, *np.shape(given)[1:])

@@ -1,4 +1,4 @@
-"""Complex principal components (section 7.2): the oscillations in a stretch of motion.
+"""Complex principal components (Kass and Anderson, section 7.2): the oscillations in a motion.
 
     motion[t, j] ≈ mean[j] + Σ_k Re(swing_k[t] · shape_k[j])
 
@@ -20,7 +20,7 @@ _MAX_COMPONENTS = 24
 
 @dataclass(frozen=True)
 class Mode:
-    """`swing` peaks at size 1, so `shape` is the largest displacement that the mode reached."""
+    """One oscillation. `swing` peaks at size 1, so `shape` is the largest displacement."""
 
     frequency: float  # undamped, Hz
     damping: float
@@ -30,6 +30,7 @@ class Mode:
 
 
 def check_size(samples: int, coordinates: int) -> None:
+    """Refuse a motion that is too short or too large to learn from."""
     if not MIN_SAMPLES <= samples <= MAX_SAMPLES:
         raise InputError(
             f"Learning takes {MIN_SAMPLES} to {MAX_SAMPLES:,} frames, not {samples:,}. "
@@ -43,7 +44,10 @@ def check_size(samples: int, coordinates: int) -> None:
 
 
 def learn(motion: Floats, rate: float, count: int) -> tuple[Floats, list[Mode]]:
-    """The mean and up to `count` modes, largest first, of (samples, coordinates) at `rate` Hz."""
+    """Return the mean of a motion and up to `count` of its modes, largest first.
+
+    `motion` is (samples, coordinates), sampled at `rate` Hz.
+    """
     check_size(*motion.shape)
     if not np.isfinite(motion).all():
         raise InputError("The motion is not finite. If a simulation exploded, calm it first")
@@ -73,7 +77,7 @@ def learn(motion: Floats, rate: float, count: int) -> tuple[Floats, list[Mode]]:
 
 
 def analytic(signals: Floats) -> Floats:
-    """`signals + i Hilbert(signals)`, for (samples, channels).
+    """Return `signals + i Hilbert(signals)`, (samples, channels).
 
     The FFT would join the last sample to the first, so both ends are first continued by linear
     prediction and faded out.
@@ -88,7 +92,7 @@ def analytic(signals: Floats) -> Floats:
 
 
 def _burg(signals: Floats, order: int) -> Floats:
-    """One stable predictor for all channels; its weights apply to the newest sample first."""
+    """Return one stable linear predictor for all channels, the newest sample's weight first."""
     forward, backward, polynomial = signals[1:], signals[:-1], np.ones(1)
     floor = 1e-9 * (signals**2).sum()
     for _ in range(order):
@@ -101,6 +105,7 @@ def _burg(signals: Floats, order: int) -> Floats:
 
 
 def _continued(signals: Floats, predictor: Floats, count: int) -> Floats:
+    """Return the `count` samples that the predictor expects after the signals."""
     order = len(predictor)
     series = np.concatenate([signals[-order:], np.empty((count, signals.shape[1]))])
     for k in range(count):
@@ -109,7 +114,7 @@ def _continued(signals: Floats, predictor: Floats, count: int) -> Floats:
 
 
 def _ringing(swing: Floats, rate: float) -> tuple[float, float]:
-    """Frequency and damping of the decaying sine that fits best, from the first large swing on."""
+    """Return the frequency and damping of the decaying sine that fits from the first swing on."""
     from scipy.optimize import least_squares
 
     start = min(int(np.argmax(np.abs(swing) > 0.9)), len(swing) // 2)

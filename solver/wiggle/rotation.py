@@ -15,13 +15,13 @@ from .keys import Keys
 
 
 def turn_between(start: Floats, end: Floats) -> Floats:
-    """The shortest rotation vector `v`, in the parent's frame, with `end = exp(v) · start`."""
+    """Return the shortest rotation vector `v` with `end = exp(v) · start`, in the parent's frame."""
     turn = rotations.quaternion_product(end, rotations.quaternion_conjugate(start))
     return rotations.quaternion_to_vector(np.where(turn[..., :1] < 0, -turn, turn))
 
 
 def turned(quaternions: Floats, vectors: Floats) -> Floats:
-    """(n, 3) vectors, each turned by its unit quaternion."""
+    """Return (n, 3) vectors, each turned by its unit quaternion."""
     w, x, y, z = quaternions.T
     a, b, c = vectors.T
     p, q, r = 2 * (y * c - z * b), 2 * (z * a - x * c), 2 * (x * b - y * a)
@@ -31,7 +31,7 @@ def turned(quaternions: Floats, vectors: Floats) -> Floats:
 
 
 def unwound(turns: Floats) -> Floats:
-    """Rotation vectors of a series of quaternions, counting whole turns instead of flipping."""
+    """Return the rotation vectors of a series of quaternions, counting whole turns."""
     turns = rotations.continuous_quaternions(turns)
     vectors = rotations.quaternion_to_vector(turns if turns[0, 0] >= 0 else -turns)
     angles = np.linalg.norm(vectors, axis=-1)
@@ -52,10 +52,10 @@ def solve_rotation(
     equilibrium: Floats | None,
     influence: Floats,
 ) -> Floats:
-    """The (samples, 4) turn that takes the unit quaternions `source` to the result.
+    """Return the turn that takes the unit quaternions `source` to the result, (samples, 4).
 
-    `spline(keys, equilibrium)` solves three channels. The keys' values are taken from `source`,
-    and their slopes are angular velocities.
+    `spline(keys, equilibrium)` solves three channels. The keys' values are taken from `source`, and
+    their slopes are angular velocities.
     """
     rest = source if equilibrium is None else equilibrium
     steps = turn_between(rest[:-1], rest[1:])

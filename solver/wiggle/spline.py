@@ -1,7 +1,7 @@
 """The real wiggly spline.
 
 With equilibrium `y` and offset `x`, it minimises `∫ J² dt`, where `J = ẍ + 2σ ẋ + ω² x + ÿ` is the
-paper's jet engine. Between samples the spring is integrated exactly, so `J` shows only as a jump
+"jet engine" of Kass and Anderson. Between samples the spring is integrated exactly, so `J` shows only as a jump
 in speed at each sample, `A x + f = M J`, with `J` linear between samples and `M` its tridiagonal
 mass matrix. The minimum is at `Aᵀ J = 0`.
 
@@ -32,7 +32,7 @@ def solve(
     periodic: bool = False,
     entry_slope: Floats | float = 0.0,
 ) -> Floats:
-    """The curve through `keys` that is closest to a spring around `equilibrium` (default 0).
+    """Return the curve through `keys` that is closest to a spring around `equilibrium` (or 0).
 
     It starts on the equilibrium, unless a key is there, with speed `entry_slope`. `kicks` is the
     change in speed of the spring's support at each sample. If `periodic`, the last sample closes
@@ -62,7 +62,7 @@ def solve(
 def meet_keys(
     times: Floats, spring: Spring, keys: Keys, motion: Floats, *, periodic: bool = False
 ) -> Floats:
-    """`motion`, plus the most spring-like correction that takes it through `keys`."""
+    """Return `motion`, plus the most spring-like correction that takes it through `keys`."""
     steps = steps_of(times)
     rest = columns(motion, (len(times), motion[0].size))
     keys = keys.checked(*rest.shape)
@@ -76,9 +76,9 @@ def meet_keys(
 
 
 def ring(times: Floats, spring: Spring, strike_times: Floats, speeds: Floats) -> Floats:
-    """The motion of a spring at rest that gains `speeds` (strikes[, channels]) at `strike_times`.
+    """Return the motion of a spring at rest that gains `speeds` at `strike_times`.
 
-    Strikes may fall between samples or outside them.
+    `speeds` is (strikes,) or (strikes, channels). Strikes may fall between samples or outside them.
     """
     steps_of(times)
     speeds = np.asarray(speeds, dtype=float)
@@ -104,7 +104,10 @@ def ring(times: Floats, spring: Spring, strike_times: Floats, speeds: Floats) ->
 
 
 def speed_changes(leaving: Floats, arriving: Floats, periodic: bool) -> Floats:
-    """At each sample, from the speeds on the intervals. Zero at open ends."""
+    """Return the change of speed at each sample, from the speeds on the intervals.
+
+    It is zero at open ends.
+    """
     changes = np.zeros((len(leaving) + 1, *leaving.shape[1:]))
     changes[1:-1] = leaving[1:] - arriving[:-1]
     if periodic:
@@ -113,14 +116,14 @@ def speed_changes(leaving: Floats, arriving: Floats, periodic: bool) -> Floats:
 
 
 def sample_slopes(values: Floats, steps: Floats, periodic: bool) -> Floats:
-    """Central differences along the first axis."""
+    """Return the central differences along the first axis."""
     chords = np.diff(values, axis=0) / steps.reshape(-1, *[1] * (values.ndim - 1))
     before, after = (chords[-1:], chords[:1]) if periodic else (chords[:1], chords[-1:])
     return (np.concatenate([before, chords]) + np.concatenate([chords, after])) / 2
 
 
 def steady_acceleration(jumps: Floats, steps: Floats, periodic: bool) -> Floats:
-    """On each interval, from whichever neighbours are smoothest (a WENO estimate).
+    """Return each interval's acceleration, from its smoothest neighbours (a WENO estimate).
 
     So a lone jump in speed, as at a linear key, stays an impulse, and an ease starts on its key.
     """
@@ -155,7 +158,11 @@ def _minimise(
     periodic: bool,
     entry_slope: Floats | float,
 ) -> Floats:
-    """`leaving` and `arriving` are the support's speed at the two ends of each interval."""
+    """Return the curve of least force through the keys, from one band system.
+
+    `leaving` and `arriving` are the support's speed at the two ends of each interval, and `push` is
+    its steady acceleration there.
+    """
     count = len(rest)
     omega, damping = spring.per_interval(steps, periodic)
     ends = end_speeds(steps, omega * damping, omega * omega)
@@ -238,7 +245,7 @@ def _minimise(
 
 
 def _tangents(keys: Keys, steps: Floats, periodic: bool) -> tuple[Floats, Floats, Floats, Floats]:
-    """Per sample: weight, give in seconds, and the two slopes."""
+    """Return each sample's tangent weight, its compliance in seconds, and its two slopes."""
     count = len(steps) + 1
     weight, span = np.zeros(count), np.zeros(count)
     slope_in, slope_out = np.zeros((2, count, keys.value.shape[1]))

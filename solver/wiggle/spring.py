@@ -22,7 +22,7 @@ class Spring:
     damping: float | Floats
 
     def per_interval(self, steps: Floats, periodic: bool = False) -> tuple[Floats, Floats]:
-        """`ω` in rad/s and the damping ratio, on intervals that are `steps` seconds long."""
+        """Return `ω` in rad/s and the damping ratio, on intervals that are `steps` seconds long."""
         frequency, damping = (_spread(v, len(steps)) for v in (self.frequency, self.damping))
         if not (frequency.min() >= 0 and damping.min() >= 0 and damping.max() < np.inf):
             raise InputError("Frequency and damping must be finite numbers, zero or more")
@@ -35,6 +35,7 @@ class Spring:
 
 
 def _spread(value: float | Floats, intervals: int) -> Floats:
+    """Return one value for each interval, from a number or from one for each sample."""
     array = np.asarray(value, dtype=float)
     if array.ndim == 0:
         return np.full(intervals, array)
@@ -61,7 +62,10 @@ class EndSpeeds(NamedTuple):
 
 
 def end_speeds(steps: Floats, decay: Floats, stiffness: Floats) -> EndSpeeds:
-    """For `σ = decay` and `ω² = stiffness`. One formula covers every kind of damping."""
+    """Return the end speeds of each interval, for `σ = decay` and `ω² = stiffness`.
+
+    One formula covers every kind of damping.
+    """
     root = np.sqrt(decay * decay - stiffness + 0j)
     root[root == 0] = 1e-12
     slow = root - decay
@@ -87,6 +91,6 @@ def end_speeds(steps: Floats, decay: Floats, stiffness: Floats) -> EndSpeeds:
 
 
 def settling_time(frequency: float, damping: float, fraction: float) -> float:
-    """Seconds until free motion has shrunk to `fraction` of its size; infinite if it never does."""
+    """Return the seconds until free motion has shrunk to `fraction` of its size, or infinity."""
     slowest = 2 * np.pi * frequency * (damping - np.sqrt(max(damping**2 - 1, 0.0)))
     return float(-np.log(fraction) / slowest) if slowest > 0 else np.inf

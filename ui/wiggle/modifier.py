@@ -1,30 +1,25 @@
 """How a wiggle modifier is drawn, in the Graph Editor and in the 3D view alike."""
 
-import textwrap
 from typing import Any
 
 import bpy
 
+from ...scene.animation import timing
+from ...scene.settings.wiggle import STACK
 from ...scene.wiggle.channels import targets
-from ...scene.wiggle.channels.datablocks import STACK
 from ...scene.wiggle.editing import adding, choosing
-
-
-def note(layout: Any, context: Any, text: str, icon: str = "INFO") -> None:
-    column = layout.column(align=True)
-    column.alert, column.scale_y = icon == "ERROR", 0.8
-    width = context.region.width / context.preferences.system.ui_scale
-    for number, line in enumerate(textwrap.wrap(text, max(int(width / 6.6) - 10, 12))):
-        column.label(text=line, icon="BLANK1" if number else icon)
+from .. import text
 
 
 def _section(layout: Any, name: str, closed: bool = True) -> Any:
+    """Draw the header of a sub-panel, and return its body, or None while it is closed."""
     header, body = layout.panel(f"spacetime_wiggle_{name}", default_closed=closed)
     header.label(text=name)
     return body
 
 
 def draw_modifier(layout: Any, context: Any, modifier: Any) -> None:
+    """Draw all of a modifier's settings and buttons."""
     layout.context_pointer_set("spacetime_modifier", modifier)
     layout.use_property_split = True
     in_graph = choosing.in_curve_editor(context)
@@ -42,7 +37,7 @@ def draw_modifier(layout: Any, context: Any, modifier: Any) -> None:
     row.operator("spacetime.wiggle_remove", text="", icon="X")
     for problem in (getattr(modifier.id_data, STACK).problem, modifier.problem):
         if problem:
-            note(layout, context, problem, "ERROR")
+            text.warning(layout, context, problem)
 
     column = layout.column(align=True)
     column.active = not modifier.mute
@@ -57,7 +52,7 @@ def draw_modifier(layout: Any, context: Any, modifier: Any) -> None:
     if modifier.kind != "FOLLOW" and (body := _section(layout, "Spline")):
         _draw_spline(body, modifier)
     layout.operator("spacetime.apply", text="Apply All", icon="CHECKMARK")
-    note(layout, context, "Apply before exporting to glTF or FBX")
+    text.hint(layout, context, "Apply before exporting to glTF or FBX")
 
 
 def draw_mute(row: Any, modifier: Any) -> None:
@@ -114,14 +109,11 @@ def _draw_keys(layout: Any, context: Any, modifier: Any) -> None:
         column.prop(modifier, "key_weight")
         return
     row = layout.row(align=True)
-    row.enabled = bool(choosing.chosen_keys(modifier, context.scene.frame_current))
-    for text, icon, pinned in (("Pin Pose", "PINNED", True), ("Free Pose", "UNPINNED", False)):
-        button = row.operator("spacetime.wiggle_keys", text=text, icon=icon)
-        button.pinned, button.frame, button.selected_bones = (
-            pinned,
-            context.scene.frame_current,
-            True,
-        )
+    frame = timing.current_frame(context.scene)
+    row.enabled = bool(choosing.chosen_keys(modifier, frame))
+    for label, icon, pinned in (("Pin Pose", "PINNED", True), ("Free Pose", "UNPINNED", False)):
+        button = row.operator("spacetime.wiggle_keys", text=label, icon=icon)
+        button.pinned, button.frame, button.selected_bones = pinned, frame, True
 
 
 def _draw_spline(layout: Any, modifier: Any) -> None:

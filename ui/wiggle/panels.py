@@ -4,10 +4,12 @@ from typing import Any
 
 import bpy
 
-from ...scene.wiggle.channels.datablocks import STACK, owners_of
+from ...scene.settings.wiggle import STACK
+from ...scene.wiggle.channels.datablocks import owners_of
 from ...scene.wiggle.editing import choosing
+from .. import text
 from ..base import SidebarPanel
-from .modifier import draw_modifier, note
+from .modifier import draw_modifier
 
 
 class SPACETIME_PT_wiggle(SidebarPanel):
@@ -60,7 +62,7 @@ class SPACETIME_PT_wiggle_curve(SidebarPanel):
         row.prop(manager, "spacetime_wiggle_overlay", toggle=True)
         row.prop(manager, "spacetime_wiggle_together", toggle=True, text="Edit Selected")
         if manager.spacetime_wiggle_overlay and context.space_data.use_normalization:
-            note(layout, context, "Turn Normalize off to see the result")
+            text.hint(layout, context, "Turn Normalize off to see the result")
         active = context.active_editable_fcurve
         modifiers = choosing.modifiers_on(choosing.with_owners(context, [active] if active else []))
         modifiers = modifiers or choosing.modifiers_on(choosing.selected_curves(context))[:1]
@@ -68,7 +70,7 @@ class SPACETIME_PT_wiggle_curve(SidebarPanel):
             layout.separator()
             draw_modifier(layout.column(), context, modifier)
         if not modifiers:
-            note(layout, context, "Select curves and click Add Wiggle")
+            text.hint(layout, context, "Select curves and click Add Wiggle")
 
 
 class SPACETIME_MT_wiggle(bpy.types.Menu):

@@ -44,8 +44,8 @@ def solve(offsets: Offsets, modifier: Any, carrier: Carrier, sample: Sampler) ->
         poses.append(pins.find(modifier, curves, source.rate))
     keyed = np.concatenate([pose.frames for pose in poses])
     # A keyed pose outside the scene's range must be met too.
-    first = min(source.scene.frame_start, keyed.min(initial=np.inf))
-    last = max(source.scene.frame_end, keyed.max(initial=-np.inf))
+    first = min(source.scene_start, keyed.min(initial=np.inf))
+    last = max(source.scene_end, keyed.max(initial=-np.inf))
     loop = _find_loop(source, modifier, carrier.curves())
     line = spans.build(source, modifier, first, last, keyed, loop)
     if len(line.frames) * len(carrier.line) > MAX_BONE_FRAMES:
@@ -93,7 +93,7 @@ def _parents(bones: list[Any]) -> Floats:
 
 
 def _levers(bones: list[Any], parent: Floats) -> Floats:
-    """Toward the next joint, because an imported bone's own tail is only a guess."""
+    """Return each bone's reach to the next joint. An imported bone's own tail is only a guess."""
     rest = np.array([bone.bone.matrix_local for bone in bones], float)
     levers = np.array([(0.0, bone.bone.length, 0.0) for bone in bones])
     for b in range(len(bones)):
@@ -113,14 +113,13 @@ def _find_loop(source: Source, modifier: Any, curves: list[Curve]) -> Loop | Non
     loop = spans.find_loop(source, modifier, curves)
     if loop is not None or modifier.loop == "OFF":
         return loop
-    scene = source.scene
     moving = [curve for curve in curves if len(curve.frames) > 1 and not curve.is_flat]
     if not moving:
-        forced = modifier.loop == "ON" and scene.frame_end > scene.frame_start
-        return Loop(scene.frame_start, scene.frame_end, False) if forced else None
+        forced = modifier.loop == "ON" and source.scene_end > source.scene_start
+        return Loop(source.scene_start, source.scene_end, False) if forced else None
     # A cycle that fills the scene and ends as it began is played as a loop.
     first, last = spans.key_range(moving)
-    if abs(first - scene.frame_start) > 1 or abs(last - scene.frame_end) > 1 or last - first < 4:
+    if abs(first - source.scene_start) > 1 or abs(last - source.scene_end) > 1 or last - first < 4:
         return None
     probes = first + (last - first) * np.array([0.0, 0.1, 0.9, 1.0])
     samples = np.array([curve.sample(probes) for curve in moving])

@@ -4,8 +4,6 @@ Plain forward kinematics is computed from the F-curves, which is what keeps edit
 with constraints, drivers or NLA strips in the way is sampled from the scene instead.
 """
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import cached_property
 from typing import Any
 
@@ -13,8 +11,9 @@ import numpy as np
 
 from ....solver import rotations
 from ....solver.arrays import Floats
-from ...animation import actions
-from ..channels.curves import Curve, settings_of
+from ...animation import actions, sampling
+from ...animation.snapshots import settings_of
+from ..channels.curves import Curve
 from ..channels.datablocks import modifiers_of
 from ..channels.properties import transform_paths
 from ..nla import tracks
@@ -30,19 +29,6 @@ _DELTAS = {
 _CONSTRAINT_STATE = {
     "rna_type", "name", "active", "show_expanded", "error_location", "error_rotation", "is_valid",
 }  # fmt: skip
-
-
-@contextmanager
-def playhead_kept(scene: Any) -> Iterator[None]:
-    frame, subframe = scene.frame_current, scene.frame_subframe
-    try:
-        yield
-    finally:
-        scene.frame_set(frame, subframe=subframe)
-
-
-def go_to(scene: Any, frame: float) -> None:
-    scene.frame_set(int(frame // 1), subframe=float(frame % 1))
 
 
 def constraints_of(item: Any) -> list[Any]:
@@ -108,7 +94,7 @@ class Carrier:
 
     @cached_property
     def _related(self) -> list[Source]:
-        """The rig, and every object that reaches it by parenting, a constraint or a driver."""
+        """Return the rig, and each object that reaches it by parenting, a constraint or a driver."""
         found, waiting = {self.source.owner: self.source}, [self.source.owner]
         while waiting:
             obj = waiting.pop()
@@ -131,7 +117,7 @@ class Carrier:
         ]
 
     def curves(self) -> list[Curve]:
-        """The F-curves that can move the bones."""
+        """Return the F-curves that can move the bones."""
         if self.is_plain:
             return [c for source, path in self._inputs for c in source.curves(path).values()]
         sources = self._related
@@ -143,7 +129,7 @@ class Carrier:
         return found
 
     def other_motion(self) -> list[Any]:
-        """What else sets the motion: strips' timing, and other objects' live offsets."""
+        """Return what else sets the motion: strips' timing, and other objects' live offsets."""
         found: list[Any] = []
         for source in () if self.is_plain else self._related:
             for strip in tracks.own_strips(source.owner):
@@ -155,7 +141,7 @@ class Carrier:
         return found
 
     def set_up(self) -> list[Any]:
-        """What shapes the motion but is not keyed: the rest pose, unkeyed values, constraints."""
+        """Return what shapes the motion but is not keyed: rest pose, unkeyed values, constraints."""
         found: list[Any] = [np.array([bone.bone.matrix_local for bone in self.line])]
         found += [np.array(source.owner.matrix_parent_inverse) for source in self.objects]
         found += [(bone.lock_rotation[:], bone.lock_location[:]) for bone in self.bones]
@@ -180,7 +166,7 @@ class Carrier:
         return found
 
     def compute(self, offsets: Offsets, frames: Floats) -> tuple[Floats, dict[str, Floats]]:
-        """(frames, bones, 4, 4) bone to world, and the values of the bones' rotations."""
+        """Return the bones' world matrices, (frames, bones, 4, 4), and their channels' values."""
         to_world = np.eye(4)
         for source in reversed(self.objects):
             read = offsets.shown if source is self.source else source.values
@@ -208,18 +194,19 @@ class Carrier:
         return np.stack([placed[bone.name] for bone in self.bones], axis=1), values
 
     def sample(self, frames: Floats) -> tuple[Floats, dict[str, Floats]]:
-        """As `compute`, from the scene as it plays now."""
+        """Return what `compute` does, from the scene as it plays now."""
         scene, rig = self.source.scene, self.source.owner
         index = [rig.pose.bones.find(bone.name) for bone in self.bones]
         paths = [path for bone in self.bones for path in self.paths[bone.name]]
         buffer = np.empty((len(rig.pose.bones), 4, 4), dtype=np.float32)
         to_world, values = [], []
-        with playhead_kept(scene):
-            for frame in frames:
-                go_to(scene, frame)
-                rig.pose.bones.foreach_get("matrix", buffer.reshape(-1))
-                to_world.append(np.array(rig.matrix_world) @ rotations.transposed(buffer[index]))
-                values.append([self.source.prop(path).get() for path in paths])
+
+        def read(_: int) -> None:
+            rig.pose.bones.foreach_get("matrix", buffer.reshape(-1))
+            to_world.append(np.array(rig.matrix_world) @ rotations.transposed(buffer[index]))
+            values.append([self.source.prop(path).get() for path in paths])
+
+        sampling.sample(scene, frames, read, [rig])
         columns = zip(paths, zip(*values, strict=True), strict=True)
         return np.array(to_world, float), {path: np.array(column) for path, column in columns}
 

@@ -1,26 +1,26 @@
 """One reading of an F-curve. Samples are kept by content, so only an edited curve is resampled."""
 
-from hashlib import blake2b
 from typing import Any
 
 import numpy as np
 
-from ....solver.arrays import Floats
+from ....solver.arrays import Floats, Ints
 from ....solver.errors import InputError
-from ...animation import actions
+from ...animation import keys, snapshots
+from ...animation.timing import SAME_FRAME, nearest
 from .lazy import lazy
 
-CONSTANT, LINEAR, BEZIER = (
-    actions.key_enum("interpolation", name) for name in ("CONSTANT", "LINEAR", "BEZIER")
-)
-GENERATED = actions.key_enum("type", "GENERATED")
-SAME_FRAME = 0.011  # Blender merges keys closer than 0.01
+CONSTANT = keys.enum("interpolation", "CONSTANT")
+LINEAR = keys.enum("interpolation", "LINEAR")
+BEZIER = keys.enum("interpolation", "BEZIER")
+GENERATED = keys.enum("type", "GENERATED")
 
 _CACHE_VALUES = 4_000_000
-_DISPLAY_ONLY = {"rna_type", "active", "show_expanded", "name"}
 
 
 class SampleCache:
+    """Holds samples by the digest of what they came from. It is emptied when it is full."""
+
     def __init__(self) -> None:
         self._items: dict[Any, Any] = {}
         self._size = 0
@@ -29,6 +29,7 @@ class SampleCache:
         return self._items.get(name)
 
     def put(self, name: Any, item: Any, size: int) -> None:
+        """Keep an item that holds `size` numbers."""
         if self._size + size > _CACHE_VALUES:
             self.clear()
         self._items[name] = item
@@ -42,50 +43,26 @@ class SampleCache:
 cache = SampleCache()
 
 
-def digest(*parts: Any) -> bytes:
-    """The same in every session, so that a saved result need not be solved again."""
-    hasher = blake2b(digest_size=16)
-    for part in parts:
-        hasher.update(part.tobytes() if isinstance(part, np.ndarray) else repr(part).encode())
-    return hasher.digest()
-
-
-def settings_of(struct: Any, skip: Any = _DISPLAY_ONLY) -> list[Any]:
-    """A struct's values, for telling whether any has changed."""
-    found: list[Any] = []
-    for rna in struct.bl_rna.properties:
-        if rna.identifier in skip:
-            continue
-        value = getattr(struct, rna.identifier)
-        if rna.type == "COLLECTION":
-            found += [settings_of(item) for item in value]
-        elif rna.type == "POINTER":
-            found.append(getattr(value, "name", None))
-        elif getattr(rna, "is_array", False):
-            found.append(np.array(value).tolist())
-        else:
-            found.append(sorted(value) if isinstance(value, set) else value)
-    return found
-
-
 class Curve:
+    """The keys of an F-curve as arrays. Each column is read when it is first needed."""
+
     def __init__(self, fcurve: Any) -> None:
         self.fcurve = fcurve
-        self.points = actions.read_key_points(fcurve)
+        self.points = keys.read_points(fcurve)
         self.frames, self.values = self.points[:, 0], self.points[:, 1]
 
     @lazy
     def handles(self) -> tuple[Floats, Floats]:
-        read = actions.read_key_points
-        return read(self.fcurve, "handle_left"), read(self.fcurve, "handle_right")
+        left, right = (keys.read_points(self.fcurve, f"handle_{s}") for s in ("left", "right"))
+        return left, right
 
     @lazy
-    def interpolation(self) -> Floats:
-        return actions.read_key_enums(self.fcurve, "interpolation")
+    def interpolation(self) -> Ints:
+        return keys.read_enums(self.fcurve, "interpolation")
 
     @lazy
-    def types(self) -> Floats:
-        return actions.read_key_enums(self.fcurve, "type")
+    def types(self) -> Ints:
+        return keys.read_enums(self.fcurve, "type")
 
     @lazy
     def modifiers(self) -> list[Any]:
@@ -93,15 +70,11 @@ class Curve:
 
     @lazy
     def digest(self) -> bytes:
-        rest = [self.fcurve.extrapolation, *map(settings_of, self.modifiers)]
-        if not len(self.frames):
-            rest += [point.co[:] for point in self.fcurve.sampled_points]
-        elif max(self.interpolation.tolist()) > BEZIER:
-            rest += [(k.easing, k.back, k.amplitude, k.period) for k in self.fcurve.keyframe_points]
-        return digest(self.points, *self.handles, self.interpolation, self.types, rest)
+        return snapshots.curve_digest(self.fcurve)
 
     @lazy
     def is_flat(self) -> bool:
+        """Return whether the curve has the same value on every frame."""
         if not len(self.frames) or any(m.type != "CYCLES" for m in self.modifiers):
             return False
         if (
@@ -116,7 +89,7 @@ class Curve:
 
     @lazy
     def period(self) -> float:
-        """In frames, if the curve repeats without end; otherwise 0."""
+        """Return the frames in a cycle if the curve repeats without end, and otherwise 0."""
         if len(self.frames) < 2 or [m.type for m in self.modifiers] != ["CYCLES"]:
             return 0.0
         cycles = self.modifiers[0]
@@ -127,12 +100,12 @@ class Curve:
 
     @property
     def stops(self) -> bool:
-        """Whether it is still after its last key."""
+        """Return whether the curve is still after its last key."""
         return not self.modifiers and self.fcurve.extrapolation == "CONSTANT"
 
     @lazy
     def _cubics(self) -> Floats | None:
-        """Start, width and coefficients of each segment, if all are polynomials in the frame.
+        """Return each segment's start, width and coefficients, if all are cubics in the frame.
 
         Linear keys and automatic handles are, and numpy evaluates those several times faster.
         """
@@ -156,7 +129,7 @@ class Curve:
         )
 
     def sample(self, frames: Floats) -> Floats:
-        """The result is shared: do not write to it."""
+        """Return the curve's value on each frame. The result is shared: do not write to it."""
         if self.is_flat:
             return np.full(len(frames), self.values[0])
         name = (self.digest, frames.tobytes())
@@ -164,7 +137,7 @@ class Curve:
         if samples is None:
             cubics = self._cubics if len(frames) > 40 else None
             if cubics is None:
-                samples = actions.evaluate(self.fcurve, frames)
+                samples = keys.evaluate(self.fcurve, frames)
             else:
                 segment = np.searchsorted(self.frames[1:-1], frames, side="right")
                 start, width, a, b, c, d = cubics.take(segment, axis=1)
@@ -178,7 +151,7 @@ class Curve:
         return samples
 
     def slopes(self, frames: Floats) -> tuple[Floats, Floats]:
-        """Per frame, before and after: a Bézier key's own handles, or else the curve itself."""
+        """Return the slopes before and after each frame. A Bézier key gives its own handles."""
         step = 0.02
         here = self.sample(frames)
         before = (here - self.sample(frames - step)) / step
@@ -193,8 +166,3 @@ class Curve:
             usable = on_key & (self.interpolation[segment] == BEZIER) & (np.abs(run) > 1e-4)
             slope[usable] = rise[usable] / run[usable]
         return before, after
-
-
-def nearest(frames: Floats, wanted: Floats) -> Floats:
-    """Index of the closest of the sorted `frames` to each of `wanted`."""
-    return np.searchsorted((frames[1:] + frames[:-1]) / 2, wanted)

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from typing import Any
 
 import bpy
+from bpy.types import Object
 
-STACK = "spacetime_wiggle"
-FORMAT_VERSION = 1
+from ...settings.wiggle import STACK
 
 _COLLECTIONS = (
     "objects", "shape_keys", "cameras", "lights", "armatures", "meshes", "curves", "lattices",
@@ -17,14 +17,14 @@ _COLLECTIONS = (
 
 
 def modifiers_of(owner: Any) -> Any:
-    """Never creates the stack, as reading `owner.spacetime_wiggle` would."""
+    """Return a data-block's modifiers. Unlike `stack_of`, this never creates its stack."""
     if owner is None or not hasattr(bpy.types.ID, STACK) or not owner.is_property_set(STACK):
         return ()
     return getattr(owner, STACK).modifiers
 
 
 def stack_of(owner: Any) -> Any:
-    """Creates the stack if there is none."""
+    """Return a data-block's stack of modifiers, which is created if there is none."""
     override = owner.override_library
     if override and override.reference:
         # Blender 5 saves an override's modifiers only if the linked original has a stack too.
@@ -33,7 +33,7 @@ def stack_of(owner: Any) -> Any:
 
 
 def parts_of(obj: Any) -> list[Any]:
-    """The object and the data-blocks that an animator thinks of as part of it."""
+    """Return the object and the data-blocks that an animator thinks of as part of it."""
     parts = [obj, obj.data, getattr(obj.data, "shape_keys", None)]
     parts += [slot.material for slot in obj.material_slots]
     parts += [getattr(part, "node_tree", None) for part in parts]
@@ -41,11 +41,19 @@ def parts_of(obj: Any) -> list[Any]:
 
 
 def owners_of(obj: Any) -> list[Any]:
+    """Return the parts of an object that have modifiers."""
     return [part for part in parts_of(obj) if len(modifiers_of(part))]
 
 
+def objects_of(owner: Any) -> list[Object]:
+    """Return the objects that have to be evaluated for a data-block to be."""
+    if isinstance(owner, Object):
+        return [owner]
+    return [obj for obj in bpy.data.objects if owner in parts_of(obj)]
+
+
 def everything() -> Iterator[Any]:
-    """Every data-block that can be animated."""
+    """Yield every data-block that can be animated."""
     for name in _COLLECTIONS:
         for block in getattr(bpy.data, name, ()):
             yield block
@@ -61,10 +69,11 @@ class _Registry:
         self._owners: list[Any] = []
 
     def forget(self) -> None:
-        """Undo and loading leave references to data-blocks dangling."""
+        """Drop the references to data-blocks, which undo and loading leave dangling."""
         self._census, self._owners = [], []
 
     def owners(self) -> list[Any]:
+        """Return the data-blocks that have modifiers and are not linked."""
         census = [len(getattr(bpy.data, name, ())) for name in _COLLECTIONS]
         try:
             if census == self._census and all(len(modifiers_of(o)) for o in self._owners):

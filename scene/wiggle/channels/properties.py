@@ -15,7 +15,6 @@ Channel = tuple[str, int]  # data path and array index; the index of a whole rot
 
 _ONES = np.ones((4, 1))
 _CUSTOM = re.compile(r'(.*)\["((?:[^"\\]|\\.)*)"\]')
-_BONE = re.compile(r'pose\.bones\["(?:[^"\\]|\\.)*"\]')
 # Combine multiplies these. Blender does not show the flag that says so to Python.
 _PROPORTIONAL = {
     "Object": ("scale", "delta_scale"),
@@ -34,7 +33,7 @@ ZEROED = (".custom_shape_translation", "].size_x", "].size_y", "].size_z")
 
 
 class Property:
-    """Values are arrays whose last axis is the component, of length 1 for a plain number."""
+    """One property of a data-block. The last axis of its values is the component."""
 
     default: Floats
 
@@ -92,20 +91,12 @@ class Property:
         return self.rotation_mode == "QUATERNION"
 
     def get(self) -> Floats:
+        """Return the components as they are on screen."""
         value = self.holder[self.name] if self._custom else getattr(self.holder, self.name)
         return np.array(value[:] if self._is_array else [value], float)
 
-    def set(self, index: int, value: float) -> None:
-        if self._is_array:
-            array = self.holder[self.name] if self._custom else getattr(self.holder, self.name)
-            array[index] = value
-        elif self._custom:
-            self.holder[self.name] = value
-        else:
-            setattr(self.holder, self.name, value)
-
     def combine(self, lower: Floats, upper: Floats) -> Floats:
-        """What a Combine strip holding `upper` makes of `lower`."""
+        """Return what a Combine strip that holds `upper` makes of `lower`."""
         if self.is_quaternion:
             return rotations.quaternion_product(_unit(lower), _unit(upper))
         if self.multiplies:
@@ -113,6 +104,7 @@ class Property:
         return lower + (upper - self.default)
 
     def to_quaternions(self, values: Floats) -> Floats:
+        """Return values of a rotation, in whatever mode it has, as unit quaternions."""
         if self.is_quaternion:
             return _unit(values)
         if self.rotation_mode == "AXIS_ANGLE":
@@ -126,7 +118,7 @@ class Property:
         return rotations.quaternion_product(third, rotations.quaternion_product(second, first))
 
     def change_to(self, quaternions: Floats, near: Floats) -> Floats:
-        """What to add to the Euler or axis-angle series `near` to reach these rotations."""
+        """Return what to add to the Euler or axis-angle series `near` to reach these rotations."""
         if self.rotation_mode != "AXIS_ANGLE":
             matrices = rotations.quaternion_to_matrix(quaternions)
             angles = rotations.matrix_to_euler(matrices, self.rotation_mode, near)
@@ -141,6 +133,7 @@ class Property:
 
 
 def _unit(quaternions: Floats) -> Floats:
+    """Return quaternions at unit length. One of length zero is no rotation, as in Blender."""
     squared = (quaternions * quaternions) @ _ONES
     if squared.all():
         return quaternions / np.sqrt(squared)
@@ -148,13 +141,13 @@ def _unit(quaternions: Floats) -> Floats:
 
 
 def bone_part(path: str) -> str:
-    """`pose.bones["name"]` of a pose bone's data path; empty for any other."""
-    match = _BONE.match(path)
+    """Return the `pose.bones["name"]` of a pose bone's data path, and "" for any other."""
+    match = actions.BONE_PATH.match(path)
     return match.group() if match else ""
 
 
 def transform_paths(item: Any) -> tuple[str, str, str]:
-    """Data paths of the location, rotation and scale that an object or a pose bone uses."""
+    """Return the data paths of the location, rotation and scale that an object or bone uses."""
     prefix = f"{actions.bone_path(item.name)}." if type(item) is bpy.types.PoseBone else ""
     mode = item.rotation_mode
     rotation = "euler" if len(mode) == 3 else mode.lower()

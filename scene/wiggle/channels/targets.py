@@ -7,11 +7,12 @@ from .properties import Channel, bone_part, transform_paths
 
 
 def is_bone(entry: Any) -> bool:
-    """Whether an entry of `modifier.channels` names a bone, to be turned in any rotation mode."""
+    """Return whether an entry of a modifier names a bone, to be turned in any rotation mode."""
     return bool(entry.data_path) and bone_part(entry.data_path) == entry.data_path
 
 
 def bone_of(owner: Any, entry: Any) -> Any:
+    """Return the pose bone that an entry names, and refuse one that is gone."""
     try:
         return owner.path_resolve(entry.data_path)
     except ValueError:
@@ -19,6 +20,7 @@ def bone_of(owner: Any, entry: Any) -> Any:
 
 
 def targets(modifier: Any) -> list[Channel]:
+    """Return the channels that a modifier moves."""
     found = []
     for entry in modifier.channels:
         if not is_bone(entry):
@@ -35,17 +37,18 @@ def targets(modifier: Any) -> list[Channel]:
 
 
 def control(modifier: Any) -> Channel:
-    """The channel whose keys shape the modifier's spline."""
+    """Return the channel whose keys shape the modifier's spline."""
     if modifier.kind == "CURVE":
         return modifier.channels[0].data_path, modifier.channels[0].index
     return modifier.path_from_id("value"), 0
 
 
 def keyed_channels(modifier: Any) -> list[Channel]:
-    """All whose keys can be pinned or freed."""
+    """Return all the channels whose keys can be pinned or freed."""
     driven = modifier.kind in ("OVERLAP", "MODES")
     return [*targets(modifier), *([control(modifier)] if driven else [])]
 
 
 def includes(channels: list[Channel], path: str, index: int) -> bool:
+    """Return whether a curve is one of the channels, or part of a rotation among them."""
     return (path, index) in channels or (path, -1) in channels

@@ -14,11 +14,14 @@ MAX_FRAMES = 100_000
 
 @dataclass(frozen=True)
 class Loop:
+    """The frames of one cycle. The last shows the same pose as the first."""
+
     first: float
     last: float
     repeats: bool  # the source goes on cycling outside these frames
 
     def wrapped(self, frames: Floats) -> Floats:
+        """Return the frames of the cycle that play on these frames."""
         if not self.repeats:
             return frames
         outside = (frames < self.first) | (frames > self.last)
@@ -29,6 +32,8 @@ class Loop:
 
 @dataclass(frozen=True)
 class Timeline:
+    """The samples that a modifier is solved on, with its settings on each."""
+
     frames: Floats
     times: Floats  # seconds
     spring: Spring
@@ -41,7 +46,7 @@ class Timeline:
 
 
 def merged(frames: Floats, preferred: Floats) -> Floats:
-    """Both, sorted. A frame that all but coincides with a preferred one gives way to it."""
+    """Return both sets of frames, sorted. One that all but meets a preferred frame gives way."""
     if not len(preferred):
         return frames
     preferred = np.sort(preferred)
@@ -51,6 +56,7 @@ def merged(frames: Floats, preferred: Floats) -> Floats:
 
 
 def whole_frames(first: float, last: float, parts: int = 1) -> Floats:
+    """Return the frames from `first` to `last`, each divided into `parts`. Too many are refused."""
     if not (last - first) * parts <= MAX_FRAMES:
         raise InputError(
             f"Frames {first:,.0f} to {last:,.0f} need more than {MAX_FRAMES:,} samples. "

@@ -5,16 +5,16 @@ from typing import Any
 import numpy as np
 
 from ....solver.errors import InputError
-from ...animation import actions
+from ...animation import actions, keys, timing
+from ...settings.wiggle import STACK
 from ..chains.motion import constraints_of, moved_by_ik
 from ..channels import targets
 from ..channels.curves import GENERATED, Curve
-from ..channels.datablocks import STACK, modifiers_of
+from ..channels.datablocks import modifiers_of
 from ..channels.properties import Channel, Property, bone_part
 from ..live import updates
 from ..nla import tracks
 from ..nla.source import Source
-from ..splines import pins
 from . import bake, stack
 
 DRIVEN = {"equilibrium": "CONSTANT", "spline": "COMPLEX", "pins": "POSES"}
@@ -24,7 +24,7 @@ _OVERRIDING = {"COPY_ROTATION", "COPY_TRANSFORMS", "DAMPED_TRACK", "TRACK_TO", "
 
 
 def channel_of(fcurve: Any, owner: Any) -> Channel:
-    """The curves of a rotation are one channel."""
+    """Return the channel of a curve, and refuse one that cannot wiggle. A rotation is one."""
     prop = Property(owner, fcurve.data_path)
     if not prop.is_float:
         raise InputError(f"{fcurve.data_path} is not a float, so it cannot wiggle. Pick another")
@@ -32,12 +32,13 @@ def channel_of(fcurve: Any, owner: Any) -> Channel:
         raise InputError("A modifier's own setting cannot take a modifier. Pick another curve")
     if fcurve.array_index >= prop.size:
         raise InputError(f"{fcurve.data_path} has no index {fcurve.array_index}. Delete that curve")
-    if not tracks.plays(fcurve):
+    if not actions.plays(fcurve):
         raise InputError(f"{fcurve.data_path} is muted or has no keys. Unmute it or key it")
     return fcurve.data_path, -1 if prop.rotation_mode else fcurve.array_index
 
 
 def label(owner: Any, channel: Channel) -> str:
+    """Return a channel's name as the animator knows it, such as "Head Location X"."""
     path, index = channel
     try:
         if bone_part(path) == path:
@@ -52,6 +53,7 @@ def label(owner: Any, channel: Channel) -> str:
 
 
 def add_entry(modifier: Any, channel: Channel, amplitude: float = 1.0, lag: float = 0.0) -> Any:
+    """Add a channel to a modifier's list, and return its entry."""
     entry = modifier.channels.add()
     entry.data_path, entry.index = channel
     entry.amplitude, entry.lag = amplitude, lag
@@ -59,7 +61,7 @@ def add_entry(modifier: Any, channel: Channel, amplitude: float = 1.0, lag: floa
 
 
 def add_wiggles(owner: Any, channels: list[Channel], settings: dict[str, Any]) -> list[str]:
-    """A channel that has a wiggle already takes the settings. Returns warnings."""
+    """Wiggle channels, and return warnings. One that has a wiggle already takes the settings."""
     source, warnings = Source(owner, updates.scene_of(owner)), []
     curves = [curve for channel in channels for curve in source.curves_of(channel)]
     for curve in curves:
@@ -75,14 +77,15 @@ def add_wiggles(owner: Any, channels: list[Channel], settings: dict[str, Any]) -
                 add_entry(modifier, channel)
             for name, value in settings.items():
                 setattr(modifier, name, value)
-            keys = source.curves_of(channel)[0]
-            dense = pins.baked(keys.frames[keys.types != GENERATED], source.rate)
-            if modifier.pins == "ALL" and len(dense) and dense.all():
+            curve = source.curves_of(channel)[0]
+            keyed = curve.frames[curve.types != GENERATED]
+            if modifier.pins == "ALL" and keys.is_baked(keyed, source.rate):
                 warnings.append(f"{modifier.name} is keyed on every frame. Set Pin to Poses")
     return warnings
 
 
 def _suited_frequency(curves: list[Curve], rate: float) -> float:
+    """Return a frequency at which the typical move between these keys overshoots a little."""
     moves = [np.diff(c.frames)[np.diff(c.values) != 0] / rate for c in curves]
     seconds = np.concatenate(moves)
     if not len(seconds) or np.median(seconds) < 0.06:  # nothing moves, or a bake
@@ -91,7 +94,7 @@ def _suited_frequency(curves: list[Curve], rate: float) -> float:
 
 
 def add_follow_through(obj: Any, bones: list[Any], settings: dict[str, Any]) -> list[str]:
-    """Bones that follow through already leave their old modifier. Returns warnings."""
+    """Give bones follow-through, and return warnings. They leave any older modifier."""
     paths = [bone.path_from_id() for bone in bones]
     old = [m for m in modifiers_of(obj) if m.kind == "FOLLOW"]
     same = next((m for m in old if {e.data_path for e in m.channels} == set(paths)), None)
@@ -114,8 +117,9 @@ def add_follow_through(obj: Any, bones: list[Any], settings: dict[str, Any]) -> 
         or any(c.type in _OVERRIDING and c.influence == 1 for c in constraints_of(bone))
     ]
     if not stuck:
-        still = all(fcurve.is_empty for fcurve in tracks.fcurves(obj))
-        return ["Nothing moves these bones yet. They will follow once a parent is keyed"] * still
+        if all(fcurve.is_empty for fcurve in tracks.fcurves(obj)):
+            return ["Nothing moves these bones yet. They will follow once a parent is keyed"]
+        return []
     return [f"A constraint or lock holds {', '.join(stuck[:5])}. Select the controls instead"]
 
 
@@ -140,7 +144,10 @@ def add_overlap(
     lag: float,
     **settings: Any,
 ) -> Any:
-    """Each channel comes with its axis and its place in line. `lag` is from first to last."""
+    """Add an overlap, with one swing keyed on the current frame, and return it.
+
+    Each channel comes with its axis and its place in line. `lag` is from the first to the last.
+    """
     places = max(max(place for *_, place in channels), 1)
     with stack.adding(owner):
         name = f"Overlap {label(owner, channels[0][0])}"
@@ -148,7 +155,7 @@ def add_overlap(
         for channel, axis, place in channels:
             add_entry(modifier, channel, amplitude, lag * place / places).axis = axis
         scene = updates.scene_of(owner)
-        key_swing(modifier, scene, scene.frame_current)
+        key_swing(modifier, scene, timing.current_frame(scene))
     return modifier
 
 
@@ -157,15 +164,15 @@ def key_swing(modifier: Any, scene: Any, frame: float) -> None:
     owner = modifier.id_data
     if not (owner.animation_data and owner.animation_data.action):
         getattr(owner, STACK).made_action = True
-    half_cycle = scene.render.fps / scene.render.fps_base / max(2 * modifier.frequency, 0.5)
+    half_cycle = timing.frame_rate(scene) / max(2 * modifier.frequency, 0.5)
     action, slot = bake.writable_action(owner)
     fcurve = actions.ensure_fcurve(action, slot, *targets.control(modifier), stack.GROUP)
-    fcurve.keyframe_points.insert(frame, 0.0)
-    fcurve.keyframe_points.insert(frame + max(round(half_cycle), 1), 1.0)
+    keys.insert(fcurve, np.array([(frame, 0.0), (frame + max(round(half_cycle), 1), 1.0)]))
     action.update_tag()
 
 
 def extend_overlap(modifier: Any, curves: list[tuple[Any, Any]]) -> None:
+    """Add those of the selected curves to an overlap that it does not drive yet."""
     owner, listed = modifier.id_data, targets.targets(modifier)
     mine = [f for o, f in curves if o == owner and not f.data_path.startswith(STACK)]
     channels = [c for c in dict.fromkeys(channel_of(f, owner) for f in mine) if c not in listed]

@@ -2,15 +2,14 @@
 
 from typing import Any
 
-import bpy
 import numpy as np
 
 from ....solver.arrays import Floats
-from ...animation import actions
-from ..chains.motion import go_to, playhead_kept
-from ..channels.curves import SAME_FRAME, Curve
-from ..channels.datablocks import everything
-from ..channels.properties import Channel, bone_part
+from ...animation import actions, sampling, timing
+from ...animation.timing import SAME_FRAME
+from ..channels.curves import Curve
+from ..channels.datablocks import everything, objects_of
+from ..channels.properties import Channel
 from ..channels.timeline import merged, whole_frames
 from ..nla import shown
 from ..nla.offsets import Offset
@@ -22,7 +21,7 @@ Baked = dict[Channel, tuple[Grid, Floats]]  # with the samples at the grid's pro
 
 
 def read(source: Source) -> Baked:
-    """The live result, while the layer is still there."""
+    """Return the live result, which has to be read while the layer is still there."""
     strips = shown.read_strip(source)
     grids: dict[Any, Grid] = {}
     found: Baked = {}
@@ -47,6 +46,7 @@ def read(source: Source) -> Baked:
 
 
 def write(owner: Any, baked: Baked) -> None:
+    """Write a result into the owner's active action, which is copied first if others use it."""
     if not baked:
         return
     action = owner.animation_data and owner.animation_data.action
@@ -54,14 +54,13 @@ def write(owner: Any, baked: Baked) -> None:
         make_single_user(owner)
     action, slot = writable_action(owner)
     for (path, index), (grid, samples) in baked.items():
-        bone = bone_part(path)
-        group = bpy.utils.unescape_identifier(bone[len('pose.bones["') : -2]) if bone else ""
-        dense_keys.write(actions.ensure_fcurve(action, slot, path, index, group), grid, samples)
+        fcurve = actions.ensure_fcurve(action, slot, path, index, actions.bone_of(path))
+        dense_keys.write(fcurve, grid, samples)
     action.update_tag()
 
 
 def is_shared(owner: Any) -> bool:
-    """Whether another data-block plays the same F-curves."""
+    """Return whether another data-block plays the same F-curves."""
     mine = owner.animation_data
     if mine.action.users <= 1 + mine.action.use_fake_user:
         return False
@@ -71,13 +70,14 @@ def is_shared(owner: Any) -> bool:
 
 
 def make_single_user(owner: Any) -> None:
+    """Give the owner a copy of its active action."""
     animation = owner.animation_data
     slot, copy = actions.slot_of(animation), animation.action.copy()
     actions.assign(animation, copy, copy.slots[slot.identifier] if slot else None)
 
 
 def writable_action(owner: Any) -> tuple[Any, Any]:
-    """The active action and slot, made or completed so that they can take F-curves."""
+    """Return the active action and slot, made or completed so that they can take F-curves."""
     animation = owner.animation_data or owner.animation_data_create()
     if animation.action is None:
         actions.assign(animation, *actions.new_action(f"{owner.name}Action", owner))
@@ -91,28 +91,28 @@ def writable_action(owner: Any) -> tuple[Any, Any]:
 
 
 def _grid(scene: Any, offset: Offset, old: Curve | None, endless: bool) -> Grid:
-    """`endless` is for a source that goes on moving beyond its keys."""
-    keys = old.frames if old is not None else np.zeros(0)
+    """Return where a curve's new keys go. An `endless` source goes on moving beyond its keys."""
+    keyed = old.frames if old is not None else np.zeros(0)
     frames = offset.frames
-    if offset.repeats and len(keys):
-        laps = max(np.ceil((keys[-1] - keys[0] - SAME_FRAME) / offset.period), 1)
-        frames = offset.unrolled(keys[0], keys[0] + laps * offset.period)
+    if offset.repeats and len(keyed):
+        laps = max(np.ceil((keyed[-1] - keyed[0] - SAME_FRAME) / offset.period), 1)
+        frames = offset.unrolled(keyed[0], keyed[0] + laps * offset.period)
     elif not offset.repeats:
-        ends = [frames[0], frames[-1], *keys[:1], *keys[-1:]]
-        ends += [scene.frame_start, scene.frame_end] if endless else []
+        ends = [frames[0], frames[-1], *keyed[:1], *keyed[-1:]]
+        ends += timing.scene_range(scene) if endless else ()
         frames = merged(whole_frames(min(ends), max(ends)), frames)
-    return Grid(merged(frames, keys), offset.repeats, old)
+    return Grid(merged(frames, keyed), offset.repeats, old)
 
 
 def _sample(source: Source, grids: dict[Channel, Grid]) -> Baked:
-    """Channels that the animator's strips move can only be read by playing the scene."""
+    """Return channels that the animator's strips move, which only playing the scene can tell."""
     if not grids:
         return {}
     frames = np.unique(np.concatenate([grid.frames for grid in grids.values()]))
-    rows = []
-    with playhead_kept(source.scene):
-        for frame in frames:
-            go_to(source.scene, frame)
-            rows.append([source.prop(path).get()[index] for path, index in grids])
+
+    def read_values(_: int) -> list[float]:
+        return [source.prop(path).get()[index] for path, index in grids]
+
+    rows = sampling.sample(source.scene, frames, read_values, objects_of(source.owner))
     columns = zip(grids.items(), np.array(rows).T, strict=True)
     return {c: (grid, np.interp(grid.probes, frames, column)) for (c, grid), column in columns}

@@ -2,12 +2,16 @@
 
 from typing import Any
 
+import numpy as np
+
 from ....solver.errors import InputError
 from ... import selection
-from ...animation import actions
+from ...animation import actions, keys, timing
+from ...animation.timing import SAME_FRAME
+from ...settings.wiggle import STACK
 from ..channels import targets
-from ..channels.curves import SAME_FRAME, Curve
-from ..channels.datablocks import STACK, everything, modifiers_of, owners_of, parts_of
+from ..channels.curves import Curve
+from ..channels.datablocks import everything, modifiers_of, owners_of, parts_of
 from ..channels.properties import bone_part
 from ..live import updates
 from ..splines import pins
@@ -20,7 +24,7 @@ def in_curve_editor(context: Any) -> bool:
 
 
 def with_owners(context: Any, fcurves: Any) -> list[tuple[Any, Any]]:
-    """(owner, F-curve) pairs. An F-curve knows only its action, which others may share."""
+    """Return each F-curve with its owner. An F-curve knows only its action, which may be shared."""
     obj = context.view_layer.objects.active
     likely = [part for o in (obj, *context.selected_objects) if o for part in parts_of(o)]
     waiting, found = dict.fromkeys(fcurves), []
@@ -35,6 +39,7 @@ def with_owners(context: Any, fcurves: Any) -> list[tuple[Any, Any]]:
 
 
 def selected_curves(context: Any) -> list[tuple[Any, Any]]:
+    """Return the selected F-curves of the editor, or else of the active object, with owners."""
     if in_curve_editor(context):
         return with_owners(context, context.selected_editable_fcurves or ())
     obj = context.view_layer.objects.active
@@ -46,7 +51,7 @@ def selected_curves(context: Any) -> list[tuple[Any, Any]]:
 
 
 def named_curves(obj: Any, data_path: str, index: int) -> list[tuple[Any, Any]]:
-    """On the object or its parts, so both "lens" and "data.lens" find a camera's."""
+    """Return the curves of a data path, on the object or its parts: "lens" finds a camera's."""
     paths = {data_path.removeprefix(prefix) for prefix in _PREFIXES}
     for owner in parts_of(obj):
         curves = [f for f in actions.active_fcurves(owner) if f.data_path in paths]
@@ -58,7 +63,7 @@ def named_curves(obj: Any, data_path: str, index: int) -> list[tuple[Any, Any]]:
 
 
 def modifiers_on(curves: list[tuple[Any, Any]]) -> list[Any]:
-    """Each modifier that moves one of the curves or takes its keys; wiggles first."""
+    """Return each modifier that moves one of the curves or takes its keys, wiggles first."""
     found = []
     for owner in dict.fromkeys(owner for owner, _ in curves):
         mine = [(f.data_path, f.array_index) for o, f in curves if o == owner]
@@ -70,13 +75,14 @@ def modifiers_on(curves: list[tuple[Any, Any]]) -> list[Any]:
 
 
 def active_modifier(owner: Any) -> Any:
+    """Return the modifier that is highlighted in the owner's list, if any is."""
     modifiers = modifiers_of(owner)
     index = getattr(owner, STACK).active_index if len(modifiers) else -1
     return modifiers[index] if 0 <= index < len(modifiers) else None
 
 
 def chosen_modifiers(context: Any) -> list[Any]:
-    """The pressed button's; else those of the selected curves; else the active one."""
+    """Return the pressed button's modifier, else the selected curves', else the active one."""
     pressed = getattr(context, "spacetime_modifier", None)
     if in_curve_editor(context):
         found = modifiers_on(selected_curves(context))
@@ -93,56 +99,52 @@ def chosen_modifiers(context: Any) -> list[Any]:
 
 
 def edits_together(context: Any) -> bool:
+    """Return whether an edit applies to the modifiers of all selected curves."""
     return in_curve_editor(context) and context.window_manager.spacetime_wiggle_together
 
 
 def curves_of(modifier: Any) -> list[Any]:
+    """Return the F-curves whose keys the modifier can pin or free."""
     channels = targets.keyed_channels(modifier)
     fcurves = actions.active_fcurves(modifier.id_data)
     return [f for f in fcurves if targets.includes(channels, f.data_path, f.array_index)]
 
 
 def chosen_keys(modifier: Any, frame: float | None = None) -> list[tuple[Any, float]]:
-    """F-curve and frame of the modifier's keys on `frame`, or else of its selected keys."""
+    """Return the curve and frame of the modifier's keys on `frame`, or else of the selected ones."""
     found = []
     for fcurve in curves_of(modifier):
-        frames = actions.read_key_points(fcurve)[:, 0]
+        frames = keys.read_points(fcurve)[:, 0]
         if frame is None:
-            chosen = [False] * len(frames)
-            fcurve.keyframe_points.foreach_get("select_control_point", chosen)
+            chosen = keys.read_selected(fcurve)
         else:
-            chosen = (abs(frames - frame) < SAME_FRAME).tolist()
-        found += [(fcurve, f) for f in frames[chosen].tolist()] if len(frames) else []
+            chosen = np.abs(frames - frame) < SAME_FRAME
+        found += [(fcurve, f) for f in frames[chosen].tolist()]
     return found
 
 
 def key_state(modifier: Any, fcurve: Any, frame: float) -> tuple[bool, float]:
-    """Whether the key is pinned, and its tangent weight."""
-    render = updates.scene_of(modifier.id_data).render
+    """Return whether a key is pinned, and its tangent weight."""
+    rate = timing.frame_rate(updates.scene_of(modifier.id_data))
     rule = "ALL" if fcurve.data_path.startswith(STACK) else ""
-    found = pins.find(modifier, [Curve(fcurve)], render.fps / render.fps_base, rule)
+    found = pins.find(modifier, [Curve(fcurve)], rate, rule)
     weights = found.weights[found.frames == frame]
     return (True, float(weights[0])) if len(weights) else (False, 0.0)
 
 
 def mark_keys(
-    modifier: Any, keys: list[tuple[Any, float]], pinned: bool, weight: float | None = None
+    modifier: Any, chosen: list[tuple[Any, float]], pinned: bool, weight: float | None = None
 ) -> None:
-    """A rotation's key is one key, so its other components are marked with it."""
+    """Pin or free keys. A rotation's key is one key, so its other components are marked too."""
     channels, fcurves = targets.keyed_channels(modifier), curves_of(modifier)
     wanted: dict[Any, set[float]] = {}
-    for fcurve, frame in keys:
+    for fcurve, frame in chosen:
         whole = (fcurve.data_path, -1) in channels
         for other in (
             (f for f in fcurves if f.data_path == fcurve.data_path) if whole else (fcurve,)
         ):
             wanted.setdefault(other, set()).add(frame)
     for fcurve, frames in wanted.items():
-        present = frames.intersection(actions.read_key_points(fcurve)[:, 0].tolist())
+        present = frames.intersection(keys.read_points(fcurve)[:, 0].tolist())
         pins.mark(modifier, fcurve, sorted(present), pinned, weight)
     modifier.id_data.update_tag()
-
-
-def equilibrium_paths(modifier: Any) -> list[str]:
-    fcurves = actions.active_fcurves(modifier.rest_object or modifier.id_data)
-    return sorted({f.data_path for f in fcurves if not f.data_path.startswith(STACK)})

@@ -4,12 +4,12 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ....solver.arrays import Floats
-from ...animation import actions
-from ..channels.curves import BEZIER, CONSTANT, GENERATED, LINEAR, SAME_FRAME, Curve, nearest
-
-_FREE = actions.key_enum("handle_left_type", "FREE")
+from ...animation import keys
+from ...animation.timing import SAME_FRAME, nearest
+from ..channels.curves import BEZIER, CONSTANT, GENERATED, LINEAR, Curve
 
 
 class Grid:
@@ -29,7 +29,10 @@ class Grid:
 
     @cached_property
     def probes(self) -> Floats:
-        """The keys; for a curve, then both thirds of each interval and of one beyond each end."""
+        """Return the frames to sample: the keys and, for a curve, the thirds of each interval.
+
+        The thirds include those of one interval beyond each end.
+        """
         if not self.curved:
             return self.frames
         starts = np.append(self.frames[0] - 1, self.frames)
@@ -41,7 +44,7 @@ def write(fcurve: Any, grid: Grid, samples: Floats) -> None:
     count, samples = len(grid.frames), np.ascontiguousarray(samples)
     points = np.empty((3, count, 2), dtype=np.float32)  # keys, left handles, right handles
     points[..., 0], points[..., 1] = grid.times, samples[:count]
-    enums = np.full((3, count), _FREE, dtype=np.int32)
+    enums = np.empty((2, count), dtype=np.int32)  # types, interpolations
     enums[0], enums[1] = grid.types, BEZIER if grid.curved else LINEAR
     if grid.curved:
         values, early, late = samples[:count], samples[count : 2 * count + 1], samples[-count - 1 :]
@@ -59,18 +62,14 @@ def write(fcurve: Any, grid: Grid, samples: Floats) -> None:
             points, enums = points[:, needed], enums[:, needed]
 
     _clear(fcurve, grid.repeats)
-    keys = fcurve.keyframe_points
-    keys.add(points.shape[1])
-    for name, buffer in zip(("co", "handle_left", "handle_right"), points, strict=True):
-        keys.foreach_set(name, buffer.ravel())
-    keys.foreach_set("type", enums[0].ravel())
-    keys.foreach_set("interpolation", enums[1].ravel())
-    for name in ("handle_left_type", "handle_right_type") if grid.curved else ():
-        keys.foreach_set(name, enums[2].ravel())
+    columns: dict[str, ArrayLike] = {"type": enums[0], "interpolation": enums[1]}
+    if grid.curved:
+        columns |= {"handle_left_type": "FREE", "handle_right_type": "FREE"}
+    keys.write(fcurve, points[0], handle_left=points[1], handle_right=points[2], **columns)
 
 
 def _clear(fcurve: Any, repeats: bool) -> None:
-    """Blender's own modifiers are in the samples already, but for the one that repeats them."""
+    """Remove Blender's own modifiers, which are in the samples already, but for a loop's Cycles."""
     fcurve.mute, cycles = False, False
     for modifier in [modifier for modifier in fcurve.modifiers if not modifier.mute]:
         if repeats and modifier.type == "CYCLES":
@@ -79,6 +78,5 @@ def _clear(fcurve: Any, repeats: bool) -> None:
             fcurve.modifiers.remove(modifier)
     if len(fcurve.sampled_points):
         fcurve.convert_to_keyframes(0, 1)
-    fcurve.keyframe_points.clear()
     if repeats and not cycles:
         fcurve.modifiers.new("CYCLES")

@@ -3,12 +3,13 @@
 from typing import Any
 
 import numpy as np
+from mathutils import Matrix
 
 from ....solver import rotations
 from ....solver.errors import InputError
 from ....solver.wiggle.modes import Mode, check_size, learn
 from ....solver.wiggle.rotation import turn_between
-from ..chains.motion import playhead_kept
+from ...animation import sampling, timing
 from ..channels.datablocks import modifiers_of
 from ..live import updates
 from ..nla import tracks
@@ -18,17 +19,21 @@ _NEGLIGIBLE = 1e-3  # of a mode's largest movement
 
 
 def learn_bones(obj: Any, bones: list[Any], scene: Any, first: int, last: int, count: int) -> Any:
-    """From the bones' rotations as they play; from their locations if none turns."""
+    """Learn from the bones' rotations, or their locations if none turns. Return the modifier."""
     check_size(last - first + 1, 3 * len(bones))
     tracks.check(obj)
     updates.refresh(obj)
-    poses = []
-    with updates.quiet(), playhead_kept(scene):
-        for frame in range(first, last + 1):
-            scene.frame_set(frame)
-            space = {"from_space": "POSE", "to_space": "LOCAL"}
-            poses.append([obj.convert_space(pose_bone=b, matrix=b.matrix, **space) for b in bones])
-    local = np.array(poses, float)
+
+    def read_local(_: int) -> list[Matrix]:
+        return [
+            obj.convert_space(
+                pose_bone=bone, matrix=bone.matrix, from_space="POSE", to_space="LOCAL"
+            )
+            for bone in bones
+        ]
+
+    with updates.quiet():
+        local = np.array(sampling.sample(scene, range(first, last + 1), read_local, [obj]), float)
     turns = rotations.continuous_quaternions(
         rotations.matrix_to_quaternion(rotations.nearest_rotation(local[..., :3, :3]))
     )
@@ -39,7 +44,7 @@ def learn_bones(obj: Any, bones: list[Any], scene: Any, first: int, last: int, c
     turning = np.abs(motion).max() > 1e-4
     if not turning:
         motion = local[..., :3, 3]
-    _, modes = learn(motion.reshape(len(motion), -1), _rate(scene), count)
+    _, modes = learn(motion.reshape(len(motion), -1), timing.frame_rate(scene), count)
     with stack.adding(obj):
         modifier = _new(obj, modes)
         for number, mode in enumerate(modes):
@@ -55,7 +60,10 @@ def learn_bones(obj: Any, bones: list[Any], scene: Any, first: int, last: int, c
 
 
 def learn_mesh(obj: Any, scene: Any, first: int, last: int, count: int) -> Any:
-    """The modes take over from the simulation, which is switched off until Revert."""
+    """Learn from a mesh's vertices, and return the modifier.
+
+    The modes take over from the simulation, which is switched off until Revert.
+    """
     mesh = obj.data
     check_size(last - first + 1, 3 * len(mesh.vertices))
     if obj.mode == "EDIT" or mesh.library or not len(mesh.vertices):
@@ -69,7 +77,7 @@ def learn_mesh(obj: Any, scene: Any, first: int, last: int, count: int) -> Any:
     simulated = bool(mesh_modes.simulations(obj))
     with updates.quiet():
         motion, plain = mesh_modes.sample(obj, scene, first, last)
-    mean, modes = learn(motion, _rate(scene), count)
+    mean, modes = learn(motion, timing.frame_rate(scene), count)
 
     created: mesh_modes.Created = []
     pairs = []
@@ -96,11 +104,8 @@ def learn_mesh(obj: Any, scene: Any, first: int, last: int, count: int) -> Any:
     return modifier
 
 
-def _rate(scene: Any) -> float:
-    return scene.render.fps / scene.render.fps_base
-
-
 def _new(owner: Any, modes: list[Mode]) -> Any:
+    """Add a modifier that lists the modes, and return it."""
     settings = {"frequency": modes[0].frequency, "damping": modes[0].damping}
     modifier = stack.new(owner, "MODES", "Learned Oscillation", **adding.DRIVEN, **settings)
     for number, mode in enumerate(modes):

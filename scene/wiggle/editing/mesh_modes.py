@@ -7,7 +7,10 @@ import numpy as np
 
 from ....solver.arrays import Floats
 from ....solver.errors import InputError
-from ..chains.motion import playhead_kept
+from ...animation import (
+    sampling,
+    visibility,
+)
 from ..channels.timeline import whole_frames
 
 _SIMULATIONS = {"CLOTH", "SOFT_BODY", "MESH_CACHE", "MESH_SEQUENCE_CACHE", "WAVE"}
@@ -17,24 +20,25 @@ Created = list[tuple[str, str]]  # kind and name of each thing to undo
 
 
 def simulations(obj: Any) -> list[Any]:
+    """Return the object's modifiers that simulate or play a cache."""
     return [m for m in obj.modifiers if m.type in _SIMULATIONS and m.show_viewport]
 
 
 def sample(obj: Any, scene: Any, first: int, last: int) -> tuple[Floats, Floats]:
-    """(frames, 3 · vertices) in the object's space, and the same vertices with no simulation."""
+    """Return the vertices on each frame, (frames, 3 · vertices), and those with no simulation."""
     stack, running = list(obj.modifiers), simulations(obj)
     later = stack[stack.index(running[-1]) + 1 :] if running else []
     hidden = [modifier for modifier in later if modifier.show_viewport]
     # A simulation only runs forward from its own first frame.
     start = min([first, *(m.point_cache.frame_start for m in running if hasattr(m, "point_cache"))])
     frames = whole_frames(start, last)
-    with playhead_kept(scene):
+    with visibility.evaluated(scene, [obj]), sampling.playhead_kept(scene):
         try:
             for modifier in hidden:
                 modifier.show_viewport = False
             rows = []
             for frame in frames:
-                scene.frame_set(int(frame))
+                sampling.go_to(scene, frame)
                 if frame >= first:
                     rows.append(_vertices(obj))
             hidden += running
@@ -48,6 +52,7 @@ def sample(obj: Any, scene: Any, first: int, last: int) -> tuple[Floats, Floats]
 
 
 def _vertices(obj: Any) -> Floats:
+    """Return the evaluated vertices in the object's space, as one row."""
     vertices = obj.evaluated_get(bpy.context.evaluated_depsgraph_get()).data.vertices
     if len(vertices) != len(obj.data.vertices):
         raise InputError(
@@ -60,6 +65,7 @@ def _vertices(obj: Any) -> Floats:
 
 
 def add_shape(obj: Any, name: str, displacement: Floats, created: Created) -> Any:
+    """Add a shape key that moves the vertices by `displacement`, and return it."""
     if obj.data.shape_keys is None:
         created.append(("BASIS", obj.shape_key_add(name="Basis", from_mix=False).name))
     block = obj.shape_key_add(name=name, from_mix=False)
@@ -72,7 +78,7 @@ def add_shape(obj: Any, name: str, displacement: Floats, created: Created) -> An
 
 
 def add_phase_colours(mesh: Any, name: str, shape: Floats, created: Created) -> None:
-    """Hue is the phase along the mode's main direction; brightness is how far a vertex moves."""
+    """Paint a mode: hue is the phase along its main direction, and brightness is its size."""
     vectors = shape.reshape(-1, 3)
     direction = np.linalg.eigh((vectors.conj().T @ vectors).real)[1][:, -1]
     along = vectors @ direction
@@ -87,6 +93,7 @@ def add_phase_colours(mesh: Any, name: str, shape: Floats, created: Created) -> 
 
 
 def switch_off(obj: Any, created: Created) -> None:
+    """Switch the object's simulations off, and note that in `created`."""
     for modifier in simulations(obj):
         created.append(("VIEWPORT", modifier.name))
         if modifier.show_render:
@@ -95,7 +102,7 @@ def switch_off(obj: Any, created: Created) -> None:
 
 
 def undo(shape_keys: Any, created: Created) -> None:
-    """This can delete `shape_keys` itself."""
+    """Take back all that learning did to a mesh. This can delete `shape_keys` itself."""
     mesh = shape_keys.user
     users = [obj for obj in bpy.data.objects if obj.data == mesh]
     for kind, name in reversed(created):

@@ -8,8 +8,9 @@ from typing import Any
 import bpy
 
 from ....solver.errors import InputError
-from ...animation import actions
-from ..channels.datablocks import FORMAT_VERSION, STACK, modifiers_of, registry, stack_of
+from ...animation import actions, versions
+from ...settings.wiggle import STACK
+from ..channels.datablocks import modifiers_of, registry, stack_of
 from ..live import edits, updates
 from ..nla import tracks
 from ..nla.source import Source
@@ -21,7 +22,7 @@ _SETTING = re.compile(rf"{STACK}\.modifiers\[(\d+)\](.*)")
 
 @contextmanager
 def adding(owner: Any) -> Iterator[None]:
-    """Solves the modifiers added inside the block, and takes them out again if one fails."""
+    """Solve the modifiers added inside the block, and take them out again if one fails."""
     tracks.check(owner)
     updates.refresh(owner)
     count = len(modifiers_of(owner))
@@ -40,9 +41,10 @@ def adding(owner: Any) -> Iterator[None]:
 
 
 def new(owner: Any, kind: str, name: str, **settings: Any) -> Any:
+    """Add a modifier to the end of the owner's stack, make it the active one, and return it."""
     stack = stack_of(owner)
     if not len(stack.modifiers):
-        stack.version = FORMAT_VERSION
+        stack.version = versions.FORMAT_VERSION
     modifier = stack.modifiers.add()
     modifier.kind, modifier.name = kind, name
     for setting, value in settings.items():
@@ -56,6 +58,7 @@ def index_of(modifier: Any) -> int:
 
 
 def remove(owner: Any, indices: list[int], keep_created: bool = False) -> None:
+    """Remove modifiers by their place in `modifiers_of`, and the layer with the last of them."""
     if not indices:
         return
     stack = getattr(owner, STACK)
@@ -96,7 +99,7 @@ def apply(owner: Any) -> None:
 
 
 def _remove_setting_curves(owner: Any, indices: list[int]) -> None:
-    """Animated settings are addressed by position, so later modifiers' curves move up."""
+    """Remove the curves of these modifiers' settings. Those of later modifiers move up."""
     curves = [(f, _SETTING.fullmatch(f.data_path)) for f in actions.active_fcurves(owner)]
     numbered = [(int(match[1]), match[2], f) for f, match in curves if match]
     if not numbered:
@@ -121,7 +124,7 @@ def _remove_setting_curves(owner: Any, indices: list[int]) -> None:
 
 
 def _remove_empty_action(owner: Any) -> None:
-    """The action that was made only to hold a spline's keys."""
+    """Remove the action that was made only to hold a spline's keys."""
     animation = owner.animation_data
     if animation is None or animation.action is None or actions.active_fcurves(owner):
         return

@@ -21,6 +21,8 @@ _MOST_POINTS = 1500
 
 @dataclass(frozen=True)
 class Trace:
+    """One wiggled curve, as the overlay draws it."""
+
     fcurve: Any
     points: Floats  # (n, 2) frame and value
     free_keys: Floats  # (n, 2)
@@ -28,7 +30,7 @@ class Trace:
 
 
 def traces(visible: set[Any], first: float, last: float) -> list[Trace]:
-    """For each visible F-curve that a modifier changes, between two frames."""
+    """Return a trace, between two frames, of each visible F-curve that a modifier changes."""
     step = 2.0 ** max(np.ceil(np.log2(max(last - first, 1) / _MOST_POINTS)), 0)
     frames = np.arange(np.floor(first / step), np.ceil(last / step) + 1) * step
     found: list[Trace] = []

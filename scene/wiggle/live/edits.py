@@ -5,7 +5,6 @@ handler runs, so after an undo the same catching up has to be possible again.
 """
 
 import json
-from base64 import b64decode, b64encode
 from contextlib import suppress
 from typing import Any
 
@@ -13,10 +12,12 @@ import numpy as np
 
 from ....solver.arrays import Floats
 from ....solver.errors import InputError
+from ...animation import snapshots, timing
+from ...animation.timing import SAME_FRAME
 from ..channels import targets
-from ..channels.curves import SAME_FRAME, Curve
+from ..channels.curves import Curve
 from ..channels.datablocks import modifiers_of
-from ..channels.properties import Channel, bone_part
+from ..channels.properties import Channel
 from ..nla import tracks
 from ..nla.shown import differs, read_strip, shown
 from ..nla.source import Source
@@ -27,45 +28,43 @@ _MOST_KEYED_AT_ONCE = 64  # more is a bake or a paste
 
 
 def watched(source: Source) -> dict[Channel, Curve]:
+    """Return the curves whose keys the modifiers can pin."""
     channels = [c for m in modifiers_of(source.owner) for c in targets.keyed_channels(m)]
     curves = (curve for channel in channels for curve in source.curves_of(channel))
     return {(curve.fcurve.data_path, curve.fcurve.array_index): curve for curve in curves}
 
 
 def remember(source: Source) -> None:
-    curves, action = watched(source), tracks.action_of(source.owner)
+    """Store the keys and paths as they are now, for `catch_up` to compare with."""
     memory = {
         "action": _action_name(source.owner),
         "paths": [fcurve.data_path for fcurve in tracks.fcurves(source.owner)],
-        "curves": [(*channel, len(curve.frames)) for channel, curve in curves.items()],
+        **snapshots.pack(_snapshot(source)),
     }
-    points = np.concatenate([np.zeros((0, 2)), *(curve.points for curve in curves.values())])
-    # Text, because Blender corrupts an array or bytes property that is given a new length.
-    memory["keys"] = b64encode(points.astype("<f4").tobytes()).decode()
-    action[_MEMORY] = json.dumps(memory)
+    tracks.action_of(source.owner)[_MEMORY] = json.dumps(memory)
+
+
+def _snapshot(source: Source) -> snapshots.Snapshot:
+    return {address: curve.points for address, curve in watched(source).items()}
 
 
 def catch_up(source: Source) -> bool:
-    """Whether a pose has just been keyed on a channel that has a modifier."""
+    """Follow renames and moved keys. Return whether a pose has just been keyed under a modifier."""
     owner = source.owner
     action = tracks.action_of(owner)
     if action is None or _MEMORY not in action:
         return False
     memory = json.loads(action[_MEMORY])
-    names = _renames(memory["paths"], [fcurve.data_path for fcurve in tracks.fcurves(owner)])
+    paths = [fcurve.data_path for fcurve in tracks.fcurves(owner)]
+    names = snapshots.exact_renames(memory["paths"], paths)
     if names:
         rename(owner, names)
     if memory["action"] not in ("", _action_name(owner)):
         return False
-    points = np.frombuffer(b64decode(memory["keys"]), "<f4").astype(float).reshape(-1, 2)
-    before, start = {}, 0
-    for path, index, count in memory["curves"]:
-        before[names.get(path, path), index] = points[start : start + count]
-        start += count
-    now = watched(source)
-    changed = {c for c, v in now.items() if c not in before or not _same(before[c], v.points)}
+    before, now = snapshots.renamed(snapshots.unpack(memory), names), _snapshot(source)
+    changed = snapshots.edits(before, now).keys() & now.keys()
     for channel in changed & before.keys():
-        _move_marks(owner, channel, before[channel], now[channel].points)
+        _move_marks(owner, channel, before[channel], now[channel])
     keyed = False
     for path in {path for path, _ in changed}:
         with suppress(InputError):
@@ -74,6 +73,7 @@ def catch_up(source: Source) -> bool:
 
 
 def rename(owner: Any, names: dict[str, str]) -> None:
+    """Change the data paths that the owner's modifiers hold."""
     for modifier in modifiers_of(owner):
         for entry in (*modifier.channels, *modifier.marks):
             if entry.data_path in names:
@@ -87,24 +87,13 @@ def _action_name(owner: Any) -> str:
     return action.name if action else ""
 
 
-def _same(first: Floats, second: Floats) -> bool:
-    return first.tobytes() == second.tobytes()
-
-
-def _renames(before: list[str], after: list[str]) -> dict[str, str]:
-    if before == after or len(before) != len(after):
-        return {}
-    names = {old: new for old, new in zip(before, after, strict=True) if old != new}
-    return names | {bone_part(old): bone_part(new) for old, new in names.items() if bone_part(old)}
-
-
 def _move_marks(owner: Any, channel: Channel, before: Floats, after: Floats) -> None:
-    """Keys have no identity, so a mark finds its key again by what did not change."""
+    """Move each mark with its key, and drop those whose key is gone."""
     for modifier in modifiers_of(owner):
         marked = [i for i, m in enumerate(modifier.marks) if (m.data_path, m.index) == channel]
         if not marked:
             continue
-        moves = _matched(before, after)
+        moves = snapshots.moved_frames(before, after)
         for i in reversed(marked):
             if modifier.marks[i].frame in moves:
                 modifier.marks[i].frame = moves[modifier.marks[i].frame]
@@ -112,21 +101,11 @@ def _move_marks(owner: Any, channel: Channel, before: Floats, after: Floats) -> 
                 modifier.marks.remove(i)
 
 
-def _matched(before: Floats, after: Floats) -> dict[float, float]:
-    """The new frame of each key that is still there."""
-    if len(before) != len(after):
-        return {frame: frame for frame in np.intersect1d(before[:, 0], after[:, 0]).tolist()}
-    if np.array_equal(before[:, 1], after[:, 1]):
-        return dict(zip(before[:, 0].tolist(), after[:, 0].tolist(), strict=True))
-    old, new = (set(map(tuple, points.tolist())) for points in (before, after))
-    moved = zip(sorted(old - new), sorted(new - old), strict=False)
-    return {frame: frame for frame, _ in old & new} | {a[0]: b[0] for a, b in moved}
-
-
 def _keep_pose(source: Source, path: str, before: dict[Channel, Floats]) -> bool:
-    """Keying stores the pose less the offset. A pinned key has none, so it must hold the pose.
+    """Make a key that was just set hold the pose on screen. Return whether there was one.
 
-    A key set from the screen is told from a dragged one by the property already showing it.
+    Keying stores the pose less the offset, but a pinned key has no offset. A key set from the
+    screen is told from a dragged one by the property already showing it.
     """
     fresh = {}
     for index, curve in source.curves(path).items():
@@ -136,7 +115,7 @@ def _keep_pose(source: Source, path: str, before: dict[Channel, Floats]) -> bool
             fresh[index] = np.array(new)
     if not fresh:
         return False
-    strips, now = read_strip(source), source.scene.frame_current_final
+    strips, now = read_strip(source), timing.current_frame(source.scene)
     frames = np.unique(np.concatenate(list(fresh.values())))
     poses = shown(source, path, frames, strips)
     added = any(len(source.curves(path)[i].frames) > len(before.get((path, i), ())) for i in fresh)
@@ -162,11 +141,14 @@ def _keep_pose(source: Source, path: str, before: dict[Channel, Floats]) -> bool
 
 
 def _keep_first_keys(source: Source) -> bool:
-    """A first key over the animator's strips is stored relative to them, but will replace them."""
+    """Make a first key over the animator's strips absolute, since it will replace them.
+
+    Return whether there was one.
+    """
     if source.is_layered or not source.strip_channels:
         return False
     hidden = {(f.data_path, f.array_index) for f in tracks.fcurves(source.owner, "BASE")}
-    now, found = source.scene.frame_current_final, False
+    now, found = timing.current_frame(source.scene), False
     for path, index in source.strip_channels - hidden:
         curve = source.curves(path).get(index) if path in source.fcurves else None
         if curve is not None and len(curve.frames) == 1 and abs(curve.frames[0] - now) < SAME_FRAME:
@@ -179,6 +161,7 @@ def _keep_first_keys(source: Source) -> bool:
 
 
 def _set_key(curve: Curve, frame: float, value: float) -> None:
+    """Move the key on `frame` to `value`, with its handles."""
     key = curve.fcurve.keyframe_points[int(np.searchsorted(curve.frames, frame))]
     rise = value - key.co.y
     if abs(rise) > 1e-7 * max(abs(value), 1.0):
@@ -189,6 +172,7 @@ def _set_key(curve: Curve, frame: float, value: float) -> None:
 
 
 def _pin(source: Source, curve: Curve, frame: float) -> None:
+    """Pin a key in each modifier that would otherwise leave it free."""
     fcurve = curve.fcurve
     for modifier in modifiers_of(source.owner):
         covered = targets.includes(targets.targets(modifier), fcurve.data_path, fcurve.array_index)

@@ -4,29 +4,28 @@ Solving happens just before Blender evaluates, so an edit and its result appear 
 that would stall the interface waits for a timer instead.
 """
 
-from contextlib import suppress
 from typing import Any
 
 import bpy
 import numpy as np
-from bpy.app.handlers import persistent
 
 from ....solver.errors import InputError
-from ..channels.curves import SAME_FRAME, cache
+from ...animation import events, pose, timing
+from ...animation.timing import SAME_FRAME
+from ..channels.curves import cache
 from ..channels.datablocks import registry
-from ..channels.properties import Channel, Property
 from ..nla import shown, tracks
 from ..nla.source import Source
 from . import edits
 from .solving import Job
 from .updates import look_at, quiet, refresh, run, scene_of, state
 
-_DELAY = 0.1  # seconds
 _SLOW = 0.1  # a solve that takes longer waits until the mouse is released
 
 
 def _owners() -> list[Any]:
-    if state.busy or state.rendering or bpy.app.is_job_running("RENDER"):
+    """Return the data-blocks that may be solved now, in the order to solve them."""
+    if state.busy or state.rendering or events.is_rendering():
         return []
     owners = [o for o in registry.owners() if o.session_uid not in state.paused]
     # An object in edit mode has no pose to solve. Rigs go last, since they ride on the others.
@@ -35,12 +34,12 @@ def _owners() -> list[Any]:
 
 
 def _just_keyed(job: Job) -> bool:
-    """Whether the only edit is a key, on this frame, of what is on screen."""
+    """Return whether the only edit is a key, on this frame, of what is on screen."""
     if job.pose_keyed:
         return True
     source, seen = job.source, state.digests.get(job.owner.session_uid, set())
     changed = [curve for curve in job.curves if curve.digest not in seen]
-    now = source.scene.frame_current_final
+    now = timing.current_frame(source.scene)
     for curve in changed:
         at = np.flatnonzero(np.abs(curve.frames - now) < SAME_FRAME)
         try:
@@ -53,13 +52,14 @@ def _just_keyed(job: Job) -> bool:
 
 
 def _update(thorough: bool, keep_pose: bool) -> None:
+    """Solve whatever is out of date, or leave it to the timer if that would stall the window."""
     owners = _owners()
     with quiet():
         for owner in owners:
             name = owner.session_uid
             if not bpy.app.background and name in state.sampled:
                 _note_edits(owner)
-                _later()
+                events.call_later(_catch_up_later)
                 continue
             job = look_at(owner)
             if job is None or job.is_current(thorough):
@@ -72,7 +72,7 @@ def _update(thorough: bool, keep_pose: bool) -> None:
             if slow and not bpy.app.background and not job.pose_keyed:
                 if tracks.action_of(owner):
                     edits.remember(job.source)
-                _later()
+                events.call_later(_catch_up_later)
                 continue
             if keep_pose and _just_keyed(job):
                 state.poses.append((owner, shown.unkeyed_pose(job.source)))
@@ -80,66 +80,44 @@ def _update(thorough: bool, keep_pose: bool) -> None:
 
 
 def _note_edits(owner: Any) -> None:
-    """The part that cannot wait for the timer, because evaluation hides how a key was made."""
+    """Catch up with new keys at once, because evaluation hides how a key was made."""
     animation = owner.animation_data
     if animation is None or animation.use_tweak_mode or tracks.action_of(owner) is None:
         return
     tracks.unshare(owner)
     source = Source(owner, scene_of(owner))
     if edits.catch_up(source):
-        pose = shown.unkeyed_pose(source)
-        state.poses.append((owner, pose))
+        state.poses.append((owner, shown.unkeyed_pose(source)))
     edits.remember(source)
 
 
-def _later() -> None:
-    if not bpy.app.timers.is_registered(_catch_up_later):
-        bpy.app.timers.register(_catch_up_later, first_interval=_DELAY)
-
-
 def _catch_up_later() -> float | None:
-    context: Any = bpy.context
-    windows = context.window_manager.windows
-    dragging = any(
-        op.bl_idname.startswith("TRANSFORM") for w in windows for op in w.modal_operators
-    )
-    again = None
+    """Run the solves that were put off. Return the seconds until another try, if one waits."""
+    dragging, again = events.is_dragging(), None
     for owner in _owners():
         if dragging and state.seconds.get(owner.session_uid, 0) > _SLOW:
-            again = _DELAY
+            again = events.QUIET_SECONDS
             continue
         with quiet():
             job = look_at(owner)
             if job and not job.is_current(thorough=not dragging):
-                pose = shown.unkeyed_pose(job.source)
-                run(job)
-                context.view_layer.update()
-                _put_back(owner, pose)
-                for area in (area for window in windows for area in window.screen.areas):
-                    area.tag_redraw()
+                with pose.unkeyed_pose_kept(job.source.scene):
+                    run(job)
+                events.redraw()
     return again
 
 
-def _put_back(owner: Any, pose: dict[Channel, float]) -> None:
-    for (path, index), value in pose.items():
-        with suppress(InputError):
-            Property(owner, path).set(index, value)
-
-
-@persistent
 def _before_update(*_: Any) -> None:
     _update(thorough=False, keep_pose=True)
 
 
-@persistent
 def _after_update(*_: Any) -> None:
     while state.poses and not state.busy:
-        _put_back(*state.poses.pop())
+        pose.write(*state.poses.pop())
 
 
-@persistent
 def _before_frame(*_: Any) -> None:
-    if state.busy or state.rendering or bpy.app.is_job_running("RENDER"):
+    if state.busy or state.rendering or events.is_rendering():
         return
     state.poses.clear()
     if not registry.owners() or bpy.context.view_layer is None:
@@ -147,37 +125,28 @@ def _before_frame(*_: Any) -> None:
     # Playback and exports change frame and nothing else, and must not pay for reading every key.
     context: Any = bpy.context
     scene, depsgraph = context.scene, context.view_layer.depsgraph
-    timing = (
-        scene.name,
-        scene.frame_start,
-        scene.frame_end,
-        scene.render.fps,
-        scene.render.fps_base,
-    )
+    clock = (scene.name, timing.scene_range(scene), timing.frame_rate(scene))
     kinds = {"ACTION", "OBJECT", "ARMATURE", *(owner.id_type for owner in registry.owners())}
-    if state.checked != timing or depsgraph is None or any(map(depsgraph.id_type_updated, kinds)):
+    if state.checked != clock or depsgraph is None or any(map(depsgraph.id_type_updated, kinds)):
         _update(thorough=True, keep_pose=False)
-        state.checked = timing
+        state.checked = clock
 
 
-@persistent
 def _settle(*_: Any) -> None:
+    """Bring every result up to date, before a save or a render."""
     for owner in _owners():
         refresh(owner)
 
 
-@persistent
 def _before_render(*_: Any) -> None:
     _settle()
     state.rendering = True
 
 
-@persistent
 def _after_render(*_: Any) -> None:
     state.rendering = False
 
 
-@persistent
 def _forget(*_: Any) -> None:
     registry.forget()
     state.poses.clear()
@@ -185,13 +154,11 @@ def _forget(*_: Any) -> None:
     state.checked = None
 
 
-@persistent
 def _after_undo(*_: Any) -> None:
     _forget()
     _update(thorough=False, keep_pose=False)
 
 
-@persistent
 def _after_load(*_: Any) -> None:
     _forget()
     cache.clear()
@@ -218,14 +185,12 @@ _HANDLERS = {
 
 
 def start() -> None:
-    for event, handler in _HANDLERS.items():
-        getattr(bpy.app.handlers, event).append(handler)
+    """Start keeping the results up to date."""
+    events.listen(_HANDLERS)
 
 
 def stop() -> None:
-    for event, handler in _HANDLERS.items():
-        with suppress(ValueError):
-            getattr(bpy.app.handlers, event).remove(handler)
-    if bpy.app.timers.is_registered(_catch_up_later):
-        bpy.app.timers.unregister(_catch_up_later)
+    """Stop every handler and timer, and forget what they knew."""
+    events.stop_listening(_HANDLERS)
+    events.cancel(_catch_up_later)
     _after_load()

@@ -5,11 +5,13 @@ from typing import Any
 
 from ....solver.arrays import Floats
 from ....solver.errors import InputError
+from ...animation import versions
+from ...animation.snapshots import digest, settings_of
 from ..chains import follow
 from ..chains.motion import Carrier
 from ..channels import targets
-from ..channels.curves import Curve, cache, digest, settings_of
-from ..channels.datablocks import FORMAT_VERSION, stack_of
+from ..channels.curves import Curve, cache
+from ..channels.datablocks import stack_of
 from ..channels.properties import Channel
 from ..nla import tracks
 from ..nla.offsets import Offsets
@@ -37,8 +39,7 @@ class Job:
 
     def __init__(self, owner: Any, scene: Any) -> None:
         self.owner, self.stack = owner, stack_of(owner)
-        if self.stack.version > FORMAT_VERSION:
-            raise InputError(f"A newer Spacetime Motion made the modifiers of {owner.name}. Update")
+        versions.require_known(self.stack.version, f'The wiggle of "{owner.name}"')
         tracks.check(owner)
         tracks.unshare(owner)
         self.source = Source(owner, scene)
@@ -51,11 +52,12 @@ class Job:
 
     @property
     def samples_scene(self) -> bool:
+        """Return whether solving has to play the scene."""
         return any(not carrier.is_plain for _, carrier in self.chains)
 
     @cached_property
     def curves(self) -> list[Curve]:
-        """Every F-curve that the result depends on."""
+        """Return every F-curve that the result depends on."""
         found = list(edits.watched(self.source).values())
         for modifier in self.playing:
             found += self.source.setting_curves(modifier)
@@ -64,11 +66,11 @@ class Job:
 
     @cached_property
     def motion(self) -> str:
-        """Changes with any key or setting that matters."""
-        source, scene = self.source, self.source.scene
+        """Return a digest that changes with any key or setting that matters."""
+        source = self.source
         animation = self.owner.animation_data
         action = animation and animation.action
-        parts: list[Any] = [source.rate, scene.frame_start, scene.frame_end]
+        parts: list[Any] = [source.rate, source.scene_start, source.scene_end]
         if action:
             cyclic = action.use_frame_range and action.use_cyclic
             parts += [
@@ -89,7 +91,7 @@ class Job:
 
     @cached_property
     def set_up(self) -> str:
-        """Changes with the unkeyed things that matter."""
+        """Return a digest that changes with the unkeyed things that matter."""
         parts = [part for _, carrier in self.chains for part in carrier.set_up()]
         for path, index in (c for modifier in self.playing for c in targets.targets(modifier)):
             if index < 0 and path in self.source.fcurves:
@@ -99,6 +101,7 @@ class Job:
         return digest(*parts).hex()
 
     def is_current(self, thorough: bool) -> bool:
+        """Return whether the layer holds this result. Only a `thorough` look checks the set-up."""
         action = tracks.action_of(self.owner)
         if action is None or action.get("motion") != self.motion:
             return False
@@ -107,7 +110,7 @@ class Job:
         return not thorough or action.get("set_up") == self.set_up
 
     def run(self) -> None:
-        """A modifier that cannot be solved does nothing, and says why in its `problem`."""
+        """Solve the modifiers. One that cannot be solved does nothing, and its `problem` says why."""
         offsets = Offsets(self.source)
         signature = {"motion": self.motion, "set_up": self.set_up}
         for modifier in self.playing:
@@ -125,7 +128,7 @@ class Job:
             action[name] = value
 
     def _sample(self, carrier: Carrier, frames: Floats, offsets: Offsets) -> Any:
-        """Kept, so that moving a slider does not play the scene again."""
+        """Return the chain's motion from the scene. It is kept, so that a slider plays nothing."""
         strip = offsets.strip()
         curves = strip.curves
         inputs = [[curve.digest for curve in carrier.curves()], carrier.other_motion()]
@@ -145,6 +148,7 @@ class Job:
         return samples
 
     def _anchors(self) -> set[Channel]:
+        """Return the channels that get an empty curve, through which renames can be followed."""
         modifiers = self.stack.modifiers
         paths = {path for modifier in modifiers for path, _ in targets.targets(modifier)}
         paths |= {m.rest_path for m in modifiers if m.rest_object in (None, self.owner)}

@@ -8,7 +8,9 @@ from typing import Any
 import bpy
 
 from ....solver.errors import InputError
-from ..channels.datablocks import FORMAT_VERSION, STACK, modifiers_of
+from ...animation import versions
+from ...settings.wiggle import STACK
+from ..channels.datablocks import modifiers_of
 from ..channels.properties import Channel
 from ..nla import tracks
 from ..nla.source import Source
@@ -32,7 +34,7 @@ state = _State()
 
 @contextmanager
 def quiet() -> Iterator[None]:
-    """No handler acts inside this block."""
+    """Keep every handler from acting inside the block."""
     was, state.busy = state.busy, True
     try:
         yield
@@ -50,7 +52,7 @@ def scene_of(owner: Any) -> Any:
 
 
 def refresh(owner: Any) -> Source | None:
-    """Solve now if anything has changed. Returns what was read, unless the owner cannot play."""
+    """Solve now if anything has changed. Return what was read, unless the owner cannot play."""
     if not len(modifiers_of(owner)) or owner.session_uid in state.paused:
         return None
     with quiet():
@@ -61,13 +63,13 @@ def refresh(owner: Any) -> Source | None:
 
 
 def look_at(owner: Any) -> Job | None:
-    """None, with the layer taken out and the reason stored, if the owner cannot play one."""
+    """Return the owner's job. If it cannot play a layer, take that out and store the reason."""
     stack, job, problem = getattr(owner, STACK), None, ""
     try:
         job = Job(owner, scene_of(owner))
     except InputError as error:
         problem = str(error)
-        if stack.saved.in_use and stack.version <= FORMAT_VERSION:
+        if stack.saved.in_use and versions.is_known(stack.version):
             tracks.remove(owner)
     if stack.problem != problem:
         stack.problem = problem
@@ -75,6 +77,7 @@ def look_at(owner: Any) -> Job | None:
 
 
 def run(job: Job) -> None:
+    """Solve a job, and note how long it took and what it read."""
     started, name = time.perf_counter(), job.owner.session_uid
     job.run()
     state.seconds[name] = time.perf_counter() - started

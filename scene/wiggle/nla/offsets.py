@@ -7,6 +7,7 @@ import numpy as np
 from ....solver import rotations
 from ....solver.arrays import Floats
 from ....solver.wiggle.rotation import turned
+from ...animation import timing
 from ..channels.properties import Channel
 from ..channels.timeline import Timeline, merged
 from . import rounding, tracks
@@ -17,7 +18,7 @@ _NEGLIGIBLE = 1e-8
 
 @dataclass(frozen=True)
 class Offset:
-    """Linear between `frames`. Beyond them it repeats, or else holds."""
+    """What is added to one channel. It is linear between `frames`, and then repeats or holds."""
 
     frames: Floats
     values: Floats  # (frames, 1) to add, or (frames, 4) quaternions to multiply by on the left
@@ -28,6 +29,7 @@ class Offset:
         return float(self.frames[-1] - self.frames[0]) if self.repeats else 0.0
 
     def at(self, frames: Floats) -> Floats:
+        """Return the offset on other frames."""
         if frames is self.frames:
             return self.values
         if self.repeats:
@@ -35,7 +37,7 @@ class Offset:
         return np.column_stack([np.interp(frames, self.frames, v) for v in self.values.T])
 
     def unrolled(self, first: float, last: float) -> Floats:
-        """Its frames, with as many repeats as lie from `first` to `last`."""
+        """Return the offset's frames, with as many repeats as lie from `first` to `last`."""
         if not self.repeats:
             return self.frames
         early, late = np.floor((np.array([first, last]) - self.frames[0]) / self.period)
@@ -51,12 +53,13 @@ class Offsets:
         self.items: dict[Channel, Offset] = {}
 
     def add(self, channel: Channel, timeline: Timeline, values: Floats) -> None:
+        """Add values to a channel, on top of what earlier modifiers added."""
         new = Offset(timeline.frames, values, timeline.repeats)
         old = self.items.get(channel)
         if old is not None:
             scene = self.source.scene
             repeats = old.repeats and abs(old.period - new.period) < 1e-3
-            span = old.frames[[0, -1]] if repeats else (scene.frame_start, scene.frame_end)
+            span = old.frames[[0, -1]] if repeats else timing.scene_range(scene)
             frames = merged(old.unrolled(*span), new.unrolled(*span))
             a, b = old.at(frames), new.at(frames)
             total = rotations.quaternion_product(a, b) if channel[1] < 0 else a + b
@@ -64,7 +67,7 @@ class Offsets:
         self.items[channel] = new
 
     def add_change(self, path: str, timeline: Timeline, change: Floats) -> None:
-        """(frames, components) to add. A component that does not move is left alone."""
+        """Add a change, (frames, components). A component that does not move is left alone."""
         for index in np.flatnonzero(np.abs(change).max(axis=0) > _NEGLIGIBLE):
             self.add((path, int(index)), timeline, change[:, index, None])
 
@@ -84,7 +87,7 @@ class Offsets:
         self.add((path, -1), timeline, rotations.vector_to_quaternion(turn))
 
     def shown(self, path: str, frames: Floats) -> Floats:
-        """The source with the offsets so far."""
+        """Return the source with the offsets so far, (frames, components)."""
         values, prop = self.source.values(path, frames), self.source.prop(path)
         if (path, -1) in self.items:
             turn = self.items[path, -1].at(frames)
@@ -96,6 +99,7 @@ class Offsets:
         return values
 
     def strip(self) -> tracks.Strip:
+        """Return the curves and the blend type of the NLA strip that plays these offsets."""
         # Combine rounds small rotations to 0.04°, so it is used only over the animator's strips.
         over_strips = any(self.source.needs_scene(path) for path, _ in self.items)
         blend_type = "COMBINE" if over_strips else "REPLACE"

@@ -8,7 +8,7 @@ import numpy as np
 
 from ....solver import rotations
 from ....solver.arrays import Floats
-from ...animation import actions
+from ...animation import keys
 from ..channels.curves import cache
 from .source import Source
 
@@ -16,7 +16,7 @@ _SMALL = 0.999  # `w` of a 5° turn, where the loss is down to a few millionths
 
 
 def lost(source: Source, path: str, frames: Floats) -> Floats | None:
-    """(frames, 4) rotations that take the rounded quaternions to the true ones; None if none do."""
+    """Return the rotations from the rounded quaternions to the true ones, (frames, 4), or None."""
     curves = source.curves(path)
     name = ("rounding", *(curve.digest for curve in curves.values()), frames.tobytes())
     found = cache.get(name)
@@ -34,7 +34,7 @@ def _lost(source: Source, path: str, frames: Floats) -> Floats | None:
         return None
     stored = np.tile(prop.default.astype(np.float32), (int(small.sum()), 1))
     for index, curve in source.curves(path).items():
-        stored[:, index] = actions.evaluate(curve.fcurve, frames[small])
+        stored[:, index] = keys.evaluate(curve.fcurve, frames[small])
     w, x, y, z = stored.T
     half = np.arccos(np.clip(w * (np.float32(1) / np.sqrt(w * w + x * x + y * y + z * z)), -1, 1))
     axis = true[small, 1:] / np.linalg.norm(true[small, 1:], axis=1, keepdims=True)

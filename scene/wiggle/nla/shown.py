@@ -5,9 +5,9 @@ from contextlib import suppress
 import numpy as np
 
 from ....solver import rotations
-from ....solver.arrays import Floats
+from ....solver.arrays import Floats, Mask
 from ....solver.errors import InputError
-from ...animation import actions
+from ...animation import keys, timing
 from ..channels.properties import Channel
 from . import rounding, tracks
 from .offsets import Offset
@@ -20,17 +20,18 @@ _QUATERNION_TOLERANCE = 5e-4
 
 
 def read_strip(source: Source) -> Strip:
+    """Return the offsets that the strip holds now."""
     found: Strip = {}
     for fcurve in tracks.fcurves(source.owner):
         if not fcurve.is_empty:
-            points = actions.read_key_points(fcurve)
+            points = keys.read_points(fcurve)
             offset = Offset(points[:, 0], points[:, 1:], bool(len(fcurve.modifiers)))
             found.setdefault(fcurve.data_path, {})[fcurve.array_index] = offset
     return found
 
 
 def shown(source: Source, path: str, frames: Floats, strip: Strip) -> Floats:
-    """(frames, components) of the property as it plays, from the source and the layer."""
+    """Return a property as it plays, from the source and the layer, (frames, components)."""
     prop, curves, offsets = source.prop(path), source.curves(path), strip.get(path, {})
     base = np.array([source.kept_pose.get((path, i), v) for i, v in enumerate(prop.default)])
     values = np.tile(prop.default, (len(frames), 1))
@@ -56,8 +57,8 @@ def shown(source: Source, path: str, frames: Floats, strip: Strip) -> Floats:
     return prop.combine(values, keyed)
 
 
-def differs(source: Source, path: str, values: Floats) -> Floats:
-    """Which components of the property, as it is on screen, are not `values`."""
+def differs(source: Source, path: str, values: Floats) -> Mask:
+    """Return which components of the property, as it is on screen, are not `values`."""
     prop = source.prop(path)
     screen = prop.get()
     if prop.is_quaternion:
@@ -71,9 +72,12 @@ def differs(source: Source, path: str, values: Floats) -> Floats:
 
 
 def unkeyed_pose(source: Source) -> dict[Channel, float]:
-    """Values that the animator has set but not yet keyed. Any new result would wipe them."""
-    now, strips = np.array([source.scene.frame_current_final]), read_strip(source)
-    pose: dict[Channel, float] = {}
+    """Return the values that the animator has set but not keyed, which a new result would wipe.
+
+    A handler cannot change frame to find them, as `pose.unkeyed_pose_kept` does.
+    """
+    now, strips = np.array([timing.current_frame(source.scene)]), read_strip(source)
+    unkeyed: dict[Channel, float] = {}
     for path in () if source.is_layered else source.fcurves.keys() | strips.keys():
         with suppress(InputError, IndexError):
             prop = source.prop(path)
@@ -81,5 +85,5 @@ def unkeyed_pose(source: Source) -> dict[Channel, float]:
                 moved = differs(source, path, shown(source, path, now, strips)[0])
                 # A channel keyed just now holds its pose, though the old offset says otherwise.
                 moved &= differs(source, path, source.values(path, now)[0])
-                pose |= {(path, int(i)): prop.get()[i] for i in np.flatnonzero(moved)}
-    return pose
+                unkeyed |= {(path, int(i)): prop.get()[i] for i in np.flatnonzero(moved)}
+    return unkeyed

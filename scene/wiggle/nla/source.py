@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ....solver.arrays import Floats
-from ...animation import actions
+from ...animation import actions, timing
 from ..channels.curves import Curve
 from ..channels.lazy import lazy
 from ..channels.properties import Channel, Property
@@ -13,27 +13,32 @@ from . import tracks
 
 
 class Source:
+    """The animation of one data-block without its modifiers, in the timing of one scene."""
+
     def __init__(self, owner: Any, scene: Any) -> None:
         self.owner, self.scene = owner, scene
-        self.rate = scene.render.fps / scene.render.fps_base
+        self.rate = timing.frame_rate(scene)
+        self.scene_start, self.scene_end = timing.scene_range(scene)
         self.fcurves: dict[str, dict[int, Any]] = {}
         for fcurve in actions.active_fcurves(owner):
-            if tracks.plays(fcurve):
+            if actions.plays(fcurve):
                 self.fcurves.setdefault(fcurve.data_path, {})[fcurve.array_index] = fcurve
         self._curves: dict[str, dict[int, Curve]] = {}
         self._properties: dict[str, Property] = {}
 
     def curves(self, path: str) -> dict[int, Curve]:
-        """By array index."""
+        """Return a property's curves in the active action, by array index."""
         if path not in self._curves:
             self._curves[path] = {i: Curve(f) for i, f in self.fcurves.get(path, {}).items()}
         return self._curves[path]
 
     def curves_of(self, channel: Channel) -> list[Curve]:
+        """Return the curve of a channel, or all the curves of a rotation."""
         path, index = channel
         return [curve for i, curve in self.curves(path).items() if index in (i, -1)]
 
     def reread(self, path: str) -> None:
+        """Forget what was read of a property's curves, after a change to them."""
         self._curves.pop(path, None)
 
     def prop(self, path: str) -> Property:
@@ -51,23 +56,24 @@ class Source:
         return strip is not None and strip.blend_type == "REPLACE"
 
     def reread_layer(self) -> None:
+        """Forget what was read of our own strips, after a change to them."""
         for name in ("kept_pose", "offset_replaces"):
             vars(self).pop(name, None)
 
     @lazy
     def strip_channels(self) -> set[Channel]:
-        """What the animator's own NLA strips animate."""
+        """Return the channels that the animator's own NLA strips animate."""
         strips = tracks.own_strips(self.owner)
         curves = (f for s in strips for f in actions.fcurves(s.action, actions.slot_of(s)))
-        return {(f.data_path, f.array_index) for f in curves if tracks.plays(f)}
+        return {actions.address_of(f) for f in curves if actions.plays(f)}
 
     @lazy
     def is_layered(self) -> bool:
-        """Whether the action adds to the animator's strips instead of replacing them."""
+        """Return whether the action adds to the animator's strips instead of replacing them."""
         return bool(self.strip_channels) and tracks.own_blend_type(self.owner) == "COMBINE"
 
     def needs_scene(self, path: str) -> bool:
-        """Whether the animator's strips have a say in this property."""
+        """Return whether the animator's strips have a say in this property."""
         if not self.strip_channels:
             return False
         keyed = () if self.is_layered else self.fcurves.get(path, ())
@@ -77,7 +83,7 @@ class Source:
         return any((path, i) in self.strip_channels for i in range(size) if i not in keyed)
 
     def unkeyed(self, path: str) -> Floats:
-        """The value where there is no curve. The property itself may be showing an offset."""
+        """Return the value where there is no curve. The property itself may show an offset."""
         prop = self.prop(path)
         if prop.is_quaternion and path in self.fcurves:
             return prop.default
@@ -87,7 +93,7 @@ class Source:
         return np.array([self.kept_pose.get((path, i), value) for i, value in enumerate(now)])
 
     def values(self, path: str, frames: Floats) -> Floats:
-        """(frames, components), with no offset."""
+        """Return a property's values with no offset, (frames, components)."""
         curves, size = self.curves(path), self.prop(path).size
         values = np.empty((len(frames), size))
         if len(curves) < size:
@@ -98,11 +104,12 @@ class Source:
         return values
 
     def setting_curves(self, modifier: Any) -> list[Curve]:
+        """Return the curves of a modifier's animated settings."""
         names = ("frequency", "damping", "influence")
         return [c for name in names for c in self.curves(modifier.path_from_id(name)).values()]
 
     def setting(self, modifier: Any, name: str, frames: Floats) -> Floats:
-        """A setting at each frame, whether or not it is animated."""
+        """Return a setting on each frame, whether or not it is animated."""
         rna = modifier.bl_rna.properties[name]
         curve = self.curves(modifier.path_from_id(name)).get(0)
         if curve is None:

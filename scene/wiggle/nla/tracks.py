@@ -7,18 +7,19 @@ base      Replace: the pose of unkeyed channels, which the NLA would reset; and 
 ...       the animator's own tracks
 """
 
-from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any, NamedTuple
 
 import bpy
 import numpy as np
+from bpy.types import FCurve
+from numpy.typing import ArrayLike
 
 from ....solver.errors import InputError
-from ...animation import actions
-from ..channels.curves import LINEAR
-from ..channels.datablocks import STACK, modifiers_of
-from ..channels.properties import ZEROED, Channel, Property
+from ...animation import actions, keys, pose, timing
+from ...settings.wiggle import STACK
+from ..channels.datablocks import modifiers_of
+from ..channels.properties import ZEROED, Channel
 
 ROLE = "spacetime_wiggle_role"
 _POSE, _RESET = "Pose", "Reset"
@@ -26,13 +27,10 @@ _REPEAT_UNTIL = 10_000
 
 
 class Strip(NamedTuple):
+    """What the offset strip is to hold."""
+
     curves: dict[Channel, Any]  # frames, values, and whether they repeat
     blend_type: str  # if REPLACE, the values include the base
-
-
-def plays(fcurve: Any) -> bool:
-    group = fcurve.group
-    return not (fcurve.mute or fcurve.is_empty or (group is not None and group.mute))
 
 
 def _role(strip: Any) -> str:
@@ -40,7 +38,7 @@ def _role(strip: Any) -> str:
 
 
 def find(owner: Any, role: str) -> tuple[Any, Any]:
-    """Our track and strip. They are known by their action, because tracks can be renamed."""
+    """Return our track and strip. They are known by their action, as tracks can be renamed."""
     for track in reversed(owner.animation_data.nla_tracks) if owner.animation_data else ():
         for strip in track.strips:
             if _role(strip) == role:
@@ -49,36 +47,34 @@ def find(owner: Any, role: str) -> tuple[Any, Any]:
 
 
 def action_of(owner: Any, role: str = "OFFSET") -> Any:
+    """Return the action of one of our strips, if it is there."""
     strip = find(owner, role)[1]
     return strip.action if strip else None
 
 
 def fcurves(owner: Any, role: str = "OFFSET") -> list[Any]:
+    """Return the F-curves of one of our strips."""
     strip = find(owner, role)[1]
     return actions.fcurves(strip.action, actions.slot_of(strip)) if strip else []
 
 
 def own_strips(owner: Any) -> list[Any]:
-    """The animator's strips that play."""
-
-    def leaves(strips: Any) -> Iterator[Any]:
-        for strip in strips:
-            if strip.action and not _role(strip):
-                yield strip
-            yield from leaves(strip.strips)
-
-    tracks = owner.animation_data.nla_tracks if owner.animation_data else ()
-    return [strip for track in tracks if not track.mute for strip in leaves(track.strips)]
+    """Return the animator's strips on the tracks that are not muted."""
+    every = owner.animation_data.nla_tracks if owner.animation_data else ()
+    strips = (s for track in every if not track.mute for s in actions.action_strips(track.strips))
+    return [strip for strip in strips if not _role(strip)]
 
 
 def own_blend_type(owner: Any) -> str:
+    """Return how the animator had the active action blend, before it was set to Combine."""
     saved = getattr(owner, STACK).saved if len(modifiers_of(owner)) else None
     return saved.blend_type if saved and saved.in_use else owner.animation_data.action_blend_type
 
 
 def kept_pose(owner: Any) -> dict[Channel, float]:
+    """Return the values that unkeyed channels had before the layer moved them."""
     curves = (f for f in fcurves(owner, "BASE") if f.group and f.group.name == _POSE)
-    return {(f.data_path, f.array_index): f.evaluate(0) for f in curves}
+    return {actions.address_of(f): f.evaluate(0) for f in curves}
 
 
 def check(owner: Any) -> None:
@@ -117,10 +113,11 @@ def write(source: Any, content: Strip, anchors: set[Channel]) -> None:
     _write_base(source, set(curves))
     strip = _ensure(owner, "OFFSET")
     action, slot = strip.action, actions.slot_of(strip)
-    existing = {(f.data_path, f.array_index): f for f in actions.fcurves(action, slot)}
+    existing = {actions.address_of(f): f for f in actions.fcurves(action, slot)}
     for channel in existing.keys() - curves.keys() - anchors:
         actions.channels(action, slot).fcurves.remove(existing.pop(channel))
-    first, last = min(0, source.scene.frame_start), max(1, source.scene.frame_end)
+    first, last = timing.scene_range(source.scene)
+    first, last = min(first, 0.0), max(last, 1.0)
     for channel in [*curves, *sorted(anchors - curves.keys())]:
         fcurve = existing.get(channel) or actions.ensure_fcurve(action, slot, *channel)
         frames, values, repeats = curves.get(channel, ((), (), False))
@@ -137,7 +134,7 @@ def write(source: Any, content: Strip, anchors: set[Channel]) -> None:
 def remove(owner: Any) -> None:
     """Take the layer out, and put back everything that it changed."""
     animation = owner.animation_data
-    _restore_pose(owner, kept_pose(owner))
+    pose.write(owner, kept_pose(owner))
     for role in ("OFFSET", "BASE"):
         _remove_track(owner, role)
     saved = getattr(owner, STACK).saved
@@ -151,11 +148,12 @@ def remove(owner: Any) -> None:
 
 
 def _replay(owner: Any) -> None:
-    """Tagging an action only copies it. Setting this has the animation evaluated again."""
+    """Have the animation evaluated again. Tagging an action would only copy it."""
     owner.animation_data.action_influence = owner.animation_data.action_influence
 
 
 def _take_over(owner: Any) -> None:
+    """Set the active action to Combine, and save the settings that this replaces."""
     saved = getattr(owner, STACK).saved
     created = owner.animation_data is None
     animation = owner.animation_data or owner.animation_data_create()
@@ -173,7 +171,7 @@ def _take_over(owner: Any) -> None:
 
 
 def to_reset(source: Any) -> set[Channel]:
-    """The action's channels that need their default put under them."""
+    """Return the action's channels that need their default put under them."""
     if source.is_layered:
         return set()
     keyed = {(path, index) for path, curves in source.fcurves.items() for index in curves}
@@ -181,6 +179,7 @@ def to_reset(source: Any) -> set[Channel]:
 
 
 def _write_base(source: Any, offset: set[Channel]) -> None:
+    """Make the base strip hold what the channels in `offset`, and the action, need under them."""
     owner, kept = source.owner, source.kept_pose
     wanted: dict[Channel, tuple[str, float]] = {}
     for path, index in sorted(offset):
@@ -194,14 +193,14 @@ def _write_base(source: Any, offset: set[Channel]) -> None:
         with suppress(InputError, IndexError):  # a curve for a property that is gone
             wanted[path, index] = _RESET, source.prop(path).default[index]
     released = {c: v for c, v in kept.items() if c not in wanted}
-    _restore_pose(owner, {c: v for c, v in released.items() if c[0] not in source.fcurves})
+    pose.write(owner, {c: v for c, v in released.items() if c[0] not in source.fcurves})
     if not wanted:
         _remove_track(owner, "BASE")
         return
     strip = _ensure(owner, "BASE")
     action, slot = strip.action, actions.slot_of(strip)
     for fcurve in actions.fcurves(action, slot):
-        channel = (fcurve.data_path, fcurve.array_index)
+        channel = actions.address_of(fcurve)
         if fcurve.group and wanted.get(channel, ("",))[0] == fcurve.group.name:
             del wanted[channel]
         else:
@@ -213,14 +212,8 @@ def _write_base(source: Any, offset: set[Channel]) -> None:
         action.update_tag()
 
 
-def _restore_pose(owner: Any, pose: dict[Channel, float]) -> None:
-    for (path, index), value in pose.items():
-        with suppress(InputError):
-            Property(owner, path).set(index, value)
-
-
 def unshare(owner: Any) -> None:
-    """A duplicate starts out with the original's offset actions."""
+    """Give the owner offset actions of its own. A duplicate starts out with the original's."""
     for role in ("BASE", "OFFSET"):
         strip = find(owner, role)[1]
         if strip and strip.action.users > 1 + strip.action.use_fake_user:
@@ -235,10 +228,10 @@ def _action_name(owner: Any, role: str) -> str:
 
 
 def _ensure(owner: Any, role: str) -> Any:
-    """The strip, on a track above the animator's: the offset on top, the base just under it."""
-    tracks = owner.animation_data.nla_tracks
+    """Return the strip, on a track above the animator's: the offset on top, the base under it."""
+    all_tracks = owner.animation_data.nla_tracks
     track, strip = find(owner, role)
-    above = list(tracks)[list(tracks).index(track) + 1 :] if track else []
+    above = list(all_tracks)[list(all_tracks).index(track) + 1 :] if track else []
     if track and all(role == "BASE" and t == find(owner, "OFFSET")[0] for t in above):
         return strip
     if track:
@@ -247,8 +240,8 @@ def _ensure(owner: Any, role: str) -> Any:
     else:
         action, slot = actions.new_action(_action_name(owner, role), owner)
         action[ROLE] = role
-    active = tracks.active
-    track = tracks.new()
+    active = all_tracks.active
+    track = all_tracks.new()
     track.name = f"Wiggle {role.title()}"
     strip = track.strips.new(track.name, 0, action)
     actions.assign(strip, action, slot)
@@ -256,11 +249,12 @@ def _ensure(owner: Any, role: str) -> Any:
     strip.extrapolation, strip.use_sync_length = "HOLD", False
     strip.select = track.select = False
     track.lock = True
-    tracks.active = active
+    all_tracks.active = active
     return strip
 
 
 def _drop(owner: Any, track: Any, strip: Any) -> None:
+    """Remove a strip, and its track too unless the animator has put another on it."""
     if len(track.strips) > 1:
         track.strips.remove(strip)
     else:
@@ -287,17 +281,14 @@ def _span(strip: Any, first: float, last: float) -> None:
             strip.frame_start_ui = first
 
 
-def _set_keys(fcurve: Any, frames: Any, values: Any, repeats: bool) -> None:
-    points = fcurve.keyframe_points
-    if len(points) != len(frames):
-        points.clear()
-        points.add(len(frames))
-        points.foreach_set("interpolation", np.full(len(frames), LINEAR, dtype=np.int32))
-    buffer = np.empty(2 * len(frames), dtype=np.float32)
-    buffer[::2], buffer[1::2] = frames, values
-    points.foreach_set("co", buffer)
-    if repeats != bool(len(fcurve.modifiers)):
-        if repeats:
-            fcurve.modifiers.new("CYCLES")
-        else:
-            fcurve.modifiers.remove(fcurve.modifiers[0])
+def _set_keys(fcurve: FCurve, frames: ArrayLike, values: ArrayLike, repeats: bool) -> None:
+    """Give a curve of the layer linear keys, and a Cycles modifier if they repeat."""
+    points = np.column_stack([frames, values])
+    if len(fcurve.keyframe_points) == len(points):
+        keys.overwrite(fcurve, co=points)
+    else:
+        keys.write(fcurve, points, interpolation="LINEAR")
+    if repeats and not fcurve.modifiers:
+        fcurve.modifiers.new("CYCLES")
+    elif fcurve.modifiers and not repeats:
+        fcurve.modifiers.remove(fcurve.modifiers[0])

@@ -25,19 +25,20 @@ _STEP = 0.05  # frames, for a slope
 
 
 def rest_source(source: Source, modifier: Any) -> Source:
+    """Return the animation that holds the modifier's equilibrium curve."""
     other = modifier.rest_object
     return source if other in (None, source.owner) else Source(other, source.scene)
 
 
 def rest_curves(source: Source, modifier: Any) -> list[Curve]:
-    """The curves of the equilibrium, if that is another curve."""
+    """Return the curves of the equilibrium, if that is another curve."""
     if modifier.equilibrium != "CURVE":
         return []
     return list(rest_source(source, modifier).curves(modifier.rest_path).values())
 
 
 def spline_timeline(source: Source, modifier: Any, curves: list[Curve], extra: Floats) -> Timeline:
-    """From the first key until the ringing has died away."""
+    """Return the samples from the first key until the ringing has died away."""
     first, _ = spans.key_range(curves)
     inputs = curves + rest_curves(source, modifier)
     _, last = spans.key_range(inputs + source.setting_curves(modifier))
@@ -46,16 +47,18 @@ def spline_timeline(source: Source, modifier: Any, curves: list[Curve], extra: F
         source.setting(modifier, n, np.array([last]))[0] for n in ("frequency", "damping")
     )
     settled = last + settling_time(frequency, damping, _SETTLED) * source.rate
-    end = min(settled, max(source.scene.frame_end, last + _LONGEST_RING_OUT * source.rate))
+    end = min(settled, max(source.scene_end, last + _LONGEST_RING_OUT * source.rate))
     if not all(curve.stops for curve in inputs):
-        end = max(end, source.scene.frame_end)
+        end = max(end, source.scene_end)
     keys = np.concatenate([extra, *(curve.frames for curve in inputs)])
     loop = spans.find_loop(source, modifier, inputs)
     return spans.build(source, modifier, first, np.ceil(end), keys, loop)
 
 
-def solve_channel(source: Source, modifier: Any, channel: Channel, line: Timeline) -> Any:
-    """The source, the equilibrium and the spline; that is complex if the modifier's is."""
+def solve_channel(
+    source: Source, modifier: Any, channel: Channel, line: Timeline
+) -> tuple[Floats, Floats, Floats]:
+    """Return the source, the equilibrium and the spline, which is complex if the modifier's is."""
     (curve,) = source.curves_of(channel)
     values = curve.sample(line.frames)
     rule = "" if modifier.kind == "CURVE" else "ALL"
@@ -77,6 +80,7 @@ def solve_channel(source: Source, modifier: Any, channel: Channel, line: Timelin
 
 
 def solve(offsets: Offsets, modifier: Any) -> None:
+    """Add the offset of a curve's wiggle."""
     source = offsets.source
     path, index = targets.control(modifier)
     curves = source.curves_of((path, index))
@@ -93,8 +97,11 @@ def solve(offsets: Offsets, modifier: Any) -> None:
     offsets.add_change(path, line, change)
 
 
-def _spline(modifier: Any, line: Timeline, entry: Any) -> Callable[[wiggle.Keys, Floats], Floats]:
-    options = {"periodic": line.loop is not None, "entry_slope": entry}
+def _spline(
+    modifier: Any, line: Timeline, entry_slope: Floats
+) -> Callable[[wiggle.Keys, Floats], Floats]:
+    """Return the modifier's kind of spline, as a function of its keys and its equilibrium."""
+    options = {"periodic": line.loop is not None, "entry_slope": entry_slope}
     method: Callable[..., Floats] = wiggle.solve
     if modifier.kind != "CURVE" or modifier.spline == "COMPLEX":
         method, options["bandwidth"] = wiggle.solve_complex, modifier.bandwidth
@@ -102,6 +109,7 @@ def _spline(modifier: Any, line: Timeline, entry: Any) -> Callable[[wiggle.Keys,
 
 
 def _solve_rotation(offsets: Offsets, modifier: Any, curves: list[Curve], line: Timeline) -> None:
+    """Add the offset of a rotation, whose curves are solved together."""
     source, (path, _) = offsets.source, targets.control(modifier)
     prop = source.prop(path)
     values = source.values(path, line.frames)
@@ -126,6 +134,7 @@ def _solve_rotation(offsets: Offsets, modifier: Any, curves: list[Curve], line: 
 
 
 def _rest_rotation(source: Source, modifier: Any, frames: Floats) -> Floats | None:
+    """Return the equilibrium as quaternions, or None if it is the source itself."""
     if modifier.equilibrium == "SOURCE":
         return None
     if modifier.equilibrium == "CONSTANT":

@@ -1,4 +1,7 @@
-"""One complex spline driving many channels, each with an amplitude and a lag (section 7)."""
+"""One complex spline that drives many channels (Kass and Anderson, section 7).
+
+Each channel plays it with an amplitude and a phase lag of its own.
+"""
 
 from dataclasses import replace
 from typing import Any
@@ -17,6 +20,7 @@ from . import curve_wiggle, pins
 
 
 def solve(offsets: Offsets, modifier: Any) -> None:
+    """Add the offsets of an overlap or of a learned oscillation."""
     source = offsets.source
     control = targets.control(modifier)
     curves = source.curves_of(control)
@@ -47,7 +51,7 @@ def solve(offsets: Offsets, modifier: Any) -> None:
 
 
 def _gains(source: Source, modifier: Any) -> dict[Channel, Floats]:
-    """Per channel, (2, axes): the complex gain on the swing, and the gain on the equilibrium."""
+    """Return each channel's complex gain on the swing and its gain on the equilibrium, (2, axes)."""
     gains: dict[Channel, Floats] = {}
     for entry in modifier.channels:
         amplitude, lag = entry.amplitude, entry.lag
@@ -69,7 +73,7 @@ def _gains(source: Source, modifier: Any) -> dict[Channel, Floats]:
 
 
 def _started_earlier(line: Timeline, keyed: Floats, rate: float) -> tuple[Timeline, int]:
-    """Poses keyed before the spline's first key must be met too."""
+    """Return the timeline lengthened back to the first keyed pose, and the samples added."""
     start = line.frames[0] - 0.5
     lead = merged(whole_frames(keyed.min(), start), keyed[keyed < start])
     frames = np.concatenate([lead, line.frames])

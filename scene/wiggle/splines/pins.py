@@ -7,40 +7,30 @@ import numpy as np
 
 from ....solver.arrays import Floats, Mask
 from ....solver.wiggle import Keys
-from ..channels.curves import CONSTANT, GENERATED, SAME_FRAME, Curve, nearest
+from ...animation import actions, keys
+from ...animation.timing import SAME_FRAME, nearest
+from ..channels.curves import CONSTANT, GENERATED, Curve
 from ..channels.timeline import Timeline
-
-# Importers bake at the file's own rate, which is seldom below film's.
-_BAKED_SECONDS = 1 / 23.5
-_BAKED_RUN = 6
-
-
-def baked(frames: Floats, rate: float) -> Mask:
-    """Keys that belong to a run of keys on every frame."""
-    if len(frames) < _BAKED_RUN:
-        return np.zeros(len(frames), dtype=bool)
-    close = np.diff(frames) <= max(1.0, rate * _BAKED_SECONDS) + SAME_FRAME
-    if close.mean() >= 0.75:  # a bake from which redundant keys were dropped
-        return np.ones(len(frames), dtype=bool)
-    runs = np.convolve(close, np.ones(_BAKED_RUN - 1), "valid") == _BAKED_RUN - 1
-    return np.convolve(runs, np.ones(_BAKED_RUN)) > 0
 
 
 def pinned_by_rule(curve: Curve, rule: str, rate: float) -> Mask:
+    """Return which keys of a curve the modifier's Pin setting pins."""
     pinned = (curve.types != GENERATED) & (rule != "NONE")
     if rule == "POSES":
-        pinned[pinned] = ~baked(curve.frames[pinned], rate)
+        pinned[pinned] = ~keys.baked(curve.frames[pinned], rate)
     return pinned
 
 
 @dataclass(frozen=True)
 class Pins:
+    """The pinned frames of a channel, their tangent weights, and its stepped holds."""
+
     frames: Floats
     weights: Floats
     holds: Floats  # (holds, 2) first and last frame
 
     def on(self, timeline: Timeline) -> Keys:
-        """As samples of the timeline, with no values yet."""
+        """Return the pins as samples of the timeline, with no values yet."""
         frames = timeline.frames
         wrapped = timeline.loop.wrapped if timeline.loop else np.asarray
         wanted = wrapped(self.frames)
@@ -61,7 +51,7 @@ class Pins:
 
 
 def find(modifier: Any, curves: list[Curve], rate: float, rule: str = "") -> Pins:
-    """For curves that are solved together: a key on any of them pins them all."""
+    """Return the pins of curves that are solved together. A key on any of them pins them all."""
     curves = [curve for curve in curves if len(curve.frames)]
     if not curves:
         return Pins(np.zeros(0), np.zeros(0), np.zeros((0, 2)))
@@ -83,7 +73,7 @@ def find(modifier: Any, curves: list[Curve], rate: float, rule: str = "") -> Pin
 
 
 def _holds(curves: list[Curve], pinned: Floats) -> Floats:
-    """Stretches that start on a pinned key, and on which every curve that moves is stepped."""
+    """Return the stretches that start on a pinned key and on which all that moves is stepped."""
     if not any(CONSTANT in curve.interpolation[:-1].tolist() for curve in curves):
         return np.zeros((0, 2))
     frames = np.unique(np.concatenate([curve.frames for curve in curves]))
@@ -103,7 +93,7 @@ def mark(
     modifier: Any, fcurve: Any, frames: list[float], pinned: bool, weight: float | None = None
 ) -> None:
     """Override the modifier's rule for some keys."""
-    channel = (fcurve.data_path, fcurve.array_index)
+    channel = actions.address_of(fcurve)
     known = {m.frame: i for i, m in enumerate(modifier.marks) if (m.data_path, m.index) == channel}
     for frame in frames:
         entry = modifier.marks[known[frame]] if frame in known else modifier.marks.add()

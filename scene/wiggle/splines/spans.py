@@ -1,4 +1,4 @@
-"""The frames that a modifier is solved on, and whether they close in a loop."""
+"""Chooses the frames that a modifier is solved on, and finds the loop in its curves."""
 
 from typing import Any
 
@@ -6,7 +6,8 @@ import numpy as np
 
 from ....solver.arrays import Floats
 from ....solver.wiggle import Spring
-from ..channels.curves import SAME_FRAME, Curve
+from ...animation.timing import SAME_FRAME
+from ..channels.curves import Curve
 from ..channels.timeline import Loop, Timeline, merged, whole_frames
 from ..nla.source import Source
 
@@ -16,7 +17,7 @@ _SAMPLES_PER_CYCLE = 4
 def build(
     source: Source, modifier: Any, first: float, last: float, keys: Floats, loop: Loop | None
 ) -> Timeline:
-    """Every frame from `first` to `last`, the `keys` between them, and subframes if it is fast."""
+    """Return each frame from `first` to `last`, the `keys` between, and subframes if it is fast."""
     if loop is not None:
         first, last, keys = loop.first, loop.last, loop.wrapped(keys)
     last = max(last, first + 1)
@@ -31,7 +32,7 @@ def build(
 
 
 def find_loop(source: Source, modifier: Any, curves: list[Curve]) -> Loop | None:
-    """The cycle of `curves`: from Cycles modifiers, a cyclic action, or their keys if told to."""
+    """Return the cycle of `curves`: from Cycles modifiers, a cyclic action, or Loop set to On."""
     moving = [curve for curve in curves if len(curve.frames) > 1 and not curve.is_flat]
     if modifier.loop == "OFF" or not moving:
         return None
@@ -49,6 +50,7 @@ def find_loop(source: Source, modifier: Any, curves: list[Curve]) -> Loop | None
 
 
 def key_range(curves: list[Curve]) -> tuple[float, float]:
+    """Return the first and the last keyed frame of the curves."""
     ranges = np.array([c.frames[[0, -1]] if len(c.frames) else c.fcurve.range() for c in curves])
     return float(ranges[:, 0].min()), float(ranges[:, 1].max())
 

@@ -1,0 +1,70 @@
+"""Brings the stored modifiers to life: their handlers, and the settings that act on a selection."""
+
+from typing import Any
+
+import bpy
+from bpy.props import BoolProperty, FloatProperty
+from bpy.types import Context
+
+from ...scene.settings.wiggle import WiggleModifier, setting_listeners
+from ...scene.wiggle.editing import choosing
+from ...scene.wiggle.live import handlers, updates
+
+
+def _edited_with(modifier: WiggleModifier, context: Context) -> list[WiggleModifier]:
+    """Return the modifiers that an edit of this one applies to, itself included."""
+    if choosing.edits_together(context):
+        selected = choosing.modifiers_on(choosing.selected_curves(context))
+        if modifier in selected:
+            return selected
+    return [modifier]
+
+
+def _share_setting(modifier: WiggleModifier, context: Context, name: str) -> None:
+    if updates.state.busy:
+        return
+    with updates.quiet():
+        for other in _edited_with(modifier, context):
+            if other != modifier and other.kind == modifier.kind:
+                setattr(other, name, getattr(modifier, name))
+
+
+def _key_state(modifier: WiggleModifier) -> tuple[bool, float]:
+    """Return whether the first selected key is pinned, and its tangent weight."""
+    chosen = choosing.chosen_keys(modifier)
+    return choosing.key_state(modifier, *chosen[0]) if chosen else (True, 0.0)
+
+
+def _mark_selected(modifier: WiggleModifier, pinned: bool, weight: float | None = None) -> None:
+    for each in _edited_with(modifier, bpy.context):
+        choosing.mark_keys(each, choosing.chosen_keys(each), pinned, weight)
+
+
+def register() -> None:
+    modifier: Any = WiggleModifier
+    modifier.key_pinned = BoolProperty(
+        name="Pinned",
+        description="The curve passes through the selected keys",
+        options=set(),
+        get=lambda self: _key_state(self)[0],
+        set=lambda self, value: _mark_selected(self, value),
+    )
+    modifier.key_weight = FloatProperty(
+        name="Tangent",
+        description="Tangent weight of these keys: 0 is smoothest, 1 follows their handles",
+        min=0,
+        max=1,
+        subtype="FACTOR",
+        options=set(),
+        get=lambda self: _key_state(self)[1],
+        set=lambda self, value: _mark_selected(self, True, value),
+    )
+    setting_listeners.append(_share_setting)
+    handlers.start()
+
+
+def unregister() -> None:
+    handlers.stop()
+    setting_listeners.remove(_share_setting)
+    modifier: Any = WiggleModifier
+    del modifier.key_pinned, modifier.key_weight
