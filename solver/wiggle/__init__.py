@@ -1,9 +1,9 @@
 """Wiggly splines: curves that meet their keys and move like springs.
 
-The method is that of Kass and Anderson, "Animating Oscillatory Motion With Overlap: Wiggly Splines"
-(2008). Times are seconds, increasing, and need not be evenly spaced. Values are (samples,) or
-(samples, channels); channels share the spring and the key times, and so one factorisation. The
-manual's wiggle-reference.md has examples.
+The method is that of Kass and Anderson, "Interactive Spacetime Constraints: Wiggly Splines". Times
+are seconds, increasing, and need not be evenly spaced. Values are (samples,) or (samples,
+channels); channels share the spring and the key times, and so one factorisation. docs/wiggle-
+reference.md has examples.
 """
 
 from .complex_spline import phase_shifted, solve_complex

@@ -183,7 +183,7 @@ def _delayed(
 
 
 def _pin(times: Floats, spring: Spring, motion: Floats, pins: list[Keys], periodic: bool) -> None:
-    """Correct `motion` in place to be zero at the pins. Bones that are keyed alike share a solve."""
+    """Correct `motion` in place to be zero at the pins. Bones keyed alike share a solve."""
     alike: dict[tuple[bytes, ...], list[int]] = {}
     for bone, keys in enumerate(pins):
         if len(keys.index):

@@ -29,7 +29,7 @@ class Keys:
     held: Any = None
 
     def checked(self, samples: int, channels: int) -> "Keys":
-        """Return the same keys as arrays with a channel axis. An unused `weight` or `held` is None."""
+        """Return the keys as arrays with a channel axis. An unused `weight` or `held` is None."""
         index = np.asarray(self.index, dtype=np.intp)
         if len(index) and (index[0] < 0 or index[-1] >= samples or (index[1:] <= index[:-1]).any()):
             raise InputError("Keys must be on different samples, in order, inside the range")

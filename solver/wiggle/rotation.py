@@ -15,7 +15,7 @@ from .keys import Keys
 
 
 def turn_between(start: Floats, end: Floats) -> Floats:
-    """Return the shortest rotation vector `v` with `end = exp(v) · start`, in the parent's frame."""
+    """Return the least rotation vector `v` with `end = exp(v) · start`, in the parent's frame."""
     turn = rotations.quaternion_product(end, rotations.quaternion_conjugate(start))
     return rotations.quaternion_to_vector(np.where(turn[..., :1] < 0, -turn, turn))
 

@@ -1,9 +1,9 @@
 """The real wiggly spline.
 
 With equilibrium `y` and offset `x`, it minimises `∫ J² dt`, where `J = ẍ + 2σ ẋ + ω² x + ÿ` is the
-"jet engine" of Kass and Anderson. Between samples the spring is integrated exactly, so `J` shows only as a jump
-in speed at each sample, `A x + f = M J`, with `J` linear between samples and `M` its tridiagonal
-mass matrix. The minimum is at `Aᵀ J = 0`.
+"jet engine" of Kass and Anderson. Between samples the spring is integrated exactly, so `J` shows
+only as a jump in speed at each sample, `A x + f = M J`, with `J` linear between samples and `M` its
+tridiagonal mass matrix. The minimum is at `Aᵀ J = 0`.
 
 Both equations are solved together. The paper's normal equations square the condition number,
 and lose all accuracy when keys are ten thousand samples apart.

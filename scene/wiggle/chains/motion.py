@@ -94,7 +94,7 @@ class Carrier:
 
     @cached_property
     def _related(self) -> list[Source]:
-        """Return the rig, and each object that reaches it by parenting, a constraint or a driver."""
+        """Return the rig, and each object that moves it by parenting, a constraint or a driver."""
         found, waiting = {self.source.owner: self.source}, [self.source.owner]
         while waiting:
             obj = waiting.pop()
@@ -141,7 +141,7 @@ class Carrier:
         return found
 
     def set_up(self) -> list[Any]:
-        """Return what shapes the motion but is not keyed: rest pose, unkeyed values, constraints."""
+        """Return the unkeyed things that shape the motion: rest pose, values, constraints."""
         found: list[Any] = [np.array([bone.bone.matrix_local for bone in self.line])]
         found += [np.array(source.owner.matrix_parent_inverse) for source in self.objects]
         found += [(bone.lock_rotation[:], bone.lock_location[:]) for bone in self.bones]

@@ -111,7 +111,7 @@ def curves_of(modifier: Any) -> list[Any]:
 
 
 def chosen_keys(modifier: Any, frame: float | None = None) -> list[tuple[Any, float]]:
-    """Return the curve and frame of the modifier's keys on `frame`, or else of the selected ones."""
+    """Return the curve and frame of the modifier's keys on `frame`, or else the selected ones."""
     found = []
     for fcurve in curves_of(modifier):
         frames = keys.read_points(fcurve)[:, 0]

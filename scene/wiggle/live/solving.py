@@ -128,7 +128,7 @@ class Job:
             action[name] = value
 
     def _sample(self, carrier: Carrier, frames: Floats, offsets: Offsets) -> Any:
-        """Return the chain's motion from the scene. It is kept, so that a slider plays nothing."""
+        """Return the chain's motion from the scene. It is kept for the next slider move."""
         strip = offsets.strip()
         curves = strip.curves
         inputs = [[curve.digest for curve in carrier.curves()], carrier.other_motion()]

@@ -51,7 +51,7 @@ def solve(offsets: Offsets, modifier: Any) -> None:
 
 
 def _gains(source: Source, modifier: Any) -> dict[Channel, Floats]:
-    """Return each channel's complex gain on the swing and its gain on the equilibrium, (2, axes)."""
+    """Return each channel's complex gain on the swing and gain on the equilibrium, (2, axes)."""
     gains: dict[Channel, Floats] = {}
     for entry in modifier.channels:
         amplitude, lag = entry.amplitude, entry.lag
