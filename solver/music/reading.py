@@ -1,21 +1,16 @@
 """From a file or a text to the notes of an excerpt, in order of time."""
 
-import codecs
 import re
 from pathlib import Path
 
 from ..errors import InputError
+from ..text import unicode_encoding
 from . import midi
 from .minc.interpreter import run_score
 from .notes import MAX_SECONDS, WHOLE, Excerpt, Score
 
 MAX_BYTES = 2_000_000
 _MIDI_SUFFIXES = (".mid", ".midi", ".smf", ".kar", ".rmi")
-_MARKS = (  # UTF-32's little-endian mark begins with UTF-16's
-    ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
-    ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
-    ((codecs.BOM_UTF8,), "utf-8"),
-)
 
 
 def read_file(path: Path, excerpt: Excerpt = WHOLE) -> Score:
@@ -61,10 +56,7 @@ def _check_size(size: int) -> None:
 
 def _decoded(data: bytes) -> str:
     """Return a score's text. Only comments and strings depend on the code page, and no note."""
-    encoding = next((name for marks, name in _MARKS if data.startswith(marks)), "")
-    if not encoding and data.count(0) > len(data) // 4:
-        encoding = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
-    text = data.decode(encoding or "utf-8", errors="replace").rstrip("\0\x1a")
+    text = data.decode(unicode_encoding(data), errors="replace").rstrip("\0\x1a")
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise InputError(
