@@ -15,10 +15,9 @@ from ..spacetime.problem import Problem
 from ..spacetime.timeline import Timeline
 from .adaptive import AdaptiveUnknowns
 from .basis import Basis, make_basis
-from .detail import Detail
+from .detail import Detail, levels_for
 from .unknowns import BasisUnknowns
 
-COARSEST_SPACING = 0.25  # seconds between the knots of the broad B-splines, to a power of two
 GAIN_SHARE = 0.1  # one wavelet must promise this much of what a whole step must
 
 
@@ -39,15 +38,10 @@ def iterate(
     return newton.iterate(problem, stopping, make_unknowns(problem, stopping, detail))
 
 
-def level_count(timeline: Timeline) -> int:
-    """Return how many levels of wavelets lie between the broad B-splines and the samples."""
-    return max(round(np.log2(COARSEST_SPACING / np.median(timeline.steps))), 1)
-
-
 def make_unknowns(problem: Problem, stopping: newton.Stopping, detail: Detail) -> BasisUnknowns:
     """Return the coefficients to solve for. Raises `InputError` if every level is locked."""
     model, timeline = problem.model, problem.model.timeline
-    levels = level_count(timeline) if detail.basis != "BSPLINE" else 0
+    levels = levels_for(timeline.steps) if detail.basis != "BSPLINE" else 0
     if detail.locked_levels > levels:
         raise InputError(
             f"Locking {detail.locked_levels} levels leaves nothing to solve for: here there are "

@@ -4,15 +4,14 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import Floats, Ints, Mask
-from ..errors import InputError
 from ..rotations import transposed
 from ..spacetime.linear.normal_equations import NormalEquations
 from ..spacetime.pauses import Pausing
 from . import frontal
+from .detail import require_entries
 
 KEY_STIFFNESS = 1e4  # times the model's own
 BATCH = 256  # unknowns eliminated at once
-MOST_ENTRIES = 1e8  # of the factor
 LAGS = np.arange(-2, 3)
 
 
@@ -78,11 +77,7 @@ class BasisUnknowns:
             (int(self.active[own].sum()), index[present][self.active[present]])
             for own, present in batches
         ]
-        if sum(own * len(members) for own, members in fronts) > MOST_ENTRIES:
-            raise InputError(
-                "The range is too long to solve in wavelets. Set Range to solve a part at a time, "
-                "or set Solve In to Frames"
-            )
+        require_entries(sum(own * len(members) for own, members in fronts))
         sweep = frontal.Sweep(-projected[functions, coordinates])
         for (own, present), (eliminated, members) in zip(batches, fronts, strict=True):
             front = sweep.assemble(members, self._rows(band, own, present))

@@ -156,3 +156,11 @@ def test_the_keys_of_a_sampled_bezier_curve_are_found_again():
     found, slopes = fewest_keys(frames, values, np.full(60, 1e-6), np.zeros(60, dtype=bool))
     assert found.tolist() == keys
     assert slopes == pytest.approx([0, 0.1, 0, 0.3, 0], abs=1e-6)
+
+
+def test_a_range_that_is_sure_to_be_too_long_is_refused_from_its_size():
+    steps = np.full(4900, 1 / 24)
+    with pytest.raises(InputError, match="too long to solve in wavelets"):
+        Detail("WAVELET").require_room(steps, 54)
+    Detail("WAVELET").require_room(steps[:1000], 54)
+    Detail("ADAPTIVE").require_room(steps, 54)
