@@ -6,6 +6,7 @@ The functions need Blender, and register the add-on if it is not enabled. They p
 from collections.abc import Callable
 from os import PathLike
 from pathlib import Path
+from typing import Literal
 
 import bpy
 
@@ -94,6 +95,8 @@ def process(
     overwrite_input: bool = False,
     as_scene: bool = False,
     fps: float | None = None,
+    up: Literal["Y", "Z"] | None = None,
+    start_at_zero: bool = False,
     progress: Callable[[float], None] | None = None,
 ) -> FileReport:
     """Do to one file what the `spacetime` command does. This discards whatever Blender has open.
@@ -106,7 +109,13 @@ def process(
         task,
         None if output is None else Path(output),
         selection or Selection(),
-        FileOptions(fps=fps, as_scene=as_scene, overwrite_input=overwrite_input),
+        FileOptions(
+            fps=fps,
+            up=up,
+            start_at_zero=start_at_zero,
+            as_scene=as_scene,
+            overwrite_input=overwrite_input,
+        ),
         progress or (lambda _: None),
     )
 

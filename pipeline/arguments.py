@@ -58,6 +58,7 @@ def _add_common(command: argparse.ArgumentParser, name: str) -> None:
     add = command.add_argument
     add("inputs", nargs="+", type=Path, metavar="SCORE" if name == "perform" else "FILE")
     command.set_defaults(output=None, overwrite_input=False, format=None, as_scene=False)
+    command.set_defaults(start_at_zero=False, up=None)
     if name != "check":
         where = command.add_mutually_exclusive_group(required=True)
         where.add_argument("-o", "--output", metavar="PATH", help="a file, or a folder")
@@ -69,9 +70,12 @@ def _add_common(command: argparse.ArgumentParser, name: str) -> None:
                 help="overwrite the input",
             )
             add("--as-scene", action="store_true", help="export all that plays as one animation")
+        add("--start-at-zero", action="store_true", help="start each glTF or FBX clip at time 0")
         formats = [suffix[1:] for suffix in SUFFIXES]
         add("--format", choices=formats, help="of the files in a folder (default: the input's)")
     add("--fps", type=float, help="for glTF input and new scenes, which have no rate of their own")
+    if name != "perform":
+        add("--up", type=str.upper, choices=["Y", "Z"], help="of BVH input (default: detected)")
     add("--json", action="store_true", help="print the report as JSON")
     add("--report", type=Path, metavar="FILE.json", help="write the JSON to this file")
     add("-q", "--quiet", action="store_true", help="print only errors, and the JSON")

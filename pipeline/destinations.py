@@ -9,7 +9,7 @@ from pathlib import Path
 
 from ..solver.errors import InputError
 
-SUFFIXES = (".blend", ".glb", ".gltf", ".fbx", ".bvh")
+SUFFIXES = (".blend", ".glb", ".gltf", ".vrm", ".fbx", ".bvh")
 
 
 def require_format(path: Path) -> None:

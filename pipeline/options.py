@@ -1,6 +1,7 @@
 """What a task is done to, and how its files are read and written. Nothing here needs Blender."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 from .names import Names
 
@@ -19,5 +20,7 @@ class FileOptions:
     """What a file does not say about itself, and how the output is to be written."""
 
     fps: float | None = None  # for glTF input and new scenes
+    up: Literal["Y", "Z"] | None = None  # of BVH input; None detects it
+    start_at_zero: bool = False  # move each glTF or FBX animation so that it starts at time 0
     as_scene: bool = False  # export all that plays as one animation
     overwrite_input: bool = False

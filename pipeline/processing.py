@@ -3,15 +3,18 @@
 from dataclasses import replace
 from pathlib import Path
 
+from ..scene.rig.keying import MOST_FRAMES
 from ..solver.errors import InputError
 from . import destinations, takes
 from .formats import bvh, files
+from .formats.imported import ImportedShot
+from .formats.importing import Needs
 from .options import FileOptions, Selection
 from .outcomes import FileReport, Progress, Report
 from .selecting import select_takes
 from .shot import Shot
 from .takes import Take
-from .tasks import Check, Optimize, Perform, Task, Wiggle
+from .tasks import Check, Optimize, Perform, Settings, Task, Wiggle
 from .work import optimize, perform, wiggle
 
 
@@ -32,17 +35,19 @@ def process(
             _require_output(source, task, output, options)
         if isinstance(task, Perform):
             return _perform(source, task, output, options)
-        shot = files.load(source, options.fps)
+        shot = files.load(source, options, _needs(source, task, output, options))
         if isinstance(task, Wiggle):
             chosen = wiggle.takes_for(shot, task, selection)
         else:
             chosen = select_takes(shot, selection)
         if output and output.suffix.lower() == ".bvh":
             bvh.only_take(chosen)
+        if isinstance(shot, ImportedShot) and output:
+            shot.remember(chosen)
         reports = _do_all(shot, chosen, task, progress)
         if output is None or all(report.error for report in reports):
             return FileReport(source, None, reports, shot.warnings)
-        files.save(shot, output, chosen, options.as_scene)
+        files.save(shot, output, chosen, options)
         return FileReport(source, output, reports, shot.warnings)
     except InputError as error:
         return FileReport(source, error=str(error))
@@ -58,16 +63,26 @@ def _require_output(source: Path, task: Task, output: Path, options: FileOptions
         raise InputError("A performance has no armature for BVH to hold. Write another format")
     if isinstance(task, Wiggle):
         wiggle.require_suitable(task, output)
+    if output.suffix.lower() == ".vrm" and not files.is_rewritten(source, output, options):
+        raise InputError(
+            "A .vrm can only be written from glTF or VRM, without --as-scene. Write a .glb"
+        )
+
+
+def _needs(source: Path, task: Task, output: Path | None, options: FileOptions) -> Needs:
+    solves_whole = isinstance(task, Settings) and task.frames is None
+    converts = output is not None and not files.is_rewritten(source, output, options)
+    return Needs(MOST_FRAMES if solves_whole else None, converts)
 
 
 def _perform(score: Path, task: Perform, output: Path | None, options: FileOptions) -> FileReport:
     files.require_readable(score)
-    shot = files.load(Path(task.stage) if task.stage else None, options.fps)
+    shot = files.load(Path(task.stage) if task.stage else None, options)
     if task.stage is None:
         shot.scene.name = score.stem  # which exporters call the animation
     report = perform.perform(shot.scene, score, task)
     if output is not None:
-        files.save(shot, output, [], as_scene=True)
+        files.save(shot, output, [], replace(options, as_scene=True))
     return FileReport(score, output, [report], shot.warnings)
 
 

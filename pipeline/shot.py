@@ -17,6 +17,10 @@ class Shot:
     names: dict[Action, str] = field(default_factory=dict)  # of actions that an importer renamed
     unkeyed: dict[ID, Pose] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    zero_frame: int | None = None  # the frame of the file's time 0; a .blend has no such time
+    has_own_rate: bool = True
+    is_complete: bool = True  # False where meshes or materials were left out of the scene
+    added_rigs: list[Object] = field(default_factory=list)  # which are no node of the file
 
     @property
     def scene(self) -> Scene:

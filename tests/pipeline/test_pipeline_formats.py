@@ -69,7 +69,7 @@ def test_actions_keep_their_names_through_two_runs(scene, tmp_path, suffix):
 
 
 def every_motion(path, step=1):
-    shot = files.load(path, None)
+    shot = files.load(path)
     rig, motions = next(obj for obj in shot.scene.objects if obj.pose), {}
     for take in takes.takes_of(shot, rig):
         with takes.playing(shot, take):
@@ -92,9 +92,10 @@ def test_an_animation_of_several_objects_stays_one(scene, tmp_path, suffix):
 
     done = reports("optimize", source, "--object", "Left", "--root", "fixed", "-o", output)
     assert [(report["object"], report["action"]) for report in done] == [("Left", "Duet")]
-    shot = files.load(output, None)
+    shot = files.load(output)
     assert set(shot.names.values()) == {"Duet"}
-    assert joints(bpy.data.objects["Right"], FRAMES) == pytest.approx(wanted, abs=1e-4)
+    same_times = np.add(FRAMES, shot.zero_frame)
+    assert joints(bpy.data.objects["Right"], same_times) == pytest.approx(wanted, abs=1e-4)
 
 
 @pytest.mark.parametrize("suffix", ["glb", "fbx"])
@@ -104,7 +105,7 @@ def test_a_scene_can_go_out_as_one_animation(scene, tmp_path, suffix):
     api.optimize(rigs[0])
     wanted = {rig.name: joints(rig, FRAMES) for rig in rigs}
     spacetime("optimize", source, "--object", "Left", "--as-scene", "-o", output)
-    assert set(files.load(output, None).names.values()) == {"Scene"}
+    assert set(files.load(output).names.values()) == {"Scene"}
     for name, motion in wanted.items():
         assert joints(bpy.data.objects[name], FRAMES) == pytest.approx(motion, abs=1e-4)
 
@@ -200,8 +201,9 @@ def test_a_real_fbx_keeps_its_take_rate_and_scale(scene, shared_data, tmp_path):
     assert report["action"] == "85_04"
     old = open_plainly(source)
     before, scale = joints(old, [1, 300, 617]), old.scale[:]
+    names = bpy.data.actions.keys()
     new = open_plainly(output)
-    assert [action.name for action in bpy.data.actions] == ["Armature|85_04"]
+    assert bpy.data.actions.keys() == names
     assert new.animation_data.action.frame_range[:] == pytest.approx((1, 617))
     assert new.scale[:] == pytest.approx(scale)
     assert joints(new, [1, 300, 617]) == pytest.approx(before, abs=1e-4)
