@@ -40,7 +40,8 @@ class Report:
     def status(self) -> Status:
         if self.error:
             return Status.BAD_INPUT
-        return Status.NOT_MET if self.findings else Status.OK
+        is_met = not self.findings and self.figures.get("converged", True)
+        return Status.OK if is_met else Status.NOT_MET
 
 
 @dataclass(frozen=True)

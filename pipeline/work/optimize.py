@@ -43,10 +43,7 @@ def _solve(
                     progress(job.progress)
     stored = reports.report_of(obj)
     assert stored is not None
-    findings = [
-        Finding(f["kind"], f["first_frame"], f["last_frame"], f["size"], f["message"])
-        for f in stored["findings"]
-    ]
+    findings = [Finding(**finding) for finding in stored["findings"]]
     figures = {name: stored[name] for name in _FIGURES}
     figures |= {"first_frame": stored["frames"][0], "last_frame": stored["frames"][-1]}
     return Report(obj.name, results.source_and_result(obj)[0].name, findings, figures=figures)

@@ -20,12 +20,14 @@ def perform(scene: Scene, score: Path, task: Perform) -> Report:
     with undone_on_failure() as undo:
         assign(settings, values, undo)
         result = perform_score(scene, str(score.absolute()))
-    findings = [
-        Finding("MISSED_NOTE", note.frame, note.frame, 1.0, f"No launcher is free for {note.name}")
-        for note in settings.missed
-    ]
+    findings = [_missed(note.name, note.frame) for note in settings.missed]
     counts = ("notes", "launchers", "launchers_needed", "balls")
     figures = {name: int(getattr(result, name)) for name in counts}
     figures |= {"first_frame": scene.frame_start, "last_frame": scene.frame_end}
     warnings = [warning.name for warning in settings.warnings]
     return Report(findings=findings, warnings=warnings, figures=figures)
+
+
+def _missed(note: str, frame: float) -> Finding:
+    problem = f"No launcher is free for {note}"
+    return Finding("MISSED_NOTE", frame, frame, 1.0, problem, problem, "Add launchers")

@@ -3,6 +3,7 @@
 import json
 import os
 import sys
+from functools import partial
 
 import bpy
 import pytest
@@ -10,6 +11,7 @@ from pipeline_shots import SCORE, add_arm, joints, keys, open_plainly, reports, 
 from spacetime_motion import api
 from spacetime_motion.pipeline import destinations
 from spacetime_motion.pipeline.work import optimize
+from spacetime_motion.solver.spacetime import newton
 
 
 @pytest.fixture
@@ -66,6 +68,14 @@ def test_check_fails_the_example_and_passes_it_once_optimized(scene, tmp_path):
     assert spacetime("optimize", jump, "-o", better).code == 0
     assert spacetime("check", better).code == 0
     assert jump.read_bytes() == content
+
+
+def test_a_solve_that_has_not_settled_is_not_met(arm, tmp_path, monkeypatch):
+    assert spacetime("optimize", arm, "-o", tmp_path / "out").code == 0
+    monkeypatch.setattr(newton, "Stopping", partial(newton.Stopping, 1))
+    done = spacetime("optimize", arm, "-o", tmp_path / "out")
+    assert done.code == 3
+    assert "settle" in done.out
 
 
 def test_missed_notes_are_not_met(scene, tmp_path):
@@ -164,8 +174,8 @@ def test_the_input_is_overwritten_only_on_request(arm, tmp_path):
 def test_a_write_that_fails_halfway_leaves_the_old_file(tmp_path):
     path = tmp_path / "shot.glb"
     path.write_text("old")
-    with pytest.raises(KeyboardInterrupt), destinations.replacing(path) as partial:
-        partial.write_text("half")
+    with pytest.raises(KeyboardInterrupt), destinations.replacing(path) as unfinished:
+        unfinished.write_text("half")
         raise KeyboardInterrupt
     assert list(tmp_path.iterdir()) == [path]
     assert path.read_text() == "old"
