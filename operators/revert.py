@@ -3,6 +3,7 @@
 from typing import Any
 
 from ..scene import wiggle
+from ..scene.animation import pose
 from ..scene.optimize import held_objects, results
 from ..scene.optimize.requirements import animated_object, require_editable
 from .base import SpacetimeOperator, active_object
@@ -19,8 +20,10 @@ class SPACETIME_OT_revert(SpacetimeOperator):
         if not wiggle.has_modifiers(obj):
             obj = animated_object(obj)
         require_editable(obj)
-        wiggle.remove_all(obj)
-        for kept in filter(None, map(results.revert, held_objects.together(obj))):
+        with pose.unkeyed_pose_kept(context.scene):
+            wiggle.remove_all(obj)
+            edited = [results.revert(member) for member in held_objects.together(obj)]
+        for kept in filter(None, edited):
             self.report({"INFO"}, f'Your edits of the result are kept in the action "{kept}"')
         context.view_layer.update()
 

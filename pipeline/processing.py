@@ -3,7 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 
-from ..scene.rig.keying import MOST_FRAMES
+from ..scene.optimize.ranges import MOST_FRAMES
 from ..solver.errors import InputError
 from . import destinations, takes
 from .formats import bvh, files

@@ -2,17 +2,36 @@
 
 from typing import Any
 
-
-def _selectable(pose_bone: Any) -> Any:
-    return pose_bone if hasattr(pose_bone, "select") else pose_bone.bone
+from bpy.types import Object, PoseBone
 
 
-def selected_bones(obj: Any) -> list[Any]:
-    """The selected pose bones of an object, in any mode."""
-    return [bone for bone in obj.pose.bones if _selectable(bone).select] if obj.pose else []
+def pose_bones(obj: Object) -> list[PoseBone]:
+    """Return the pose bones of an object. Only an armature has any."""
+    return list(obj.pose.bones) if obj.pose else []
 
 
-def select_bones(obj: Any, names: list[str]) -> None:
+def find_bone(obj: Object, name: str) -> PoseBone | None:
+    """Return the pose bone of that name, if the object has one."""
+    return obj.pose.bones.get(name) if obj.pose else None
+
+
+def active_bone(obj: Object) -> PoseBone | None:
+    """Return the active pose bone of an armature, in any mode."""
+    armature: Any = obj.data
+    active = armature.bones.active if obj.pose else None
+    return find_bone(obj, active.name) if active else None
+
+
+def selected_bones(obj: Object) -> list[PoseBone]:
+    """Return the selected pose bones of an object, in any mode."""
+    return [bone for bone in pose_bones(obj) if _selectable(bone).select]
+
+
+def select_bones(obj: Object, names: list[str]) -> None:
     """Select exactly these bones."""
-    for bone in obj.pose.bones:
+    for bone in pose_bones(obj):
         _selectable(bone).select = bone.name in names
+
+
+def _selectable(pose_bone: PoseBone) -> Any:
+    return pose_bone if hasattr(pose_bone, "select") else pose_bone.bone

@@ -29,9 +29,10 @@ INNER_LAYERS = {
     "scene": [
         "discovery selection shapes",
         "animation",
+        "settings",
         "rig wiggle music",
         "optimize",
-        "settings examples",
+        "examples",
     ],
 }
 PREPOSITIONS = (

@@ -11,7 +11,7 @@ BOX = 10
 
 
 def paragraph(layout: Any, context: Any, text: str, icon: str = "NONE", inset: int = 0) -> Any:
-    """Returns the column of lines. `inset` is the width lost to whatever holds `layout`."""
+    """Draw wrapped text, and return its column. `inset` is the width lost to what holds it."""
     scale = context.preferences.system.ui_scale
     width = context.region.width - scale * (_MARGINS + inset + _ICON * (icon != "NONE"))
     size = context.preferences.ui_styles[0].widget.points * scale
@@ -35,7 +35,7 @@ def warning(layout: Any, context: Any, text: str) -> None:
 
 @lru_cache(maxsize=256)
 def wrapped(text: str, width: float, size: float) -> tuple[str, ...]:
-    """Lines of at most `width` pixels, but for a single word that is longer."""
+    """Return lines of at most `width` pixels, but for a single word that is longer."""
     blf.size(0, size)
     lines: list[str] = []
     for given in text.splitlines():
@@ -56,5 +56,5 @@ def frame_span(first: float, last: float, joint: str = " to ") -> str:
 
 
 def rounded(value: float) -> str:
-    """Three figures, and no exponent for a large number."""
+    """Return a number to three figures, with no exponent if it is large."""
     return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"

@@ -1,20 +1,19 @@
 """Auto Update: optimizes the active object again once an edit of its keys is over."""
 
 from collections.abc import Generator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import bpy
-from bpy.app.handlers import persistent
+from bpy.types import Depsgraph, Object, Scene, ViewLayer
 
+from ...scene.animation import events
 from ...scene.optimize import last_solve
 from ...scene.optimize.requirements import animated_object
-from ...scene.optimize.warm_pose import unkeyed_pose_kept
+from ...scene.settings.access import auto_update_is_on
 from .modal import JobOperator
 
-QUIET_SECONDS = 0.1
-# Not every modal operator: some add-ons keep one running all day.
-_EDITING = ("TRANSFORM", "GRAPH", "ACTION", "ANIM", "NLA", "POSE", "GIZMO", "VIEW3D", "SPACETIME")
-_KEY_EDITORS = ("GRAPH_EDITOR", "DOPESHEET_EDITOR")
+if TYPE_CHECKING:
+    from ...scene.optimize.job import Job
 
 
 class SPACETIME_OT_update_motion(JobOperator):
@@ -24,40 +23,22 @@ class SPACETIME_OT_update_motion(JobOperator):
     bl_label = "Update Motion"
     bl_options = {"UNDO"}  # noqa: RUF012
 
-    def steps(self, job: Any) -> Generator[None, None, None]:
-        with unkeyed_pose_kept(bpy.context.scene, bpy.context.view_layer, job.playback.obj):
-            yield from job.optimize(warm_start=True)
+    def steps(self, job: "Job") -> Generator[None, None, None]:
+        return job.optimize(warm_start=True)
 
 
-def _watched(view_layer: Any) -> Any:
-    active = view_layer.objects.active
-    obj = active and animated_object(active)
-    return obj if obj and obj.spacetime_auto_update.enabled and obj.mode != "EDIT" else None
-
-
-def _is_busy(window: Any) -> bool:
-    screen = window.screen
-    if screen.is_animation_playing or screen.is_scrubbing:
-        return True
-    if any(operator.bl_idname.startswith(_EDITING) for operator in window.modal_operators):
-        return True
-    # Dragging a key's field runs no operator, and a solve would free the key under it.
-    context: Any = bpy.context
-    for area in (area for area in screen.areas if area.type in _KEY_EDITORS):
-        for region in (region for region in area.regions if region.type in ("UI", "CHANNELS")):
-            with context.temp_override(window=window, area=area, region=region):
-                if context.property:
-                    return True
-    return False
+def _watched(view_layer: ViewLayer | None) -> Object | None:
+    active = view_layer.objects.active if view_layer else None
+    obj = animated_object(active) if active else None
+    return obj if obj and auto_update_is_on(obj) and obj.mode != "EDIT" else None
 
 
 def _update_if_edited() -> float | None:
     context: Any = bpy.context
     operators: Any = bpy.ops
-    windows = context.window_manager.windows
-    if bpy.app.is_job_running("RENDER") or any(map(_is_busy, windows)):
-        return QUIET_SECONDS
-    for window in windows:
+    if events.is_busy():
+        return events.QUIET_SECONDS
+    for window in events.windows():
         obj = _watched(window.view_layer)
         if obj is not None and not window.screen.is_temporary and last_solve.keys_changed(obj):
             with context.temp_override(window=window):
@@ -66,34 +47,25 @@ def _update_if_edited() -> float | None:
     return None
 
 
-def _stop_waiting() -> None:
-    if bpy.app.timers.is_registered(_update_if_edited):
-        bpy.app.timers.unregister(_update_if_edited)
-
-
-@persistent
-def _after_edit(_scene: Any, depsgraph: Any) -> None:
+def _after_edit(_scene: Scene, depsgraph: Depsgraph) -> None:
     if not bpy.app.background and _watched(depsgraph.view_layer):
-        _stop_waiting()
-        bpy.app.timers.register(_update_if_edited, first_interval=QUIET_SECONDS)
+        events.call_later(_update_if_edited, restart=True)
 
 
-@persistent
 def _after_undo(*_: object) -> None:
-    """An update here would be a new undo step, and the animator could never get past it."""
+    """Accept the keys: an update would be a new undo step, which could never be got past."""
     for obj in bpy.data.objects:
-        if obj.spacetime_auto_update.enabled:  # type: ignore[attr-defined]
+        if auto_update_is_on(obj):
             last_solve.accept_keys(obj)
 
 
-@persistent
 def _after_load(*_: object) -> None:
     last_solve.forget()
     _after_undo()
 
 
 CLASSES = (SPACETIME_OT_update_motion,)
-_HANDLERS: dict[str, Any] = {
+_HANDLERS: events.Handlers = {
     "depsgraph_update_post": _after_edit,
     "undo_post": _after_undo,
     "redo_post": _after_undo,
@@ -102,12 +74,10 @@ _HANDLERS: dict[str, Any] = {
 
 
 def register() -> None:
-    for event, handler in _HANDLERS.items():
-        getattr(bpy.app.handlers, event).append(handler)
+    events.listen(_HANDLERS)
 
 
 def unregister() -> None:
-    for event, handler in _HANDLERS.items():
-        getattr(bpy.app.handlers, event).remove(handler)
-    _stop_waiting()
+    events.stop_listening(_HANDLERS)
+    events.cancel(_update_if_edited)
     last_solve.forget()

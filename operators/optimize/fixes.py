@@ -1,11 +1,14 @@
 """The one-click fixes that a report offers."""
 
 from collections.abc import Generator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ...scene.optimize.requirements import animated_object
 from ..base import SpacetimeOperator, active_object
-from .modal import JobOperator
+from .modal import JobOperator, announce
+
+if TYPE_CHECKING:
+    from ...scene.optimize.job import Job
 
 
 class SPACETIME_OT_fix_timing(JobOperator):
@@ -15,7 +18,7 @@ class SPACETIME_OT_fix_timing(JobOperator):
     bl_label = "Fix Timing"
     bl_options = {"UNDO"}  # noqa: RUF012
 
-    def steps(self, job: Any) -> Generator[None, None, None]:
+    def steps(self, job: "Job") -> Generator[None, None, None]:
         from ...scene.optimize.timing_fix import fix_timing  # loads scipy
 
         return fix_timing(job)
@@ -32,6 +35,7 @@ class SPACETIME_OT_bake_copy(SpacetimeOperator):
         from ...scene.optimize.baked_copy import optimize_baked_copy  # loads scipy
 
         copy = optimize_baked_copy(context, animated_object(active_object(context)))
+        announce(self, copy)
         self.report({"INFO"}, f'The result is on "{copy.name}"')
 
 

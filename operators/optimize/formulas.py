@@ -4,6 +4,7 @@ from typing import Any
 
 from bpy.props import FloatProperty, StringProperty
 
+from ...scene.animation import timing
 from ...scene.optimize import formulas_stored
 from ...scene.optimize.requirements import animated_object, require_editable
 from ...scene.settings.formulas import WEIGHT
@@ -36,7 +37,8 @@ class SPACETIME_OT_add_formula(SpacetimeOperator):
     def run(self, context: Any) -> None:
         obj, given = _editable_object(context), self.properties.is_property_set
         text = self.text if given("text") else formulas_stored.starter(obj, context.scene)
-        start = self.frame_start if given("frame_start") else context.scene.frame_current
+        now = context.scene.frame_current / timing.stretch(context.scene)
+        start = self.frame_start if given("frame_start") else now
         end = self.frame_end if given("frame_end") else start
         formulas_stored.add_formula(obj, text, start, end, self.weight)
         self.text, self.frame_start, self.frame_end = text, start, end  # for the redo panel

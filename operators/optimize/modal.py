@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 import bpy
 
+from ...scene.animation import events
 from ...scene.optimize import reports
 from ...scene.optimize.requirements import animated_object
 from ...solver.errors import InputError
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from ...scene.optimize.job import Job
 
 SLICE_SECONDS = (0.03, 0.25)  # least and most
+MOST_ANNOUNCED = 5
 _HARMLESS = ("MOUSEMOVE", "INBETWEEN_MOUSEMOVE", "MIDDLEMOUSE", "NDOF_MOTION", "TIMER", "WINDOW")
 _VIEW_KEYS = tuple(f"NUMPAD_{key}" for key in (*range(10), "PERIOD"))
 _SCROLLING = ("WHEEL", "TRACKPAD")  # with Ctrl, these edit the field under the mouse
@@ -46,20 +48,22 @@ class _Running:
 
 
 def progress() -> float | None:
-    """Of the job that is running, if one is."""
+    """Return the share of the running job that is done, or None if none runs."""
     return _Running.run.job.progress if _Running.run else None
 
 
 def activity() -> str:
+    """Return the name of the running job."""
     return _Running.run.label if _Running.run else ""
 
 
 def can_stop_early() -> bool:
-    """Whether the running job shows a draft, and so has something to keep."""
+    """Return whether the running job shows a draft, and so has something to keep."""
     return _Running.run is not None and _Running.run.last_seen != _Running.run.first_seen
 
 
 def abandon(*_: object) -> None:
+    """Cancel the running job, and put the scene back."""
     run, _Running.run = _Running.run, None
     if run is not None:
         with suppress(ReferenceError):  # what was deleted needs no putting back
@@ -68,14 +72,14 @@ def abandon(*_: object) -> None:
 
 
 def _seen(job: "Job") -> tuple[Any, ...]:
-    """If this changes between slices, the curves and bones that the job holds may be freed."""
+    """Return what must not change between slices, or the job's curves and bones may be freed."""
     obj = job.playback.obj
     action = obj.animation_data and job.playback.action
     return action and action.session_uid, obj.mode == "EDIT", obj.pose and len(obj.pose.bones)
 
 
 def _advance(run: _Run) -> bool:
-    """Works for one slice. Returns whether the job is done."""
+    """Work for one slice, and return whether the job is done."""
     start, (least, most) = time.perf_counter(), SLICE_SECONDS
     # A scene that is slow to draw gets longer slices, or drawing would take most of the time.
     deadline = start + min(max(3 * (start - run.paused_at), least), most)
@@ -93,7 +97,7 @@ def _advance(run: _Run) -> bool:
 
 
 def _heed(run: _Run, event: Any) -> set[Any]:
-    """Takes Esc and Enter, lets the view be moved, and holds back everything else."""
+    """Take Esc and Enter, let the view be moved, and hold back everything else."""
     # Only a press counts: the key that started the job is released while it runs.
     if event.value == "PRESS" and not event.is_repeat:
         run.escaped |= event.type == "ESC"
@@ -129,6 +133,17 @@ def _show_status(text: str | None) -> None:
             area.tag_redraw()
 
 
+def announce(operator: bpy.types.Operator, obj: bpy.types.Object) -> None:
+    """Tell the animator the first findings of an object's report, or that all is well."""
+    report = reports.current_report(obj)
+    if report is None:
+        return
+    for finding in reversed(report.findings[:MOST_ANNOUNCED]):  # the last is the one that shows
+        operator.report({"WARNING"}, finding.message)
+    if report.succeeded:
+        operator.report({"INFO"}, f'"{obj.name}" keeps to physics on every frame')
+
+
 class JobOperator(SpacetimeOperator):
     """Subclasses choose the job's steps."""
 
@@ -149,14 +164,7 @@ class JobOperator(SpacetimeOperator):
         job = self._job(context, live=False)
         for _ in self.steps(job):
             pass
-        self.announce(job.playback.obj)
-
-    def announce(self, obj: Any) -> None:
-        findings = (reports.report_of(obj) or {}).get("findings", [])
-        for finding in findings[:5][::-1]:
-            self.report({"WARNING"}, finding["message"])
-        if not findings:
-            self.report({"INFO"}, f'"{obj.name}" keeps to physics on every frame')
+        announce(self, job.playback.obj)
 
     def invoke(self, context: Any, event: Any) -> set[Any]:
         if bpy.app.background or context.window is None:
@@ -198,9 +206,9 @@ class JobOperator(SpacetimeOperator):
             raise
         if done:
             self.cancel(context)
-            self.announce(run.job.playback.obj)
+            announce(self, run.job.playback.obj)
             return {"FINISHED"}
-        keys = "Esc: cancel" + ".  Enter: stop and keep" * can_stop_early()
+        keys = "Esc: cancel.  Enter: stop and keep" if can_stop_early() else "Esc: cancel"
         status = f"{run.label}: {run.job.progress:.0%}.  {keys}"
         if status != run.status:
             run.status = status
@@ -238,13 +246,11 @@ CLASSES = (SPACETIME_OT_hold_window,)
 
 
 def register() -> None:
-    for name in _INTERRUPTIONS:
-        getattr(bpy.app.handlers, name).append(bpy.app.handlers.persistent(abandon))
+    events.listen(dict.fromkeys(_INTERRUPTIONS, abandon))
 
 
 def unregister() -> None:
     abandon()
     for timer in list(_Running.timers):  # Blender drops the operators without cancelling them
         _stop_timer(timer)
-    for name in _INTERRUPTIONS:
-        getattr(bpy.app.handlers, name).remove(abandon)
+    events.stop_listening(dict.fromkeys(_INTERRUPTIONS, abandon))

@@ -4,6 +4,7 @@ from typing import Any
 
 from bpy.props import EnumProperty, FloatProperty
 
+from ...scene.animation import sampling, timing
 from ...scene.optimize.requirements import animated_object, require_editable
 from ...scene.settings.fields import choices
 from ...solver.errors import InputError
@@ -28,7 +29,7 @@ class SPACETIME_OT_go_to_frame(SpacetimeOperator):
     frame: FloatProperty(name="Frame", min=-LAST_FRAME, max=LAST_FRAME)
 
     def run(self, context: Any) -> None:
-        context.scene.frame_set(round(self.frame))
+        sampling.move_playhead(context.scene, round(self.frame * timing.stretch(context.scene)))
 
 
 class SPACETIME_OT_set_height(SpacetimeOperator):
@@ -66,7 +67,7 @@ class SPACETIME_OT_set_tag_frame(SpacetimeOperator):
     end: EnumProperty(name="End", items=choices(("START", "Start", ""), ("END", "End", "")))
 
     def run(self, context: Any) -> None:
-        settings, frame = _settings(context), context.scene.frame_float
+        settings, frame = _settings(context), timing.current_frame(context.scene)
         if not 0 <= settings.active_tag < len(settings.tags):
             raise InputError("No tag is active. Click one in the list")
         tag = settings.tags[settings.active_tag]

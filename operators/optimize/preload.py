@@ -6,6 +6,8 @@ from contextlib import suppress
 
 import bpy
 
+from ...scene.animation import events
+
 # In this order, so that each brings in few others.
 _MODULES = (
     "scipy",
@@ -35,10 +37,10 @@ class _Loader:
 
 
 def start() -> None:
-    """For a panel to call as it is drawn: a solve is then likely to come."""
+    """Begin loading. A panel calls this as it is drawn, since a solve is then likely to come."""
     if _Loader.steps is None and not bpy.app.background:
         _Loader.steps = loading()
-        bpy.app.timers.register(_load_next, first_interval=0.1, persistent=True)
+        events.call_later(_load_next, persistent=True)
 
 
 def _load_next() -> float | None:
@@ -47,5 +49,4 @@ def _load_next() -> float | None:
 
 def unregister() -> None:
     _Loader.steps = None
-    if bpy.app.timers.is_registered(_load_next):
-        bpy.app.timers.unregister(_load_next)
+    events.cancel(_load_next)

@@ -1,9 +1,12 @@
 """Optimize Motion and Check Physics."""
 
 from collections.abc import Generator
-from typing import Any
+from typing import TYPE_CHECKING
 
 from .modal import JobOperator
+
+if TYPE_CHECKING:
+    from ...scene.optimize.job import Job
 
 
 class SPACETIME_OT_optimize_motion(JobOperator):
@@ -13,7 +16,7 @@ class SPACETIME_OT_optimize_motion(JobOperator):
     bl_label = "Optimize Motion"
     bl_options = {"UNDO"}  # noqa: RUF012
 
-    def steps(self, job: Any) -> Generator[None, None, None]:
+    def steps(self, job: "Job") -> Generator[None, None, None]:
         return job.optimize()
 
 
@@ -24,7 +27,7 @@ class SPACETIME_OT_check_physics(JobOperator):
     bl_label = "Check Physics"
     bl_options = {"UNDO"}  # noqa: RUF012
 
-    def steps(self, job: Any) -> Generator[None, None, None]:
+    def steps(self, job: "Job") -> Generator[None, None, None]:
         return job.check()
 
 

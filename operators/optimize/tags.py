@@ -4,6 +4,7 @@ from typing import Any
 
 from bpy.props import BoolProperty, EnumProperty, FloatProperty, StringProperty
 
+from ...scene.optimize import tags
 from ...scene.optimize.requirements import animated_object, require_editable
 from ...scene.selection import selected_bones
 from ...scene.settings.optimize_tags import TAG_KINDS
@@ -39,8 +40,6 @@ class SPACETIME_OT_add_tag(SpacetimeOperator):
         return next(item[2] for item in TAG_KINDS if item[0] == properties.kind)
 
     def run(self, context: Any) -> None:
-        from ...scene.optimize import tags
-
         obj, scene = _tagged_object(context), context.scene
         bones, target = [self.bone], scene.objects.get(self.target)
         if self.target and target is None:

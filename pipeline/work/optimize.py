@@ -9,7 +9,6 @@ from bpy.types import Object
 
 from ...scene.optimize import reports, results, tags
 from ...scene.optimize.job import Job
-from ...solver.findings import Finding
 from ..outcomes import Progress, Report
 from ..tasks import Settings
 from .settings import assign, undone_on_failure
@@ -41,12 +40,12 @@ def _solve(
             for _ in steps:
                 if progress:
                     progress(job.progress)
-    stored = reports.report_of(obj)
-    assert stored is not None
-    findings = [Finding(**finding) for finding in stored["findings"]]
-    figures = {name: stored[name] for name in _FIGURES}
-    figures |= {"first_frame": stored["frames"][0], "last_frame": stored["frames"][-1]}
-    return Report(obj.name, results.source_and_result(obj)[0].name, findings, figures=figures)
+    report, source = reports.current_report(obj), results.source_and_result(obj)[0]
+    assert report and report.samples and source
+    first, last = report.samples.frames[[0, -1]].tolist()
+    figures = {name: getattr(report, name) for name in _FIGURES}
+    figures |= {"first_frame": first, "last_frame": last}
+    return Report(obj.name, source.name, list(report.findings), figures=figures)
 
 
 def _configure(obj: Object, settings: Settings, undo: ExitStack) -> None:

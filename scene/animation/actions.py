@@ -5,10 +5,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 import bpy
-import numpy as np
 from bpy.types import ID, Action, AnimData, FCurve, NlaStrip
-
-from ...solver.arrays import Floats
 
 Slot = Any  # `bpy.types.ActionSlot`, or None before Blender 4.4
 CurveAddress = tuple[str, int]  # data path and array index
@@ -38,6 +35,28 @@ def plays(fcurve: FCurve) -> bool:
     """Return whether Blender evaluates the curve: it is not empty, muted or in a muted group."""
     group = fcurve.group
     return not (fcurve.mute or fcurve.is_empty or (group is not None and group.mute))
+
+
+def cycles(fcurve: FCurve) -> bool:
+    """Return whether a Cycles modifier repeats the span from the curve's first key to its last."""
+    return any(modifier.type == "CYCLES" and not modifier.mute for modifier in fcurve.modifiers)
+
+
+def mirrors(fcurve: FCurve) -> bool:
+    """Return whether a Cycles modifier plays every other lap of the curve backwards."""
+    modifiers: list[Any] = [own for own in fcurve.modifiers if own.type == "CYCLES"]
+    return any("MIRROR" in (own.mode_before, own.mode_after) for own in modifiers)
+
+
+def animatable_blocks() -> Iterator[ID]:
+    """Yield every data-block that can be animated, and the node trees embedded in them."""
+    data: Any = bpy.data
+    for rna in data.bl_rna.properties:
+        if rna.type == "COLLECTION" and "animation_data" in rna.fixed_type.properties:
+            for block in getattr(data, rna.identifier):
+                yield block
+                if tree := getattr(block, "node_tree", None):
+                    yield tree
 
 
 def slot_of(user: AnimData | NlaStrip | None) -> Slot:
@@ -113,26 +132,3 @@ def ensure_fcurve(
         if group:
             fcurve.group = holder.groups.get(group) or holder.groups.new(group)
     return fcurve
-
-
-def key_enum(attribute: str, name: str) -> int:
-    """The number behind a keyframe's enum item, as `foreach_get` and `foreach_set` use it."""
-    keyframe: Any = bpy.types.Keyframe
-    return int(keyframe.bl_rna.properties[attribute].enum_items[name].value)
-
-
-def read_key_points(fcurve: Any, attribute: str = "co") -> Floats:
-    """(keys, 2) frames and values of `co`, `handle_left` or `handle_right`."""
-    buffer = np.empty(2 * len(fcurve.keyframe_points), dtype=np.float32)
-    fcurve.keyframe_points.foreach_get(attribute, buffer)
-    return buffer.reshape(-1, 2).astype(float)
-
-
-def read_key_enums(fcurve: Any, attribute: str) -> Floats:
-    buffer = np.empty(len(fcurve.keyframe_points), dtype=np.int32)
-    fcurve.keyframe_points.foreach_get(attribute, buffer)
-    return buffer
-
-
-def evaluate(fcurve: Any, frames: Floats) -> Floats:
-    return np.fromiter(map(fcurve.evaluate, frames.tolist()), float, len(frames))

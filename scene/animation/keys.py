@@ -107,6 +107,11 @@ def remove(fcurve: FCurve, frames: Floats) -> None:
     fcurve.update()
 
 
+def copy_selection(source: FCurve, target: FCurve) -> None:
+    """Select those keys of `target` that are on the frames of selected keys of `source`."""
+    overwrite(target, **_selection_on(source, read_points(target)[:, 0]))
+
+
 def baked(frames: Floats, frame_rate: float) -> Mask:
     """Return which of the keys on these rising frames are samples of a motion, and not poses."""
     if len(frames) < BAKED_RUN:

@@ -123,6 +123,19 @@ class Playback:
                 _change(restore, strip, blend_in=0.0, blend_out=0.0, use_auto_blend=False)
             yield
 
+    @contextmanager
+    def unstepped(self) -> Iterator[None]:
+        """Mute the Stepped modifiers of the playing action and its strip inside the block."""
+        curves = self.fcurves(self.action)
+        stacks: list[Any] = [curve.modifiers for curve in curves]
+        if self.strip is not None:
+            stacks.append(self.strip.modifiers)
+        with ExitStack() as restore:
+            for modifier in (modifier for stack in stacks for modifier in stack):
+                if modifier.type == "STEPPED" and not modifier.mute:
+                    _change(restore, modifier, mute=True)
+            yield
+
     def _mapping(self) -> tuple[float, float]:
         strip = self.strip
         if strip is None:
@@ -178,7 +191,7 @@ def _change(restore: ExitStack, struct: Any, **values: Any) -> None:
 
     def put_back(name: str, value: Any) -> None:
         with suppress(ReferenceError):
-            if getattr(owner, "animation_data", None):
+            if owner.id_type == "ACTION" or owner.animation_data:
                 setattr(struct, name, value)
 
     for name, value in values.items():

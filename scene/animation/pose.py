@@ -107,22 +107,11 @@ def _put_back(scene: Scene, unkeyed: list[tuple[ID, Pose]]) -> None:
 
 
 def _animated_paths() -> Iterator[tuple[ID, set[str]]]:
-    for owner in _data_blocks():
+    for owner in actions.animatable_blocks():
         played = actions.actions_of(owner)
         paths = {curve.data_path for pair in played for curve in actions.fcurves(*pair)}
         if paths:
             yield owner, paths
-
-
-def _data_blocks() -> Iterator[ID]:
-    """Yield every data-block that can be animated, and the node trees embedded in them."""
-    data: Any = bpy.data
-    for rna in data.bl_rna.properties:
-        if rna.type == "COLLECTION" and "animation_data" in rna.fixed_type.properties:
-            for block in getattr(data, rna.identifier):
-                yield block
-                if tree := getattr(block, "node_tree", None):
-                    yield tree
 
 
 def _bone_names(obj: Object) -> list[str]:

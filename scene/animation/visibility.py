@@ -47,6 +47,7 @@ def evaluated(scene: Scene, objects: Iterable[Object]) -> Iterator[None]:
         return
     mesh = bpy.data.meshes.new(_ANCHOR)
     anchor = bpy.data.objects.new(_ANCHOR, mesh)
+    anchor.hide_render = True
     try:
         for obj in hidden:
             _depend_on(anchor, obj)

@@ -11,7 +11,7 @@ from typing import Any
 
 import bpy
 
-from ..animation import sampling
+from ..animation import pose, sampling
 from ..discovery import modules_of
 
 
@@ -25,10 +25,11 @@ def add_example(context: Any, name: str) -> Any:
     """Build an example, make it the only selected object, and return that."""
     if context.mode != "OBJECT":
         bpy.ops.object.mode_set(mode="OBJECT")
-    obj = catalogue()[name].build(context)
+    with pose.unkeyed_pose_kept(context.scene):
+        obj = catalogue()[name].build(context)
+        sampling.move_playhead(context.scene, context.scene.frame_start)
     for other in context.view_layer.objects:
         if other is not None:
             other.select_set(other == obj)
     context.view_layer.objects.active = obj
-    sampling.move_playhead(context.scene, context.scene.frame_start)
     return obj

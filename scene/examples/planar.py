@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .. import shapes
+from ..optimize.tags import add_tag
 from ..shapes import Colour, Point
 from . import building
 from .building import Bone
@@ -69,8 +70,6 @@ def limit(bone: Any, least: float, most: float) -> None:
 
 def tag(obj: Any, kind: str, first: int, last: int, bone: str = "", **values: Any) -> None:
     """Add a tag over frames `first` to `last`, and set these properties on it."""
-    from ..optimize.tags import add_tag  # kept out of the add-on's start-up
-
     added = add_tag(obj, kind, first, last, bone)
     for name, value in values.items():
         setattr(added, name, value)

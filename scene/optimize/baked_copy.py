@@ -4,24 +4,27 @@ from typing import Any
 
 import bpy
 import numpy as np
+from bpy.types import Object
 from mathutils import Matrix
 
 from ...solver.arrays import Floats
 from ...solver.errors import InputError
 from ...solver.rotations import continuous_quaternions
-from ..animation import actions
+from ..animation import actions, keys, pose, sampling
 from ..rig.anatomy import find_anatomy
-from ..rig.nodes import go_to, sample
+from ..rig.nodes import sample
 from ..rig.skin import skin_points
-from . import results
+from ..rig.units import Units
+from . import formulas_stored
+from .inputs import read_inputs
 from .job import Job, run
 from .ranges import sample_frames
-from .reading import survey, units
-from .requirements import editable_playback
 
 
-def optimize_baked_copy(context: Any, obj: Any) -> Any:
-    copy, *meshes = _baked_copy(context, obj)
+def optimize_baked_copy(context: Any, obj: Object) -> Object:
+    """Make the plain copy of a rig, optimize it, and return it."""
+    with pose.unkeyed_pose_kept(context.scene):
+        copy, *meshes = _baked_copy(context, obj)
     try:
         run(Job(context, copy).optimize())
     except InputError:
@@ -31,27 +34,20 @@ def optimize_baked_copy(context: Any, obj: Any) -> Any:
     return copy
 
 
-def _baked_copy(context: Any, obj: Any) -> list[Any]:
-    """The copy, which becomes the active object, and the copies of its meshes."""
+def _baked_copy(context: Any, obj: Object) -> list[Any]:
+    """Return the copy, which becomes the active object, and the copies of its meshes."""
     if not obj.pose:
         raise InputError(f'"{obj.name}" is not an armature. Select the rig to bake')
-    playback, scene = editable_playback(context, obj), context.scene
-    playing, (source, _) = playback.action, results.source_and_result(obj)
-    current = scene.frame_current + scene.frame_subframe
-    try:
-        results.swap(playback, source)
-        nodes, keying = survey(scene, playback)
-        frames = sample_frames(keying.sparse_frames(), *keying.key_range())
-        if not any(channel.baked for channel in keying.channels.values()):
-            frames = keying.sparse_frames()
+    scene, units = context.scene, Units.of(context.scene)
+    with Job(context, obj).source_playing() as playing:
+        source, keying = playing.original, read_inputs(scene, playing.playback, None, None).keying
+        nodes, frames = keying.nodes, keying.sparse_frames()
+        every_frame = sample_frames(frames, *keying.key_range())
+        if any(keyed.baked for keyed in keying.properties.values()):
+            frames = every_frame
         sampled = run(sample(scene, nodes, frames))
-        go_to(scene, frames[0])
-        anatomy = find_anatomy(
-            nodes, sampled, skin_points(context, nodes), np.eye(3)[2], units(scene)[0]
-        )
-    finally:
-        results.swap(playback, playing)
-        go_to(scene, current)
+        sampling.go_to(scene, frames[0])
+        anatomy = find_anatomy(nodes, sampled, skin_points(scene, nodes), units.up, units.metres)
 
     names = [nodes.names[node] for node in anatomy.nodes]
     parents = {
@@ -66,6 +62,7 @@ def _baked_copy(context: Any, obj: Any) -> list[Any]:
         frames,
         dict(zip(names, in_armature.swapaxes(0, 1), strict=True)),
     )
+    formulas_stored.follow(copy, source, copy.animation_data.action)
     for tag in copy.spacetime.tags:
         if tag.action == source:
             tag.action = copy.animation_data.action
@@ -135,10 +132,7 @@ def _key(rig: Any, name: str, frames: Floats, poses: dict[str, Floats]) -> None:
                 curve = actions.ensure_fcurve(
                     action, slot, actions.bone_path(bone.name, channel), index, bone.name
                 )
-                curve.keyframe_points.add(len(frames))
-                curve.keyframe_points.foreach_set(
-                    "co", np.c_[frames, column].astype(np.float32).ravel()
-                )
+                keys.write(curve, np.c_[frames, column])
                 curve.update()
     actions.assign(rig.animation_data_create(), action, slot)
 

@@ -1,24 +1,28 @@
 """Detect Contacts: the guesses, as tags."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
+from bpy.types import Context, Object
 
 from ...solver.errors import InputError
 from ...solver.planning.clip import runs_of
 from ...solver.planning.plan import make_plan
 from ...solver.planning.tags import Contact
-from . import results, tags
+from ..animation import versions
+from ..settings.access import (
+    object_settings,
+)
+from . import tags
 from .job import Job, run
 
 
-def detect_contacts(context: Any, obj: Any) -> int:
-    """Adds a tag for each stance that has none, and turns guessing off. Returns how many."""
-    settings = obj.spacetime
+def detect_contacts(context: Context, obj: Object) -> int:
+    """Add a tag for each stance that has none, turn guessing off, and return how many."""
+    settings = object_settings(obj)
     reading = run(Job(context, obj).read_source())
     plan = make_plan(reading.clip, replace(reading.options, guess_contacts=True))
-    clip, figure = plan.clip, reading.figure
+    clip, figure = plan.clip, reading.rig.figure
     tagged = np.zeros_like(clip.keyed_bodies)
     for contact in clip.tagged(Contact):
         tagged[contact.samples, contact.body] = True
@@ -37,6 +41,6 @@ def detect_contacts(context: Any, obj: Any) -> int:
         tags.add_tag(
             obj, "CONTACT", clip.frames[first], clip.frames[last], bone
         ).friction = settings.friction
-    results.stamp(settings)
+    versions.stamp(settings)
     settings.guess_contacts = False
     return len(stances)

@@ -1,57 +1,23 @@
-"""The copy of the source that a run samples, and then writes its result into."""
+"""Rewrites a stretch of one F-curve with a key on every sample."""
 
-from functools import cache, lru_cache
-from typing import Any, NamedTuple
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
+from bpy.types import FCurve
 
 from ...solver.arrays import Floats, Ints, Mask
-from ..animation import actions
-from ..rig.keying import SAME_FRAME, Keying, nearest
+from ..animation import actions, keys
+from ..animation.timing import nearest
+from ..rig.keying import ON_A_SAMPLE, SHORTEST_STEP
 
-LONG_WAY_ROUND = -0.5  # a dot product of quaternions: more than 240° between two keys is a slip
-_ENUMS = ("type", "interpolation", "easing", "handle_left_type", "handle_right_type")
-_POINTS = ("co", "handle_left", "handle_right")
-
-
-def mend_quaternions(keying: Keying) -> None:
-    """Flip the sign of keys that would make a bone whirl round on its way to a nearby pose."""
-    for (_, name), channel in keying.channels.items():
-        if name != "rotation_quaternion" or len(channel.curves) < 4:
-            continue
-        keys = [actions.read_key_points(curve) for curve in channel.curves.values()]
-        if any(not np.array_equal(own[:, 0], keys[0][:, 0]) for own in keys):
-            continue
-        values = np.stack([own[:, 1] for own in keys], axis=1)
-        values /= np.maximum(np.linalg.norm(values, axis=1, keepdims=True), 1e-9)
-        flips = np.sum(values[1:] * values[:-1], axis=1) < (0 if channel.baked else LONG_WAY_ROUND)
-        if not flips.any():
-            continue
-        signs = np.cumprod(np.r_[1, np.where(flips, -1, 1)])
-        for curve in channel.curves.values():
-            for attribute in _POINTS:
-                points = actions.read_key_points(curve, attribute)
-                points[:, 1] *= signs
-                curve.keyframe_points.foreach_set(attribute, points.astype(np.float32).ravel())
-            curve.update()
-
-
-def unstep(keying: Keying) -> dict[Any, Floats]:
-    """Give blocked, stepped curves in-betweens. Returns each changed curve's old interpolation."""
-    stepped, smooth = (actions.key_enum("interpolation", name) for name in ("CONSTANT", "BEZIER"))
-    changed = {}
-    for channel in keying.channels.values():
-        for curve in channel.curves.values():
-            modes = actions.read_key_enums(curve, "interpolation")
-            if (modes == stepped).any():
-                changed[curve] = modes
-                set_interpolation(curve, np.where(modes == stepped, smooth, modes))
-    return changed
-
-
-def set_interpolation(curve: Any, modes: Floats) -> None:
-    curve.keyframe_points.foreach_set("interpolation", modes.astype(np.int32))
-    curve.update()
+_FRESH_KEY = {
+    "type": "GENERATED",
+    "interpolation": "BEZIER",
+    "easing": "AUTO",
+    "handle_left_type": "AUTO_CLAMPED",
+    "handle_right_type": "AUTO_CLAMPED",
+}
 
 
 class _Layout(NamedTuple):
@@ -68,23 +34,23 @@ class _Layout(NamedTuple):
 
 @lru_cache(maxsize=8)
 def _layout(old_bytes: bytes, sample_bytes: bytes, window: tuple[float, float]) -> _Layout:
-    """Cached, because most curves of an action have their keys on the same frames."""
+    """Lay out the new keys. It is cached, as most curves have their keys on the same frames."""
     old, sampled = np.frombuffer(old_bytes), np.frombuffer(sample_bytes)
-    low = np.r_[window[0], old[old <= window[0] + SAME_FRAME]][-1]
-    high = np.r_[old[old >= window[1] - SAME_FRAME], window[1]][0]
+    low = np.r_[window[0], old[old <= window[0] + SHORTEST_STEP]][-1]
+    high = np.r_[old[old >= window[1] - SHORTEST_STEP], window[1]][0]
     rising = np.sort(sampled)
     lead_in = np.arange(np.floor(low) + 1, rising[0] - 0.4)
     beyond = np.r_[low, lead_in, np.arange(np.ceil(rising[-1] + 0.4), high), high]
-    inside = rising[(rising >= low - SAME_FRAME) & (rising <= high + SAME_FRAME)]
+    inside = rising[(rising >= low - SHORTEST_STEP) & (rising <= high + SHORTEST_STEP)]
     frames = np.union1d(
-        inside, beyond[(beyond < inside[0] - SAME_FRAME) | (beyond > inside[-1] + SAME_FRAME)]
+        inside, beyond[(beyond < inside[0] - SHORTEST_STEP) | (beyond > inside[-1] + SHORTEST_STEP)]
     )
     samples = np.argsort(sampled)[nearest(rising, frames)]
     solved = np.abs(sampled[samples] - frames) < 1e-9
     slots = nearest(frames, old)
-    theirs = np.abs(frames[slots] - old) <= 2 * SAME_FRAME
+    theirs = np.abs(frames[slots] - old) <= ON_A_SAMPLE
     frames[slots[theirs]] = old[theirs]
-    before, after = old < low - SAME_FRAME, old > high + SAME_FRAME
+    before, after = old < low - SHORTEST_STEP, old > high + SHORTEST_STEP
     return _Layout(frames, samples, solved, slots[theirs], theirs, before, after)
 
 
@@ -92,76 +58,85 @@ class CurveWriter:
     """Rewrites a stretch of one curve, any number of times, and leaves the rest its shape."""
 
     def __init__(
-        self, curve: Any, frames: Floats, window: tuple[float, float], fallback: Floats
+        self, curve: FCurve, frames: Floats, window: tuple[float, float], fallback: Floats
     ) -> None:
-        """`frames` are the samples in the action's time; `fallback` is for a curve with no keys."""
+        """Plan the keys for samples on `frames` of the action. An empty curve is `fallback`."""
         self.curve = curve
-        old = actions.read_key_points(curve)[:, 0]
-        self._layout = layout = _layout(old.tobytes(), frames.astype(float).tobytes(), window)
-        source = _unmodified(curve, layout.frames) if len(old) else fallback[layout.samples]
+        old = keys.read(curve, keys.POINTS + keys.ENUMS + keys.EASING_SETTINGS + keys.SELECTION)
+        old_frames = old["co"][:, 0]
+        if actions.cycles(curve):
+            old_frames = _rolled(old_frames, window)
+        order = np.argsort(old_frames, kind="stable")
+        old = {name: column[order] for name, column in old.items()}
+        samples = frames.astype(float).tobytes()
+        self._layout = layout = _layout(old_frames[order].tobytes(), samples, window)
+        source = _unmodified(curve, layout.frames) if len(order) else fallback[layout.samples]
         places = np.stack([layout.frames, source], axis=1)
-        self._keys = {name: np.full(len(places), number) for name, number in _fresh_key().items()}
-        self._keys["type"][layout.slots] = actions.read_key_enums(curve, "type")[layout.theirs]
-        self._keys |= {name: places.copy() for name in _POINTS}
+        count = len(places)
+        fresh: keys.Columns = {name: places.copy() for name in keys.POINTS}
+        fresh |= {name: np.full(count, keys.enum(name, item)) for name, item in _FRESH_KEY.items()}
+        fresh |= {name: np.zeros(count, dtype=bool) for name in keys.SELECTION}
+        for name in ("type", *keys.SELECTION):
+            fresh[name][layout.slots] = old[name][layout.theirs]
         first = int(layout.before.sum())
-        self._own = slice(first, first + len(places))
-        if first or layout.after.any():
-            self._keep_the_rest()
+        self._own = slice(first, first + count)
+        self._keys = _joined(old, fresh, layout) if first or layout.after.any() else fresh
         self._laid_out = False
 
-    def _keep_the_rest(self) -> None:
-        fresh, before, after = self._keys, self._layout.before, self._layout.after
-        keys = {name: actions.read_key_points(self.curve, name) for name in _POINTS}
-        keys |= {name: actions.read_key_enums(self.curve, name) for name in _ENUMS}
-        free, vector = (actions.key_enum("handle_left_type", name) for name in ("FREE", "VECTOR"))
-        keys["handle_left_type"][:] = keys["handle_right_type"][:] = free
-        for outside, edge, side, inner in (
-            (before, 0, "left", "right"),
-            (after, -1, "right", "left"),
-        ):
-            if outside.any():  # the edge key's outer handle and segment stay as they were
-                key = np.abs(keys["co"][:, 0] - self._layout.frames[edge]).argmin()
-                fresh[f"handle_{side}"][edge] = keys[f"handle_{side}"][key]
-                fresh[f"handle_{side}_type"][edge] = free
-                fresh[f"handle_{inner}_type"][edge] = vector
-                for name in ("interpolation", "easing") if side == "right" else ():
-                    fresh[name][edge] = keys[name][key]
-        self._keys = {
-            name: np.concatenate([keys[name][before], fresh[name], keys[name][after]])
-            for name in keys
-        }
-
     def write(self, change: Floats) -> None:
-        """The source plus a change at each sample."""
-        points, keys = self.curve.keyframe_points, self._keys
-        if not self._laid_out:
-            points.clear()
-            points.add(len(keys["co"]))
-            for name in _ENUMS:
-                points.foreach_set(name, keys[name].astype(np.int32))
-            self._laid_out = True
-        change = change[self._layout.samples] * self._layout.solved
-        for name in _POINTS:
-            values = keys[name].copy()
-            values[self._own, 1] += change
-            points.foreach_set(name, values.astype(np.float32).ravel())
+        """Set the curve to the source plus a change at each sample."""
+        points = {name: self._keys[name].copy() for name in keys.POINTS}
+        for column in points.values():
+            column[self._own, 1] += change[self._layout.samples] * self._layout.solved
+        if self._laid_out:
+            keys.overwrite(self.curve, **points)
+        else:
+            keys.write(self.curve, **(self._keys | points))
+        self._laid_out = True
         self.curve.update()
 
 
-@cache
-def _fresh_key() -> dict[str, int]:
-    items = ("GENERATED", "BEZIER", "AUTO", "AUTO_CLAMPED", "AUTO_CLAMPED")
-    return {name: actions.key_enum(name, item) for name, item in zip(_ENUMS, items, strict=True)}
+def _rolled(frames: Floats, window: tuple[float, float]) -> Floats:
+    """Return the frames of a cycling curve's keys in the window, if that is one period long."""
+    start, end = window
+    if len(frames) < 2 or abs(np.ptp(frames) - (end - start)) >= SHORTEST_STEP:
+        return frames
+    if abs(frames[0] - start) < SHORTEST_STEP:
+        return frames
+    return start + (frames - start) % (end - start)
 
 
-def _unmodified(curve: Any, frames: Floats) -> Floats:
-    """The curve's values under its modifiers, which stay on it. Cycles only repeats the keys."""
+def _joined(old: keys.Columns, fresh: keys.Columns, layout: _Layout) -> keys.Columns:
+    """Return the fresh keys between the old ones that stay, whose segments keep their shape."""
+    free, vector = (keys.enum("handle_left_type", name) for name in ("FREE", "VECTOR"))
+    old["handle_left_type"][:] = old["handle_right_type"][:] = free
+    nearest_old = nearest(old["co"][:, 0], layout.frames)
+    fresh |= {name: old[name][nearest_old] for name in keys.EASING_SETTINGS}
+    for outside, edge, side, inner in (
+        (layout.before, 0, "left", "right"),
+        (layout.after, -1, "right", "left"),
+    ):
+        if outside.any():  # the edge key's outer handle and segment stay as they were
+            key = nearest_old[edge]
+            fresh[f"handle_{side}"][edge] = old[f"handle_{side}"][key]
+            fresh[f"handle_{side}_type"][edge] = free
+            fresh[f"handle_{inner}_type"][edge] = vector
+            for name in ("interpolation", "easing") if side == "right" else ():
+                fresh[name][edge] = old[name][key]
+    return {
+        name: np.concatenate([column[layout.before], fresh[name], column[layout.after]])
+        for name, column in old.items()
+    }
+
+
+def _unmodified(curve: FCurve, frames: Floats) -> Floats:
+    """Return the curve's values under its modifiers, which stay on it. Cycles only repeats keys."""
     active = [
         modifier for modifier in curve.modifiers if not modifier.mute and modifier.type != "CYCLES"
     ]
     for modifier in active:
         modifier.mute = True
-    values = actions.evaluate(curve, frames)
+    values = keys.evaluate(curve, frames)
     for modifier in active:
         modifier.mute = False
     return values

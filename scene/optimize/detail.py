@@ -1,58 +1,44 @@
-"""The detail of a result: what it is solved in, and few, editable keys in place of one a frame."""
+"""Few Keys: a result with few, editable keys in place of one a frame."""
 
 from collections.abc import Generator
-from typing import Any
 
 import numpy as np
+from bpy.types import FCurve
 
 from ...solver.arrays import Floats
-from ...solver.errors import InputError
 from ...solver.findings import Finding
+from ...solver.planning.plan import Plan
 from ...solver.planning.tags import Grip, Hold, Reach
-from ...solver.wavelets.detail import Detail
-from ..settings.detail import FORMAT_VERSION
-from .held_objects import linked
+from ..settings.access import detail_settings, thinning_record
+from .reading import Reading
 
 PLANTED_SHARE = 0.2  # of the tolerance, for a part that is planted, holds, is held or reaches
 UNCHANGED = 2e-5  # of the figure's size, outside the window; single precision shows little less
 
 
-def read_detail(obj: Any) -> Detail | None:
-    settings = obj.spacetime_detail
-    if settings.format_version > FORMAT_VERSION:
-        raise InputError(
-            f'The Detail settings of "{obj.name}" were saved by a newer Spacetime Motion. '
-            "Update the add-on"
-        )
-    if settings.few_keys and not 0 < settings.tolerance < np.inf:
-        raise InputError(f"The tolerance cannot be {settings.tolerance:g}. Retype it")
-    if settings.basis == "FRAMES":
-        return None
-    return Detail(settings.basis, settings.locked_levels if settings.basis != "BSPLINE" else 0)
-
-
 def thin(
-    scene: Any, playback: Any, reading: Any, outcome: Any, curves: list[Any]
+    reading: Reading, plan: Plan, curves: list[FCurve]
 ) -> Generator[None, None, list[Finding]]:
-    """Of the written curves of the action that is playing."""
-    stats = playback.action.spacetime_detail
+    """Remove keys from `curves` while every body stays within the tolerance, or say why not."""
+    inputs, metres = reading.inputs, reading.rig.units.metres
+    scene, playback = inputs.scene, inputs.playback
+    stats = thinning_record(playback.action)
     stats.keys_before = 0
     # A throw is thinned as a whole, if any of its objects asks for it.
-    cast = [playback.obj, *linked(scene, playback.obj).objects]
-    settings = next((obj.spacetime_detail for obj in cast if obj.spacetime_detail.few_keys), None)
+    cast = [inputs.obj, *(inputs.cast.objects if inputs.cast else ())]
+    settings = next((own for own in map(detail_settings, cast) if own.few_keys), None)
     if settings is None or not curves:
         return []
     from .detail_curves import DenseCurve  # these load scipy's splines
     from .detail_thinning import Watch, thin_curves
 
-    plan, figure = outcome.plan, reading.figure
-    clip = plan.clip
+    figure, clip = reading.rig.figure, plan.clip
     poses = np.isin(np.arange(len(clip.frames)), clip.poses) & (not clip.is_baked)
-    channels = reading.keying.channels.values()
+    channels = reading.rig.keying.properties.values()
     baked = [curve for channel in channels if channel.baked for curve in channel.curves.values()]
     in_action = playback.to_action(clip.frames)
     dense = [DenseCurve(curve, in_action, clip.frozen, poses, curve in baked) for curve in curves]
-    limits = _limits(plan, settings.tolerance)[:, figure.body_of] / reading.metres
+    limits = _limits(plan, settings.tolerance)[:, figure.body_of] / metres
     watch = Watch(scene, figure.nodes, figure.anatomy)
     distances = yield from thin_curves(watch, dense, clip.frames, limits, plan.timeline.loops)
     if distances is None:
@@ -61,14 +47,14 @@ def thin(
         return [Finding.of("DETAIL", clip.frames[0], clip.frames[-1], 0.0, problem, fix)]
     stats.keys_before = sum(map(len, dense))
     stats.keys_after = sum(len(curve.keyframe_points) for curve in curves)
-    stats.distance = distances.max() * reading.metres
+    stats.distance = distances.max() * metres
     return []
 
 
-def _limits(plan: Any, tolerance: float) -> Floats:
-    """(K, B) metres that each body may move."""
+def _limits(plan: Plan, tolerance: float) -> Floats:
+    """Return the metres that each body may move, (K, B)."""
     clip = plan.clip
-    planted = plan.footfalls.pinned @ (clip.probes.body[:, None] == np.arange(len(clip.names)))
+    planted = plan.schedule.pinned @ (clip.probes.body[:, None] == np.arange(len(clip.names)))
     for tag in clip.tags:
         planted[tag.samples, tag.body] |= isinstance(tag, Reach | Hold | Grip)
     limits = np.where(planted, PLANTED_SHARE * tolerance, tolerance)

@@ -1,36 +1,40 @@
 """One written F-curve, and the keys that can be taken out of it."""
 
-from typing import Any
-
 import numpy as np
+from bpy.types import FCurve
 from scipy.interpolate import CubicHermiteSpline
 
 from ...solver.arrays import Floats, Ints, Mask
 from ...solver.key_reduction import fewest_keys
-from ..animation import actions
-from ..rig.keying import SAME_FRAME, nearest
+from ..animation import keys
+from ..animation.timing import nearest
+from ..rig.keying import ON_A_SAMPLE
 
-_ENUMS = ("type", "interpolation", "easing", "handle_left_type", "handle_right_type")
-_POINTS = ("co", "handle_left", "handle_right")
 ROUNDING = 4e-7  # of single precision
 
 
 class DenseCurve:
-    def __init__(self, curve: Any, frames: Floats, frozen: Mask, poses: Mask, baked: bool) -> None:
-        """`frames` are the samples in the action's time. A curve with no key of the animator's
-        keeps one at each of the `poses`. A `baked` one has only samples, whatever their type."""
+    """A curve with a key on every sample, which can be thinned and restored many times."""
+
+    def __init__(
+        self, curve: FCurve, frames: Floats, frozen: Mask, poses: Mask, baked: bool
+    ) -> None:
+        """Read a curve whose samples are on `frames` of the action.
+
+        A curve with no key of the animator's keeps one at each of the `poses`. A `baked` one has
+        only samples, whatever their type.
+        """
         self.curve = curve
-        self._dense = {name: actions.read_key_points(curve, name) for name in _POINTS}
-        self._dense |= {name: actions.read_key_enums(curve, name) for name in _ENUMS}
+        self._dense = keys.read(curve) | keys.read(curve, keys.SELECTION)
         self._frames, self._values = self._dense["co"].T
         rising = np.argsort(frames)
         self._samples = rising[nearest(frames[rising], self._frames)]
-        spare = self._dense["type"] == actions.key_enum("type", "GENERATED")
+        spare = self._dense["type"] == keys.enum("type", "GENERATED")
         if spare.all():
             spare &= ~poses[self._samples]
         if baked:
             spare |= ~frozen[self._samples]
-        spare &= np.abs(frames[self._samples] - self._frames) <= 2 * SAME_FRAME
+        spare &= np.abs(frames[self._samples] - self._frames) <= ON_A_SAMPLE
         spare[[0, -1]] = False
         self._spare = spare
         self._stretch = np.flatnonzero(np.convolve(spare, np.ones(3))[1:-1])
@@ -45,11 +49,12 @@ class DenseCurve:
         return len(self._frames)
 
     def restore(self, shift: float = 0.0) -> None:
-        self._put(self._dense | {name: self._dense[name] + [0, shift] for name in _POINTS})
+        """Put all the keys back, with `shift` added to their values."""
+        self._put(self._dense | {name: self._dense[name] + [0, shift] for name in keys.POINTS})
         self.misses[:], self._earlier = 0, None
 
     def thin(self, allowed: Floats, loops: bool) -> None:
-        """Within `allowed` of the dense curve at each sample."""
+        """Keep the fewest keys that stay within `allowed` of the dense curve at each sample."""
         own = self._stretch
         if not len(own):
             return
@@ -65,36 +70,33 @@ class DenseCurve:
             kept[own],
             loops and len(own) == len(self),
         )
-        chosen, keys = own[chosen], {name: array.copy() for name, array in self._dense.items()}
+        chosen, thinned = own[chosen], {name: array.copy() for name, array in self._dense.items()}
         self._earlier = chosen
         thirds = np.diff(self._frames[chosen]) / 3
         along = np.c_[np.ones(len(chosen)), slopes]
-        keys["handle_left"][chosen] = keys["co"][chosen] - np.r_[thirds[0], thirds][:, None] * along
-        keys["handle_right"][chosen] = (
-            keys["co"][chosen] + np.r_[thirds, thirds[-1]][:, None] * along
+        thinned["handle_left"][chosen] = (
+            thinned["co"][chosen] - np.r_[thirds[0], thirds][:, None] * along
+        )
+        thinned["handle_right"][chosen] = (
+            thinned["co"][chosen] + np.r_[thirds, thirds[-1]][:, None] * along
         )
         for name in ("handle_left_type", "handle_right_type"):
-            keys[name][chosen] = actions.key_enum(name, "ALIGNED")
+            thinned[name][chosen] = keys.enum(name, "ALIGNED")
         for edge, end, outer in (
             (own[0], 0, "handle_left"),
             (own[-1], len(self) - 1, "handle_right"),
         ):
             if edge != end:  # the segment beyond stays as it was
-                keys[outer][edge] = self._dense[outer][edge]
+                thinned[outer][edge] = self._dense[outer][edge]
                 for name in ("handle_left_type", "handle_right_type"):
-                    keys[name][edge] = actions.key_enum(name, "FREE")
+                    thinned[name][edge] = keys.enum(name, "FREE")
         staying = np.r_[np.arange(own[0]), chosen, np.arange(own[-1] + 1, len(self))]
-        self._put({name: array[staying] for name, array in keys.items()})
+        self._put({name: array[staying] for name, array in thinned.items()})
         fitted = CubicHermiteSpline(self._frames[chosen], self._values[chosen], slopes)
         self.misses[self._samples[own]] = np.abs(fitted(self._frames[own]) - self._values[own])
 
-    def _put(self, keys: dict[str, Floats]) -> None:
-        points = self.curve.keyframe_points
-        points.clear()
-        points.add(len(keys["co"]))
-        for name in _ENUMS:
-            points.foreach_set(name, keys[name].astype(np.int32))
-        for name in _POINTS:
-            points.foreach_set(name, keys[name].astype(np.float32).ravel())
+    def _put(self, columns: keys.Columns) -> None:
+        keys.write(self.curve, **columns)
         self.curve.update()
-        self.curve.id_data.update_tag()
+        if action := self.curve.id_data:
+            action.update_tag()

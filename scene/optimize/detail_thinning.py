@@ -8,9 +8,9 @@ get less room at the frames that are still too far off.
 from collections.abc import Generator
 from dataclasses import dataclass
 from itertools import product
-from typing import Any
 
 import numpy as np
+from bpy.types import Scene
 
 from ...solver.arrays import Floats
 from ..rig.anatomy import Anatomy
@@ -27,18 +27,18 @@ PATIENT_PASSES = 9  # after these, a frame that is still off gets its keys back
 class Watch:
     """The parts of a figure, each as the box around its joint and its skin."""
 
-    scene: Any
+    scene: Scene
     nodes: Nodes
     anatomy: Anatomy
 
     def poses(self, frames: Floats) -> Generator[None, None, Floats]:
-        """(frames, parts, 4, 4) as Blender evaluates them."""
+        """Return the parts as Blender evaluates them, (frames, parts, 4, 4)."""
         self.nodes.obj.update_tag(refresh={"TIME"})
         shown = yield from sample(self.scene, self.nodes, frames)
         return rigid_part(shown.world[:, self.anatomy.nodes])
 
     def distances(self, poses: Floats, others: Floats) -> Floats:
-        """(frames, parts) the most that any point of each part has moved."""
+        """Return the most that any point of each part has moved, (frames, parts)."""
         apart, distances = (poses - others)[..., :3, :], np.empty(poses.shape[:2])
         for part, outline in enumerate(self.anatomy.outlines):
             points = np.r_[np.zeros((1, 3)), outline]
@@ -50,7 +50,7 @@ class Watch:
 def thin_curves(
     watch: Watch, curves: list[DenseCurve], frames: Floats, limits: Floats, loops: bool
 ) -> Generator[None, None, Floats | None]:
-    """Returns how far each part ends from where it was, which is within (frames, parts) `limits`.
+    """Thin the curves, and return how far each part has moved, within (frames, parts) `limits`.
 
     If that cannot be reached, the curves are put back and the result is None.
     """
@@ -89,7 +89,7 @@ def thin_curves(
 def _levers(
     watch: Watch, curves: list[DenseCurve], frames: Floats, dense: Floats
 ) -> Generator[None, None, Floats]:
-    """(curves, parts) how far a part moves for each unit of a curve, in the worse of two poses."""
+    """Return how far a unit of each curve moves each part in the worse of two poses."""
     some = np.array([len(frames) // 4, 3 * len(frames) // 5])
     levers = np.zeros((len(curves), dense.shape[1]))
     for lever, curve in zip(levers, curves, strict=True):

@@ -1,116 +1,110 @@
-"""Carries what the animator changed on a result over to the keys that the next run starts from.
+"""Carries what the animator changed on a result over to the keys that the next run starts from."""
 
-Keying over a generated key leaves its type as it was, so edits are found by comparing values.
-"""
-
-import base64
-import json
-from dataclasses import dataclass
-from typing import Any
-
-import bpy
 import numpy as np
+from bpy.types import Action, FCurve
 
 from ...solver.arrays import Floats
-from ..animation import actions
+from ..animation import actions, keys, snapshots
 from ..animation.playback import Playback
-
-SAME_FRAME = 0.01
-
-
-@dataclass(frozen=True)
-class Edit:
-    """Of one curve."""
-
-    path: str
-    index: int
-    group: str
-    keyed: Floats  # (keys, 2) new or changed
-    removed: Floats  # frames
+from ..animation.snapshots import NO_KEYS, Snapshot
+from ..settings.access import result_record
+from . import time_warps
+from .time_warps import TimeWarp
 
 
-def remember(playback: Playback, result: Any) -> None:
-    rows = [
-        (
-            curve.data_path,
-            curve.array_index,
-            base64.b64encode(actions.read_key_points(curve).astype("<f4").tobytes()).decode(),
-        )
-        for curve in playback.fcurves(result)
-    ]
-    result.spacetime.written = json.dumps(rows)
+def remember(playback: Playback, result: Action) -> None:
+    """Store a result's keys as they were written."""
+    result_record(result).written = snapshots.encode(snapshots.take(playback.fcurves(result)))
 
 
-def edits_of(playback: Playback, result: Any) -> list[Edit]:
-    rows = json.loads(result.spacetime.written or "[]")
-    if not rows:
-        return []
-    curves = {(curve.data_path, curve.array_index): curve for curve in playback.fcurves(result)}
-    renamed = _renames(playback.obj, [row[0] for row in rows], [path for path, _ in curves])
-    written = {
-        (_renamed(path, renamed), index): np.frombuffer(base64.b64decode(keys), "<f4").reshape(
-            -1, 2
-        )
-        for path, index, keys in rows
-    }
-    none, edits = np.zeros((0, 2)), []
-    for channel in {**written, **curves}:
-        curve = curves.get(channel)
-        old, new = written.get(channel, none), actions.read_key_points(curve) if curve else none
-        if not np.array_equal(old, new):
-            same = np.isin(new @ [1, 1j], old @ [1, 1j])
-            group = curve.group.name if curve and curve.group else ""
-            edits.append(Edit(*channel, group, new[~same], np.setdiff1d(old[:, 0], new[:, 0])))
-    return edits
+def is_edited(playback: Playback, result: Action) -> bool:
+    """Return whether a key of the result has been added, moved or deleted since it was written."""
+    return bool(snapshots.edits(*_before_and_after(playback, result)))
 
 
-def apply(playback: Playback, edits: list[Edit], action: Any) -> None:
-    slot = playback.slot_in(action)
-    for edit in edits:
-        curve = actions.ensure_fcurve(action, slot, edit.path, edit.index, edit.group)
-        for key in reversed(curve.keyframe_points):
-            if np.any(np.abs(edit.removed - key.co.x) < SAME_FRAME):
-                curve.keyframe_points.remove(key, fast=True)
-        for frame, value in edit.keyed:
-            curve.keyframe_points.insert(frame, value)
-        curve.update()
+def carry_over(playback: Playback, result: Action, source: Action) -> None:
+    """Make the edits of `result` in `source`.
+
+    Generated keys that were only slid or scaled in time do not become the animator's own: the
+    source's keys move as they did.
+    """
+    before, after = _before_and_after(playback, result)
+    groups = {actions.address_of(own): own.group for own in playback.fcurves(result)}
+    slot, retimed = playback.slot_in(source), time_warps.free_timing_of(result)
+
+    def in_source_time(frames: Floats) -> Floats:
+        return playback.to_action(retimed.undone(playback.to_scene(frames)))
+
+    slides = _slides(before, after)
+    unslid = after | {at: _unslid(after[at], slide) for at, slide in slides.items()}
+    for address, edit in snapshots.edits(before, unslid).items():
+        group = groups.get(address)
+        curve = actions.ensure_fcurve(source, slot, *address, group.name if group else "")
+        keys.remove(curve, in_source_time(edit.removed))
+        keys.insert(curve, np.c_[in_source_time(edit.keyed[:, 0]), edit.keyed[:, 1]])
         if not curve.keyframe_points:
-            actions.channels(action, slot).fcurves.remove(curve)
+            actions.channels(source, slot).fcurves.remove(curve)
+    for curve in playback.fcurves(source):
+        if slide := slides.get(actions.address_of(curve)):
+            old = in_source_time(slide.old)
+            time_warps.move_keys(curve, TimeWarp(old, old + slide.new - slide.old))
 
 
-def follow_renames(playback: Playback, shelved: Any) -> None:
-    """Blender renames a bone only in the action that is playing."""
+def follow_renames(playback: Playback, shelved: Action) -> None:
+    """Rename bones in an action that is not playing, which Blender does not do."""
     curves = playback.fcurves(shelved)
-    playing = [curve.data_path for curve in playback.fcurves(playback.action)]
-    renamed = _renames(playback.obj, [curve.data_path for curve in curves], playing)
-    for curve in curves if renamed and shelved.is_editable else ():
-        old = _owner(curve.data_path)
-        if old in renamed:
-            curve.data_path = _renamed(curve.data_path, renamed)
-            if curve.group and old == _prefix(curve.group.name):
-                curve.group.name = playback.obj.path_resolve(renamed[old]).name
+    paths = (_paths(own) for own in (curves, playback.fcurves(playback.action)))
+    renames = snapshots.guessed_renames(playback.obj, *paths)
+    for curve in curves if renames and shelved.is_editable else ():
+        bone = actions.bone_of(curve.data_path)
+        if actions.bone_path(bone) in renames:
+            curve.data_path = snapshots.renamed_path(curve.data_path, renames)
+            if curve.group and curve.group.name == bone:
+                curve.group.name = actions.bone_of(curve.data_path)
 
 
-def _prefix(bone: str) -> str:
-    return f'pose.bones["{bpy.utils.escape_identifier(bone)}"]'
+def _paths(curves: list[FCurve]) -> list[str]:
+    return [curve.data_path for curve in curves]
 
 
-def _owner(path: str) -> str:
-    found = actions.BONE_PATH.match(path)
-    return found.group() if found else ""
+def _before_and_after(playback: Playback, result: Action) -> tuple[Snapshot, Snapshot]:
+    before = snapshots.decode(result_record(result).written)
+    if not before:
+        return {}, {}
+    after = snapshots.take(playback.fcurves(result))
+    paths = ([path for path, _ in own] for own in (before, after))
+    return snapshots.renamed(before, snapshots.guessed_renames(playback.obj, *paths)), after
 
 
-def _renamed(path: str, renamed: dict[str, str]) -> str:
-    owner = _owner(path)
-    return renamed.get(owner, owner) + path[len(owner) :]
+def _slides(before: Snapshot, after: Snapshot) -> dict[actions.CurveAddress, TimeWarp]:
+    """Return the move in time of each curve on which a run of keys was moved together.
+
+    A curve that has also gained or lost keys is tried with the move of the longest other curve.
+    """
+    own = {at: slide for at in before if (slide := _slide(before[at], after.get(at, NO_KEYS)))}
+    if not own:
+        return {}
+    common = max(own.values(), key=lambda slide: len(slide.old))
+    for address in before.keys() & after.keys() - own.keys():
+        old, new = before[address], after[address]
+        if _keys_in_common(old, _unslid(new, common)) > _keys_in_common(old, new):
+            own[address] = common
+    return own
 
 
-def _renames(obj: Any, old_paths: list[str], new_paths: list[str]) -> dict[str, str]:
-    """Pairs, in order, the bones that only the old paths name with those that only the new do."""
-    old, new = (
-        list(dict.fromkeys(filter(None, map(_owner, paths)))) for paths in (old_paths, new_paths)
-    )
-    bones = {_prefix(bone.name) for bone in obj.pose.bones} if obj.pose else set()
-    gone = [owner for owner in old if owner not in new and owner not in bones]
-    come = [owner for owner in new if owner not in old]
-    return dict(zip(gone, come, strict=False)) if len(gone) <= len(come) else {}
+def _slide(before: Floats, after: Floats) -> TimeWarp | None:
+    """Return how a curve's keys moved in time, if most kept their values and neighbours moved."""
+    if len(before) != len(after) or len(before) < 2:
+        return None
+    moved, same = before[:, 0] != after[:, 0], before[:, 1] == after[:, 1]
+    together = (moved[1:] & moved[:-1] & same[1:] & same[:-1]).any()
+    return TimeWarp(before[:, 0], after[:, 0]) if together and same.mean() > 0.5 else None
+
+
+def _unslid(points: Floats, slide: TimeWarp) -> Floats:
+    frames = slide.undone(points[:, 0]).astype(np.float32)  # as Blender had stored them
+    return np.c_[frames, points[:, 1]]
+
+
+def _keys_in_common(one: Floats, other: Floats) -> int:
+    return len(set(map(tuple, one.tolist())) & set(map(tuple, other.tolist())))

@@ -1,9 +1,7 @@
 """Stored formulas, restated for the solver."""
 
-from typing import Any
-
-import bpy
 import numpy as np
+from bpy.types import Object
 
 from ...solver import rotations
 from ...solver.arrays import Floats
@@ -14,38 +12,53 @@ from ...solver.formulas.syntax import FormulaError
 from ...solver.formulas.tag import FormulaTag
 from ...solver.planning.tags import Tag
 from ...solver.spacetime.motion import rigid_inverse, transformed
-from ..animation.playback import playback_of
+from ..animation.timing import nearest
+from ..rig import channels
 from ..rig.figure import Figure
-from ..rig.keying import nearest
-from ..rig.nodes import Sampled, go_to
-from . import retiming
-from .formulas_stored import checked_formulas, compiled_for, scene_object
+from ..rig.nodes import Sampled
+from ..rig.rig import Rig
+from . import time_warps
+from .formulas_stored import compiled_for, scene_object
 from .held_objects import linked
-
-MOST_FRAMES = 5000  # that a key can have moved
-
-
-def named_bones(obj: Any, source: Any) -> set[str]:
-    """Checks the formulas that apply to an action, and returns the bones that they name."""
-    formulas = (compiled_for(obj, stored.text) for stored in checked_formulas(obj, source))
-    names = {name for formula in formulas for name in formula.names}
-    return {name for name in names if obj.pose and name in obj.pose.bones}
+from .inputs import Inputs
 
 
-def solver_tags(
-    obj: Any, source: Any, figure: Figure, sampled: Sampled, frames: Floats, metres: float
-) -> tuple[Tag, ...]:
-    """`frames` are in the source's time, as the formulas' ranges are."""
-    tags = []
+def named_bones(inputs: Inputs) -> set[str]:
+    """Return the bones that an object's formulas name."""
+    return {name for name in _names(inputs) if name in inputs.keying.nodes.index}
+
+
+def named_objects(inputs: Inputs) -> list[Object]:
+    """Return the other objects that an object's formulas name. None may move with the solve."""
+    obj = inputs.obj
+    names = sorted(_names(inputs) - named_bones(inputs) - {obj.name})
+    others = [other for name in names if (other := scene_object(obj, name))]
+    for other in others:
+        if other in obj.children_recursive:
+            raise InputError(
+                f'A formula names "{other.name}", which hangs from "{obj.name}" and so moves with '
+                "the solve. Name the bone that carries it"
+            )
+        if other in linked(inputs.scene, obj).objects:
+            raise InputError(
+                f'A formula of "{obj.name}" names "{other.name}", which is solved with it. '
+                f'Give "{other.name}" a formula of its own'
+            )
+    return others
+
+
+def restated(inputs: Inputs, rig: Rig, sampled: Sampled, frames: Floats) -> tuple[Tag, ...]:
+    """Return the formulas that fall on the samples, whose `frames` are in the source's time."""
+    tags, as_played = [], time_warps.free_timing_of(inputs.playback.action)
     origin = np.zeros((len(frames), 3))
     subjects = {"": Subject(0, origin, origin)}
-    for stored in checked_formulas(obj, source):
+    for stored in inputs.formulas:
         if stored.frame_end < frames[0] - 0.5 or stored.frame_start > frames[-1] + 0.5:
             continue
-        formula = compiled_for(obj, stored.text)
+        formula = compiled_for(inputs.obj, stored.text)
         for name in formula.names.keys() - subjects.keys():
-            subjects[name] = _subject(name, figure, sampled, _as_played(obj, frames), metres)
-        _require_joints(formula, subjects, figure)
+            subjects[name] = _subject(name, rig.figure, sampled, rig.units.metres)
+        _require_joints(formula, subjects, rig.figure)
         first, last = nearest(frames, np.array([stored.frame_start, stored.frame_end])).tolist()
         tags.append(
             FormulaTag(
@@ -54,25 +67,23 @@ def solver_tags(
                 formula=formula,
                 subjects=subjects,
                 weight=stored.weight,
-                start_frame=float(_as_played(obj, np.array(stored.frame_start))),
+                start_frame=float(as_played(np.array(stored.frame_start))),
             )
         )
     return tuple(tags)
 
 
-def _as_played(obj: Any, frames: Floats) -> Floats:
-    """Frames of the source, after Free Timing has moved them."""
-    playback = playback_of(obj)
-    assert playback is not None
-    played = np.arange(np.floor(frames.min()) - MOST_FRAMES, frames.max() + MOST_FRAMES)
-    return np.interp(frames, retiming.in_source_time(playback.action, played), played)
+def _names(inputs: Inputs) -> set[str]:
+    return {name for own in inputs.formulas for name in compiled_for(inputs.obj, own.text).names}
 
 
-def _subject(name: str, figure: Figure, sampled: Sampled, frames: Floats, metres: float) -> Subject:
+def _subject(name: str, figure: Figure, sampled: Sampled, metres: float) -> Subject:
     nodes = figure.nodes
     node = nodes.index.get(name, 0 if name == nodes.obj.name else -1)
     if node < 0:
-        path = _path(scene_object(nodes.obj, name), figure, sampled, frames) * metres
+        other = scene_object(nodes.obj, name)
+        assert other is not None
+        path = sampled.others[other][:, :3, 3] * metres
         return Subject(-1, path, path)
     ends = [
         transformed(sampled.world[:, node], np.array([0, y, 0])) for y in (0, nodes.lengths[node])
@@ -89,26 +100,17 @@ def _subject(name: str, figure: Figure, sampled: Sampled, frames: Floats, metres
 
 
 def _is_carried(figure: Figure, node: int) -> bool:
-    """Whether the solve can move a node. It leaves alone what the figure only hangs from."""
-    controls = figure.controls
-    movers = [
-        *figure.body_nodes,
-        *controls.turning.values(),
-        *controls.poles,
-        *controls.swivels,
-        *(limb.target for limb in controls.limbs),
-        *([] if controls.moving is None else [controls.moving]),
-    ]
+    """Return whether the solve can move a node. It leaves what the figure only hangs from."""
+    movers = [*figure.body_nodes, *figure.controls.part_of()]
     return bool(figure.nodes.subtree[movers, node].any())
 
 
 def _rest_and_angles(figure: Figure, sampled: Sampled, body: int) -> tuple[Floats, Floats]:
-    """The body in its parent body with no rotation of its own, and its angles in the source."""
+    """Return the body in its parent with no rotation of its own, and its angles in the source."""
     nodes, node, turned = figure.nodes, int(figure.body_nodes[body]), sampled.rigid[..., :3, :3]
-    rest = np.tile(np.eye(3), (len(turned), 1, 1))
+    rest: Floats = np.tile(np.eye(3), (len(turned), 1, 1))
     if node:
-        parent = nodes.parents[node]
-        rest = turned[:, parent] @ nodes.rest[parent, :3, :3].T @ nodes.rest[node, :3, :3]
+        rest = channels.rest_frame(nodes, node, sampled)
     own, order = rotations.transposed(rest) @ turned[:, node], nodes.euler_order(node)
     if nodes.rotation_channel(node) == "rotation_euler":
         angles = rotations.matrix_to_euler(own, order, sampled.channels["rotation_euler"][:, node])
@@ -119,34 +121,6 @@ def _rest_and_angles(figure: Figure, sampled: Sampled, body: int) -> tuple[Float
     if figure.parents[body] >= 0:
         rest = rotations.transposed(turned[:, figure.body_nodes[figure.parents[body]]]) @ rest
     return rest, angles
-
-
-def _path(other: Any, figure: Figure, sampled: Sampled, frames: Floats) -> Floats:
-    """(K, 3) of an object that is not being solved."""
-    obj, above = figure.nodes.obj, other.parent
-    while above is not None and above != obj:
-        above = above.parent
-    if above is not None:
-        raise InputError(
-            f'A formula names "{other.name}", which hangs from "{obj.name}" and so moves with the '
-            "solve. Name the bone that carries it"
-        )
-    scene: Any = bpy.context.scene
-    if other in linked(scene, obj).objects:
-        raise InputError(
-            f'A formula of "{obj.name}" names "{other.name}", which is solved with it. '
-            f'Give "{other.name}" a formula of its own'
-        )
-    if other in sampled.others:
-        return sampled.others[other][:, :3, 3]
-    path, current = np.empty((len(frames), 3)), scene.frame_current + scene.frame_subframe
-    try:
-        for index, frame in enumerate(frames):
-            go_to(scene, frame)
-            path[index] = other.matrix_world.translation
-    finally:
-        go_to(scene, current)
-    return path
 
 
 def _require_joints(formula: Formula, subjects: dict[str, Subject], figure: Figure) -> None:

@@ -3,33 +3,41 @@
 import difflib
 import math
 from functools import lru_cache
-from typing import Any
+
+from bpy.types import Action, Object, Scene
 
 from ...solver.errors import InputError
 from ...solver.formulas.formula import Formula
 from ...solver.formulas.syntax import FormulaError, parse
-from . import results
+from ..animation import versions
+from ..rig.units import Units
+from ..selection import active_bone, pose_bones
+from ..settings.access import (
+    formula_settings,
+)
+from ..settings.formulas import SpacetimeFormula
+from . import renames, results
 
-FORMAT_VERSION = 1
 MOST_FORMULAS = 100
 
 
-def require_known_format(obj: Any) -> None:
-    if obj.spacetime_formulas.format_version > FORMAT_VERSION:
-        raise InputError(
-            f'The formulas of "{obj.name}" were saved by a newer Spacetime Motion. '
-            "Update the add-on"
-        )
+def require_known_format(obj: Object) -> None:
+    """Refuse formulas that a later release has saved."""
+    versions.require_known(formula_settings(obj).format_version, f'A formula of "{obj.name}"')
 
 
-def add_formula(obj: Any, text: str, start: float, end: float, weight: float = 1.0) -> Any:
+def add_formula(
+    obj: Object, text: str, start: float, end: float, weight: float = 1.0
+) -> SpacetimeFormula:
+    """Add a formula for the animation that the object plays, and make it the active one."""
     require_known_format(obj)
     _require_numbers(start, end, weight)
     compiled_for(obj, text)
-    settings = obj.spacetime_formulas
+    settings = formula_settings(obj)
     if len(settings.formulas) >= MOST_FORMULAS:
         raise InputError(f'"{obj.name}" has {MOST_FORMULAS} formulas, the limit. Remove some')
-    settings.format_version = FORMAT_VERSION
+    versions.stamp(settings)
+    renames.follow_renamed_bones(obj)
     stored = settings.formulas.add()
     stored.text, stored.frame_start, stored.frame_end, stored.weight = text, start, end, weight
     stored.action = results.source_and_result(obj)[0]
@@ -37,27 +45,25 @@ def add_formula(obj: Any, text: str, start: float, end: float, weight: float = 1
     return stored
 
 
-def starter(obj: Any, scene: Any) -> str:
-    """A formula to edit, which the pose already meets."""
+def starter(obj: Object, scene: Scene) -> str:
+    """Return a formula to edit, which the pose already meets."""
     name, place = obj.name, obj.matrix_world.translation
-    if obj.pose and obj.pose.bones:
-        active = obj.data.bones.active
-        bone = obj.pose.bones.get(active.name if active else "", obj.pose.bones[0])
+    if bone := active_bone(obj) or next(iter(pose_bones(obj)), None):
         name, place = bone.name, obj.matrix_world @ bone.head
-    units = scene.unit_settings
-    height = place.z * (1.0 if units.system == "NONE" else units.scale_length)
+    height = place.z * Units.of(scene).metres
     quote = "'" if '"' in name else '"'
     return f"z({quote}{name}{quote}) >= {math.floor(100 * height) / 100:g}"
 
 
-def follow(obj: Any, original: Any, source: Any) -> None:
-    """The formulas of one action go over to the edited copy that replaces it."""
-    for stored in obj.spacetime_formulas.formulas:
+def follow(obj: Object, original: Action, source: Action) -> None:
+    """Give the formulas of one action to the edited copy that replaces it."""
+    for stored in formula_settings(obj).formulas:
         if stored.action == original:
             stored.action = source
 
 
-def fault(obj: Any, stored: Any) -> InputError | None:
+def fault(obj: Object, stored: SpacetimeFormula) -> InputError | None:
+    """Return what is wrong with a formula, if anything is."""
     try:
         _require_numbers(stored.frame_start, stored.frame_end, stored.weight)
         compiled_for(obj, stored.text)
@@ -66,10 +72,10 @@ def fault(obj: Any, stored: Any) -> InputError | None:
     return None
 
 
-def checked_formulas(obj: Any, source: Any) -> list[Any]:
-    """Those that apply to an action."""
+def checked_formulas(obj: Object, source: Action | None) -> list[SpacetimeFormula]:
+    """Return the formulas that apply to an action, and refuse one that has a fault."""
     require_known_format(obj)
-    formulas, own = obj.spacetime_formulas.formulas, []
+    formulas, own = formula_settings(obj).formulas, []
     if len(formulas) > MOST_FORMULAS:
         raise InputError(f'"{obj.name}" has more than {MOST_FORMULAS} formulas. Remove some')
     for number, stored in enumerate(formulas, 1):
@@ -80,8 +86,8 @@ def checked_formulas(obj: Any, source: Any) -> list[Any]:
     return own
 
 
-def compiled_for(obj: Any, text: str) -> Formula:
-    """With every name a bone of the object, or an object in its scene."""
+def compiled_for(obj: Object, text: str) -> Formula:
+    """Compile a formula, in which every name must be a bone of the object or in its scene."""
     formula = _compiled(text)
     if isinstance(formula, tuple):
         raise FormulaError(text, *formula)
@@ -95,13 +101,14 @@ def compiled_for(obj: Any, text: str) -> Formula:
     return formula
 
 
-def scene_object(obj: Any, name: str) -> Any:
+def scene_object(obj: Object, name: str) -> Object | None:
+    """Return the object of that name in a scene that `obj` is in."""
     return next((scene.objects[name] for scene in obj.users_scene if name in scene.objects), None)
 
 
 @lru_cache(maxsize=2 * MOST_FORMULAS)
 def _compiled(text: str) -> Formula | tuple[int, str, str]:
-    """Faults are remembered too, because a panel asks at every redraw."""
+    """Return a formula or its fault. Both are cached, because a panel asks at every redraw."""
     try:
         parse(text)  # most bad text is refused before sympy loads
         from ...solver.formulas.symbolic import compiled

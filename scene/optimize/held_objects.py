@@ -1,9 +1,15 @@
 """The objects that are solved together: figures, and the props that their Hold tags name."""
 
+from contextlib import ExitStack
 from dataclasses import dataclass
-from typing import Any
+
+from bpy.types import Object, Scene
 
 from ...solver.errors import InputError
+from ..animation import pose
+from ..settings.access import (
+    object_settings,
+)
 from . import results
 
 MOST_OBJECTS = 8
@@ -11,22 +17,28 @@ MOST_OBJECTS = 8
 
 @dataclass(frozen=True)
 class Cast:
-    figures: list[Any]
-    props: list[Any]
+    """The objects of one solve."""
+
+    figures: list[Object]
+    props: list[Object]
 
     @property
-    def objects(self) -> list[Any]:
+    def objects(self) -> list[Object]:
         return self.figures + self.props
 
 
-def _held_props(obj: Any) -> list[Any]:
-    tags = [tag for tag in obj.spacetime.tags if tag.kind == "HOLD" and tag.enabled and tag.target]
+def _held_props(obj: Object) -> list[Object]:
+    tags = [
+        tag
+        for tag in object_settings(obj).tags
+        if tag.kind == "HOLD" and tag.enabled and tag.target
+    ]
     source = results.source_and_result(obj)[0] if tags else None
     return [tag.target for tag in tags if tag.action in (None, source)]
 
 
-def linked(scene: Any, obj: Any) -> Cast:
-    """Everything that passes a prop to or from this object, however indirectly."""
+def linked(scene: Scene, obj: Object) -> Cast:
+    """Return everything that passes a prop to or from this object, however indirectly."""
     holders = {other: held for other in scene.objects if (held := _held_props(other))}
     members = [obj]
     for member in members:
@@ -36,7 +48,8 @@ def linked(scene: Any, obj: Any) -> Cast:
     return Cast([member for member in members if member not in props], props)
 
 
-def checked_cast(scene: Any, obj: Any) -> Cast:
+def checked_cast(scene: Scene, obj: Object) -> Cast:
+    """Return the cast of an object, and refuse one that cannot be solved together."""
     cast = linked(scene, obj)
     if len(cast.objects) > MOST_OBJECTS:
         raise InputError(
@@ -49,7 +62,7 @@ def checked_cast(scene: Any, obj: Any) -> Cast:
                 f'"{prop.name}" is held, so it has to be a plain object that holds nothing. '
                 "Change the Hold tag"
             )
-        if prop.parent or prop.constraints or any(prop.lock_location):
+        if prop.parent or prop.constraints or any(prop.lock_location[:]):
             raise InputError(
                 f'"{prop.name}" is held, so it has to move freely. Clear its parent, '
                 "constraints and locks"
@@ -57,12 +70,16 @@ def checked_cast(scene: Any, obj: Any) -> Cast:
     return cast
 
 
-def together(obj: Any) -> list[Any]:
-    """The editable objects whose results belong with this one's."""
+def together(obj: Object) -> list[Object]:
+    """Return the editable objects whose results belong with this one's."""
     objects = linked(obj.users_scene[0], obj).objects if obj.users_scene else [obj]
     return [other for other in objects if other == obj or not other.library]
 
 
-def show(obj: Any, source: bool) -> None:
-    for member in together(obj):
-        results.show(member, source)
+def show(obj: Object, source: bool) -> None:
+    """Play the sources of an object and its cast, or else their results."""
+    with ExitStack() as kept:
+        for scene in obj.users_scene[:1]:
+            kept.enter_context(pose.unkeyed_pose_kept(scene))
+        for member in together(obj):
+            results.show(member, source)

@@ -3,191 +3,149 @@
 Closing the steps at any point leaves the scene as it was.
 """
 
-import json
 import time
-from collections.abc import Generator
-from contextlib import ExitStack
-from dataclasses import replace
-from typing import Any, TypeVar
+from collections.abc import Generator, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import TypeVar
 
 import numpy as np
+from bpy.types import Action, Context, Object
 
 from ...solver.errors import InputError
-from ...solver.findings import Finding
 from ...solver.planning import solving
 from ...solver.planning.tags import FreeTime
 from ...solver.spacetime.warm_start import WarmStart
-from .. import wiggle
+from ..animation import pose, sampling, versions, visibility
 from ..animation.playback import Playback, playback_of
-from ..rig.nodes import go_to
-from . import detail, last_solve, ranges, reports, results, retiming, tags, working_copy
+from ..rig.skin import skin_objects
+from ..settings.access import object_settings
+from . import detail, last_solve, ranges, remarks, renames, reporting, results, retiming, tags
 from .held_objects import checked_cast
-from .reading import Reading, own_range, read, survey
-from .requirements import editable_playback, require_editable, require_evaluated
-from .working_copy import Stage
-from .writing import Mismatch, Writer
+from .inputs import Inputs, read_inputs
+from .reading import Reading, read, resampled
+from .requirements import editable_playback, exists, require_editable
+from .working_copy import WorkingCopy, lend_action, working_copy
+from .writing import Writer
 
-NOTICEABLE_MISMATCH = 0.01  # of the figure's height
 PREVIEW_SHARE = 0.2  # of the time, at most, goes to showing the motion so far
-T = TypeVar("T")
+Result = TypeVar("Result")
+Steps = Generator[None, None, Result]
 
 
 class Job:
-    def __init__(self, context: Any, obj: Any, live: bool = False) -> None:
-        self._cast = checked_cast(context.scene, obj)
+    """The work on one object, and on those that Hold tags link with it."""
+
+    def __init__(self, context: Context, obj: Object, live: bool = False) -> None:
+        assert context.scene is not None
+        self._scene = context.scene
+        self._cast = checked_cast(self._scene, obj)
         # A prop that has no animation yet stands for whoever holds it.
         lead = obj if playback_of(obj) or not self._cast.props else self._cast.figures[0]
-        self.playback: Playback = editable_playback(context, lead)
+        self.playback: Playback = editable_playback(self._scene, lead)
         self.live = live  # show the motion while it is being solved
         self.stop_early = False
         self.progress = 0.0
-        self._context = _Place(context.scene, context.view_layer)
 
     def require_object(self) -> None:
-        if not all(map(working_copy.exists, self._cast.objects)):
+        """Refuse to go on if one of the objects has been deleted."""
+        if not all(map(exists, self._cast.objects)):
             raise InputError("The object was deleted during the solve, so nothing was changed")
 
-    def optimize(self, warm_start: bool = False) -> Generator[None, None, None]:
-        """With `warm_start` the solve begins at the last result, and so ends sooner."""
-        scene, objects = self._context.scene, self._cast.objects
+    def optimize(self, warm_start: bool = False) -> Steps[None]:
+        """Solve, and play the result. With `warm_start` the solve begins at the last result."""
+        objects = self._cast.objects
         start = last_solve.start_of(objects[0]) if warm_start else WarmStart()
-        with ExitStack() as always, ExitStack() as undo:
-            always.callback(go_to, scene, scene.frame_current + scene.frame_subframe)
-            stages = [self._stage(obj, always, undo) for obj in objects]
-            readings = yield from self._read(stages)
+        with self._scene_kept(objects), ExitStack() as playing, ExitStack() as undo:
+            copies = [self._working_copy(obj, playing, undo) for obj in objects]
+            inputs = [
+                read_inputs(self._scene, copy.playback, copy.original, self._cast)
+                for copy in copies
+            ]
+            readings = yield from self._read(inputs)
             if any(reading.clip.tagged(FreeTime) for reading in readings):
-                readings = yield from self._retime(stages, readings[0])
-            writers, outcomes = yield from self._solve(stages, readings, start)
-            remarks = []
-            for stage, reading, writer, outcome in zip(
-                stages, readings, writers, outcomes, strict=True
-            ):
-                mismatch = yield from writer.write(scene, outcome.to_world)
-                stage.restep(writer.curves)
-                thinning = yield from detail.thin(
-                    scene, stage.playback, reading, outcome, writer.curves
-                )
-                remarks.append([*thinning, *_mismatch_findings(mismatch)])
-            texts = []
-            for reading, outcome, own in zip(readings, outcomes, remarks, strict=True):
-                yield
-                others = [
-                    f for other in outcomes if other is not outcome for f in other.report.findings
-                ]
-                texts.append(
-                    (yield from reports.as_text("OPTIMIZE", reading, outcome, own + others))
-                )
-            for stage, outcome, text in zip(stages, outcomes, texts, strict=True):
-                stage.playback.obj.spacetime.report = text
-                stood = outcome.plan.clip.frames[~outcome.report.flying]
-                stage.result.spacetime.stood = json.dumps(stood.tolist())
-                stage.result.spacetime.real_size = outcome.plan.real_size
-                stage.result.spacetime.treadmill = outcome.plan.treadmill.velocity
+                readings = yield from self._retime(readings)
+            writers, outcomes = yield from self._solve(readings, start)
+            texts = yield from self._finish(copies, writers, outcomes)
             undo.pop_all()
-            for stage in stages:
-                stage.adopt()
+            for copy, text in zip(copies, texts, strict=True):
+                object_settings(copy.playback.obj).report = text
+                copy.adopt()
         last_solve.keep(objects, start)
 
-    def check(self) -> Generator[None, None, None]:
-        source, _ = results.source_and_result(self.playback.obj)
-        reading = yield from self._look(source)
-        options, solved = reading.options, self.playback.action.spacetime
-        if solved.source:
-            size = solved.real_size if options.estimate_size else options.real_size
-            options = replace(options, real_size=size, treadmill=tuple(solved.treadmill))
-        for outcome in solving.check(reading.clip, options):
-            self.progress = outcome.iterate.progress
+    def check(self) -> Steps[None]:
+        """Judge the motion that plays, and store the report. How it was made does not count."""
+        playback, settings = self.playback, object_settings(self.playback.obj)
+        with self._scene_kept([playback.obj]), playback.played_once(), playback.unstepped():
+            reading = yield from self._look(playback, results.source_and_result(playback.obj)[0])
+            for outcome in solving.check(reading.clip, reading.options):
+                self.progress = outcome.iterate.progress
+                yield
+            text = yield from reporting.report_text("CHECK", reading, outcome, [])
+        versions.stamp(settings)
+        settings.report, settings.checked = text, playback.action.name
+
+    def read_source(self) -> Steps[Reading]:
+        """Read the animator's own animation as a solve would see it, whichever is showing."""
+        with self.source_playing() as copy:
+            return (yield from self._look(copy.playback, copy.original))
+
+    @contextmanager
+    def source_playing(self) -> Iterator[WorkingCopy]:
+        """Play what a solve would start from inside the block, and then throw that away."""
+        obj = self.playback.obj
+        with self._scene_kept([obj]), ExitStack() as playing, ExitStack() as undo:
+            yield self._working_copy(obj, playing, undo)
+
+    @contextmanager
+    def _scene_kept(self, objects: list[Object]) -> Iterator[None]:
+        """Have the objects and their meshes evaluated, and keep the playhead and the pose."""
+        scene = self._scene
+        for obj in objects:
+            require_editable(obj)
+            renames.follow_renamed_bones(obj)
+        skins = [skin for obj in objects for skin in skin_objects(scene, obj)]
+        with (
+            pose.unkeyed_pose_kept(scene),
+            visibility.evaluated(scene, objects + skins),
+            sampling.playhead_kept(scene),
+        ):
             yield
-        text = yield from reports.as_text("CHECK", reading, outcome, [])
-        results.stamp(self.playback.obj.spacetime)
-        self.playback.obj.spacetime.report = text
-        self.playback.obj.spacetime.checked = self.playback.action.name
 
-    def read_source(self) -> Generator[None, None, Reading]:
-        """The animator's own animation, whichever is showing."""
-        playback, scene = self.playback, self._context.scene
-        playing, (source, _) = playback.action, results.source_and_result(playback.obj)
-        try:
-            results.swap(playback, source)
-            return (yield from self._look(source))
-        finally:
-            results.swap(playback, playing)
-            go_to(scene, scene.frame_current + scene.frame_subframe)
-
-    def _look(self, source: Any) -> Generator[None, None, Reading]:
-        span = own_range(self._context.scene, self.playback, source)
-        return read(self._context, self.playback, source, span)
-
-    def _stage(self, obj: Any, always: ExitStack, undo: ExitStack) -> Stage:
-        for figure in self._cast.figures:
-            tags.checked_tags(figure, results.source_and_result(figure)[0], self._context.scene)
-        require_editable(obj)
-        require_evaluated(self._context, obj)
-        always.enter_context(wiggle.suspended(obj))
+    def _working_copy(self, obj: Object, playing: ExitStack, undo: ExitStack) -> WorkingCopy:
+        tags.checked_tags(obj, results.source_and_result(obj)[0], self._scene)
         if obj in self._cast.props and playback_of(obj) is None:
-            working_copy.lend_action(obj, undo)
-        return Stage(self._context.scene, editable_playback(self._context, obj), undo)
+            lend_action(obj, undo)
+        return working_copy(self._scene, obj, playing, undo)
 
-    def _range(self, stages: list[Stage]) -> ranges.Range:
-        scene = self._context.scene
-        spans = [
-            own_range(scene, s.playback, s.original) for s in stages[: len(self._cast.figures)]
-        ]
-        if len(stages) == 1:
-            return spans[0]
-        if any(span.frozen.any() for span in spans):
-            raise InputError("A throw is solved from end to end. Set Range to All Keys")
-        keys = [survey(scene, stage.playback)[1].sparse_frames() for stage in stages]
-        aims = [
-            tag.frame_end
-            for prop in self._cast.props
-            for tag in prop.spacetime.tags
-            if tag.kind == "REACH" and tag.enabled
-        ]
-        everything = np.unique(
-            np.concatenate([*keys, aims, *(span.frames[[0, -1]] for span in spans)])
-        )
-        frames = ranges.sample_frames(everything, everything[0], everything[-1])
-        return ranges.Range(frames, np.zeros(len(frames), dtype=bool))
+    def _look(self, playback: Playback, source: Action | None) -> Steps[Reading]:
+        """Read one object alone, with every bone counted and nothing held."""
+        inputs = read_inputs(self._scene, playback, source, cast=None)
+        return read(inputs, ranges.solve_range(inputs), to_rewrite=False)
 
-    def _read(self, stages: list[Stage]) -> Generator[None, None, list[Reading]]:
-        span = self._range(stages)
-        readings = yield from self._read_over(stages, span)
-        count = max(
-            ranges.samples_a_frame(reading.clip, stage.playback.obj.spacetime.samples)
-            for stage, reading in zip(stages, readings, strict=True)
-        )
-        return (
-            readings if count == 1 else (yield from self._read_over(stages, span.subdivided(count)))
-        )
+    def _read(self, inputs: list[Inputs]) -> Steps[list[Reading]]:
+        span, readings = ranges.common_range(inputs), []
+        for own in inputs:
+            readings.append((yield from read(own, span, to_rewrite=True)))
+        return (yield from _finely_sampled(readings))
 
-    def _read_over(
-        self, stages: list[Stage], span: ranges.Range
-    ) -> Generator[None, None, list[Reading]]:
-        readings = []
-        for stage in stages:
-            readings.append(
-                (yield from read(self._context, stage.playback, stage.original, span, self._cast))
-            )
-        return readings
-
-    def _retime(
-        self, stages: list[Stage], reading: Reading
-    ) -> Generator[None, None, list[Reading]]:
-        if len(stages) > 1:
+    def _retime(self, readings: list[Reading]) -> Steps[list[Reading]]:
+        """Move the keys that Free Timing frees, and sample the scene again."""
+        if len(readings) > 1:
             raise InputError(
                 "Free Timing works on one figure, not on a throw. "
                 "Disable the Free Timing tag or the Hold tags"
             )
+        reading = readings[0]
         found = yield from solving.retime(reading.clip, reading.options)
         if np.array_equal(found.old, found.new):
-            return [reading]
-        retiming.retime(stages[0].playback, found.old, found.new)
-        return (yield from self._read(stages))
+            return readings
+        inputs = retiming.retime(reading.inputs, found.old, found.new)
+        reading = yield from resampled(reading, inputs, ranges.solve_range(inputs))
+        return (yield from _finely_sampled([reading]))
 
     def _solve(
-        self, stages: list[Stage], readings: list[Reading], start: WarmStart
-    ) -> Generator[None, None, tuple[list[Writer], list[solving.Outcome]]]:
+        self, readings: list[Reading], start: WarmStart
+    ) -> Steps[tuple[list[Writer], list[solving.Outcome]]]:
         writers: list[Writer] = []
         shown, due = 0, 0.0
         cast = [(own.clip, own.options) for own in readings]
@@ -196,8 +154,8 @@ class Job:
             if not outcomes:
                 continue
             writers = writers or [
-                Writer(stage.playback, reading, outcome.plan)
-                for stage, reading, outcome in zip(stages, readings, outcomes, strict=True)
+                Writer(reading, outcome.plan)
+                for reading, outcome in zip(readings, outcomes, strict=True)
             ]
             latest = outcomes[0].iterate
             self.progress = latest.progress
@@ -214,30 +172,39 @@ class Job:
             )
         return writers, outcomes
 
+    def _finish(
+        self, copies: list[WorkingCopy], writers: list[Writer], outcomes: list[solving.Outcome]
+    ) -> Steps[list[str]]:
+        """Write each object's curves, and return the text of its report."""
+        texts = []
+        for copy, writer, outcome in zip(copies, writers, outcomes, strict=True):
+            reading = writer.reading
+            mismatch = yield from writer.write(outcome.to_world)
+            copy.restep(writer.curves)
+            more = yield from detail.thin(reading, outcome.plan, writer.curves)
+            more += remarks.of_mismatch(mismatch) + remarks.of_influence(reading, copy.influence)
+            for other in outcomes:
+                yield
+                more += other.report.findings if other is not outcome else []
+            texts.append((yield from reporting.report_text("OPTIMIZE", reading, outcome, more)))
+        return texts
 
-def _mismatch_findings(mismatch: Mismatch) -> list[Finding]:
-    if mismatch.share <= NOTICEABLE_MISMATCH:
-        return []
-    problem = (
-        f'no control puts "{mismatch.bone}" where it was solved to be: '
-        f"it is off by {mismatch.share:.1%} of the height"
+
+def _finely_sampled(readings: list[Reading]) -> Steps[list[Reading]]:
+    """Sample the scene again between the frames, if any of the motion needs that."""
+    count = max(
+        ranges.samples_a_frame(own.clip, object_settings(own.inputs.obj).samples)
+        for own in readings
     )
-    fix = "Key the control that moves it, or use Optimize a Baked Copy"
-    return [Finding.of("MISMATCH", mismatch.frame, mismatch.frame, mismatch.share, problem, fix)]
+    if count == 1:
+        return readings
+    finer = []
+    for own in readings:
+        finer.append((yield from resampled(own, own.inputs, own.span.subdivided(count))))
+    return finer
 
 
-class _Place:
-    """The parts of a context that stay valid from one step to the next."""
-
-    def __init__(self, scene: Any, view_layer: Any) -> None:
-        self.scene, self.view_layer = scene, view_layer
-
-    def evaluated_depsgraph_get(self) -> Any:
-        self.view_layer.update()
-        return self.view_layer.depsgraph
-
-
-def run(steps: Generator[None, None, T]) -> T:
+def run(steps: Steps[Result]) -> Result:
     """Take all the steps at once."""
     while True:
         try:

@@ -1,14 +1,17 @@
-"""What is remembered of an object's last solve while the file is open: where to start the next
-from, and which keys it saw. None of it is saved, and none of it changes what is to be solved."""
+"""What is remembered of an object's last solve while the file is open.
 
-import zlib
+That is where to start the next from, and which keys it saw. None of it is saved, and none of it
+changes what is to be solved.
+"""
+
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-import numpy as np
+from bpy.types import Object
 
-from ..animation import actions
+from ..animation import keys, snapshots
 from ..animation.playback import playback_of
+from ..settings.access import auto_update_is_on
 from . import results
 
 if TYPE_CHECKING:
@@ -16,17 +19,18 @@ if TYPE_CHECKING:
 
 MOST_KEPT = 8
 _starts: dict[int, "WarmStart"] = {}  # by the object's `session_uid`, the oldest first
-_seen: dict[int, tuple[int, int]] = {}
+_seen: dict[int, tuple[int, bytes]] = {}
 
 
-def start_of(obj: Any) -> "WarmStart":
-    from ...solver.spacetime.warm_start import WarmStart
+def start_of(obj: Object) -> "WarmStart":
+    """Return where the object's last solve ended, or an empty start."""
+    from ...solver.spacetime.warm_start import WarmStart  # loads scipy
 
     return _starts.get(obj.session_uid) or WarmStart()
 
 
-def keep(cast: Sequence[Any], start: "WarmStart") -> None:
-    """After a solve of these objects together."""
+def keep(cast: Sequence[Object], start: "WarmStart") -> None:
+    """Remember a solve of these objects together."""
     _starts.pop(cast[0].session_uid, None)
     _starts[cast[0].session_uid] = start
     if len(_starts) > MOST_KEPT:
@@ -35,36 +39,29 @@ def keep(cast: Sequence[Any], start: "WarmStart") -> None:
         accept_keys(obj)
 
 
-def accept_keys(obj: Any) -> None:
+def accept_keys(obj: Object) -> None:
     """Take the keys as they are now to need no update."""
     _seen.pop(obj.session_uid, None)
     keys_changed(obj)
 
 
-def keys_changed(obj: Any) -> bool:
-    """Whether the source or the result was edited since this was last asked."""
+def keys_changed(obj: Object) -> bool:
+    """Return whether the source or the result was edited since this was last asked."""
     playback = playback_of(obj)
-    if playback is None or not obj.spacetime_auto_update.enabled:
+    if playback is None or not auto_update_is_on(obj):
         return False
     source, result = results.source_and_result(obj)
-    if result is None:
+    if source is None or result is None:
         return False
     # Only the places of a result's keys carry over to the next run. Its handles do not.
-    digest = 0
-    for action, names in ((result, ["co"]), (source, ["co", "handle_left", "handle_right"])):
-        for curve in playback.fcurves(action):
-            keys = curve.keyframe_points
-            points = np.empty(2 * len(keys), dtype=np.float32)
-            for name in names:
-                keys.foreach_get(name, points)
-                digest = zlib.crc32(points.data, digest)
-            if action is source:
-                digest = zlib.crc32(actions.read_key_enums(curve, "interpolation").data, digest)
-    now = result.session_uid, digest
+    places = map(keys.read_points, playback.fcurves(result))
+    shapes = map(snapshots.curve_digest, playback.fcurves(source))
+    now = result.session_uid, snapshots.digest(*places, *shapes)
     before, _seen[obj.session_uid] = _seen.get(obj.session_uid, now), now
     return before[0] == now[0] and before != now
 
 
 def forget() -> None:
+    """Drop all that is remembered, as when another file is opened."""
     _starts.clear()
     _seen.clear()

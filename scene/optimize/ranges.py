@@ -1,7 +1,6 @@
 """Which frames are sampled, and which of them are solved."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -10,9 +9,12 @@ from ...solver.arrays import Floats, Mask
 from ...solver.errors import InputError
 from ...solver.planning.clip import EARTH_GRAVITY, Clip
 from ...solver.planning.tags import Velocity
-from ..animation.playback import Playback
-from ..rig.keying import MOST_FRAMES, SAME_FRAME, Keying, nearest
+from ..animation import timing
+from ..rig.keying import SHORTEST_STEP
+from ..settings.access import bone_settings, object_settings
+from .inputs import Inputs
 
+MOST_FRAMES = 5000
 CONTEXT_KEYS = 2  # beyond each end of a window, to tell what is planted in it
 MOST_SAMPLES_A_FRAME = 8
 FASTEST_TURN = 0.9  # radians a sample, of a joint that carries much of the figure
@@ -21,11 +23,21 @@ SIMULATION_STEP = 0.02  # of the figure's unit of time, for passive joints
 
 @dataclass(frozen=True)
 class Range:
+    """The frames that are sampled."""
+
     frames: Floats  # (K,)
     frozen: Mask  # outside the window
     keyed_end: bool = True  # False where a simulation runs on past the last key
 
+    @property
+    def window(self) -> tuple[float, float]:
+        """The first and the last frame that is solved, or that the solved ones join."""
+        joined = self.frames[np.convolve(~self.frozen, np.ones(3))[1:-1] > 0]
+        ends = joined if len(joined) else self.frames
+        return float(ends[0]), float(ends[-1])
+
     def subdivided(self, count: int) -> "Range":
+        """Return the range with `count` steps in place of each."""
         places = np.arange(count * (len(self.frames) - 1) + 1) / count
         frames = np.interp(places, np.arange(len(self.frames)), self.frames)
         frozen = (
@@ -34,25 +46,32 @@ class Range:
         return Range(frames, frozen, self.keyed_end)
 
 
-def frame_rate(scene: Any) -> float:
-    return float(scene.render.fps / scene.render.fps_base)
+def common_range(cast: list[Inputs]) -> Range:
+    """Return the range of objects that are solved together, which covers the keys of them all."""
+    spans = [solve_range(own) for own in cast if not own.is_prop]
+    if len(cast) == 1:
+        return spans[0]
+    if any(span.frozen.any() for span in spans):
+        raise InputError("A throw is solved from end to end. Set Range to All Keys")
+    keys = [own.keying.sparse_frames() for own in cast]
+    aims = [tag.frame_end for own in cast if own.is_prop for tag in own.tags if tag.kind == "REACH"]
+    everything = np.unique(np.concatenate([*keys, aims, *(span.frames[[0, -1]] for span in spans)]))
+    frames = sample_frames(everything, everything[0], everything[-1])
+    return Range(frames, np.zeros(len(frames), dtype=bool))
 
 
-def solve_range(scene: Any, playback: Playback, keying: Keying, simulates: bool) -> Range:
-    settings, strip = playback.obj.spacetime, playback.strip
-    first, last = keying.key_range()
-    if strip:
-        played = playback.to_scene(np.array([strip.action_frame_start, strip.action_frame_end]))
-        first, last = max(first, played.min()), min(last, played.max())
-    single = last - first < SAME_FRAME
-    start, end = first, scene.frame_end if single else last
+def solve_range(inputs: Inputs) -> Range:
+    """Return the window that an object's settings ask for, with some keys on each side of it."""
+    scene, playback, keying = inputs.scene, inputs.playback, inputs.keying
+    settings = object_settings(inputs.obj)
+    first, last = _played_keys(inputs)
+    single = last - first < SHORTEST_STEP
+    start, end = first, timing.scene_range(scene)[1] if single else last
     if settings.range == "CUSTOM":
         start, end = settings.frame_start, settings.frame_end
-    elif settings.range == "SCENE" and scene.use_preview_range:
-        start, end = scene.frame_preview_start, scene.frame_preview_end
     elif settings.range == "SCENE":
-        start, end = scene.frame_start, scene.frame_end
-    runs_on = simulates and end > last and not strip
+        start, end = timing.scene_range(scene, preview=True)
+    runs_on = _simulates(inputs) and end > last and not playback.strip
     if single and not runs_on:
         raise InputError(
             f'"{playback.obj.name}" has keys on one frame only. Key at least two poses'
@@ -66,7 +85,7 @@ def solve_range(scene: Any, playback: Playback, keying: Keying, simulates: bool)
     keys = keying.sparse_frames()
     before = np.r_[first, keys[(keys > first) & (keys < start)]][-CONTEXT_KEYS:][0]
     after = np.r_[keys[(keys > end) & (keys < last)], last][:CONTEXT_KEYS][-1]
-    margin = 2 * frame_rate(scene)
+    margin = 2 * timing.frame_rate(scene)
     frames = sample_frames(
         keys, max(before, round(start - margin)), min(after, round(end + margin))
     )
@@ -75,22 +94,35 @@ def solve_range(scene: Any, playback: Playback, keying: Keying, simulates: bool)
     )
 
 
+def _played_keys(inputs: Inputs) -> tuple[float, float]:
+    """Return the first and last keyed frame that plays. Of a cycle, that is one period."""
+    first, last = inputs.keying.one_cycle() or inputs.keying.key_range()
+    start, end = inputs.playback.first_lap()
+    return max(first, start), min(last, end)
+
+
+def _simulates(inputs: Inputs) -> bool:
+    """Return whether something keeps moving after the last key."""
+    launched = any(tag.kind == "VELOCITY" for tag in inputs.tags)
+    return launched or any(bone_settings(bone).passive for bone in inputs.keying.nodes.owners[1:])
+
+
 def sample_frames(keys: Floats, first: float, last: float) -> Floats:
-    """Every whole frame, except that a key between frames takes the place of the nearest."""
+    """Return every whole frame, except that a key between frames takes the place of the nearest."""
     if last - first + 1 > MOST_FRAMES:
         raise InputError(
             f"The range is {last - first + 1:,.0f} frames, and the limit is {MOST_FRAMES:,}. "
             "Remove stray keys, or set Range to solve a part at a time"
         )
-    keys = np.r_[first, keys[(keys > first + SAME_FRAME) & (keys < last - SAME_FRAME)], last]
-    keys = keys[np.r_[True, np.diff(keys) > SAME_FRAME]]
+    keys = np.r_[first, keys[(keys > first + SHORTEST_STEP) & (keys < last - SHORTEST_STEP)], last]
+    keys = keys[np.r_[True, np.diff(keys) > SHORTEST_STEP]]
     whole = np.arange(np.ceil(first), last)
-    return np.union1d(keys, whole[np.abs(keys[nearest(keys, whole)] - whole) > 0.4])
+    return np.union1d(keys, whole[np.abs(keys[timing.nearest(keys, whole)] - whole) > 0.4])
 
 
 def samples_a_frame(clip: Clip, asked: int) -> int:
-    """More than one where the motion is too fast for the frame rate."""
-    if clip.baked.any():  # it has no more to give
+    """Return the number `asked` for or, if that is zero, as many as the motion's speed needs."""
+    if clip.is_baked or (clip.baked.any() and not asked):  # it has no more to give
         return 1
     rotation, skeleton = clip.source.rotation, clip.skeleton
     heavy = skeleton.subtree @ skeleton.masses > 0.2 * clip.mass

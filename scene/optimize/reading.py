@@ -1,201 +1,110 @@
-"""Samples the scene once, into a clip for the solver."""
+"""Samples the scene, and states what it finds as a clip for the solver."""
 
-import json
 from collections.abc import Generator
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...solver.arrays import Floats, Mask
+from ...solver.arrays import Floats
 from ...solver.errors import InputError
-from ...solver.planning.clip import EARTH_GRAVITY, Clip, Options, Probes
-from ...solver.planning.tags import Muscle
-from ...solver.spacetime.motion import Motion
+from ...solver.planning.clip import Clip, Options
 from ...solver.spacetime.skeleton import Skeleton
-from ..animation.playback import Playback
-from ..rig.anatomy import find_anatomy
-from ..rig.controls import find_controls
-from ..rig.figure import Figure, choose_figure
+from ..animation import timing
+from ..rig.editable import Editable, find_editable, unprotected_nodes
 from ..rig.joints import read_joints
-from ..rig.keying import Keying
-from ..rig.nodes import Nodes, Sampled, go_to, sample
-from ..rig.skin import skin_points
-from ..selection import selected_bones
-from . import detail, edits, formulas, retiming, tags
-from .held_objects import Cast
-from .ranges import Range, frame_rate, solve_range
-
-MOST_BONES = 2000
+from ..rig.keying import SHORTEST_STEP
+from ..rig.nodes import Nodes, Sampled, sample
+from ..rig.rig import Rig, read_rig
+from ..settings.access import object_settings
+from . import formulas, solver_tags, time_warps
+from .inputs import Inputs
+from .options import read_options
+from .ranges import Range
 
 
 @dataclass(frozen=True)
 class Reading:
-    figure: Figure
-    keying: Keying
+    """One object over a range: as Blender shows it, and as the solver is to see it."""
+
+    inputs: Inputs
+    rig: Rig
+    span: Range
     sampled: Sampled
-    metres: float  # in a scene unit
     clip: Clip
     options: Options
 
 
-def survey(scene: Any, playback: Playback) -> tuple[Nodes, Keying]:
-    obj = playback.obj
-    if obj.pose and len(obj.pose.bones) > MOST_BONES:
-        raise InputError(
-            f'"{obj.name}" has {len(obj.pose.bones):,} bones, and the limit is {MOST_BONES:,}. '
-            "Optimize a simpler rig"
-        )
-    nodes = Nodes(obj)
-    return nodes, Keying(
-        nodes, playback.fcurves(playback.action), playback.to_scene, frame_rate(scene)
+def read(inputs: Inputs, span: Range, to_rewrite: bool) -> Generator[None, None, Reading]:
+    """Sample an object and read its rig. Unless it is `to_rewrite`, the selection is ignored."""
+    nodes, settings = inputs.keying.nodes, object_settings(inputs.obj)
+    sampled = yield from _sample(inputs, span)
+    unprotected = unprotected_nodes(nodes, to_rewrite and settings.only_selected)
+    editable = Editable(unprotected, unprotected)
+    if to_rewrite:
+        editable = find_editable(inputs.keying, unprotected, span.window)
+    bones = {tag.bone for tag in inputs.tags if tag.bone and tag.kind == "CONTACT"}
+    named = [nodes.index[bone] for bone in bones | formulas.named_bones(inputs)]
+    spun = any(tag.kind == "VELOCITY" and tag.use_spin for tag in inputs.tags)
+    spins_freely = inputs.is_prop or (spun and len(nodes) == 1)
+    rig = yield from read_rig(
+        inputs.scene, inputs.keying, sampled, span.frames[0], editable, named, spins_freely
     )
+    clip = yield from _clip(inputs, rig, span, sampled)
+    return Reading(inputs, rig, span, sampled, clip, read_options(inputs.obj, rig.figure.anatomy))
 
 
-def own_range(scene: Any, playback: Playback, source: Any) -> Range:
-    nodes, keying = survey(scene, playback)
-    launched = any(tag.kind == "VELOCITY" for tag in tags.checked_tags(playback.obj, source, scene))
-    passive = any(bone.spacetime.passive for bone in nodes.owners[1:])
-    return solve_range(scene, playback, keying, simulates=launched or passive)
+def resampled(reading: Reading, inputs: Inputs, span: Range) -> Generator[None, None, Reading]:
+    """Sample the same rig on other frames, or after its keys were moved in time."""
+    rig = replace(reading.rig, keying=inputs.keying)
+    sampled = yield from _sample(inputs, span)
+    clip = yield from _clip(inputs, rig, span, sampled)
+    return Reading(inputs, rig, span, sampled, clip, reading.options)
 
 
-def read(
-    context: Any, playback: Playback, source: Any, span: Range, cast: Cast | None = None
-) -> Generator[None, None, Reading]:
-    """Of the action that is playing, with the tags of `source`.
+def _sample(inputs: Inputs, span: Range) -> Generator[None, None, Sampled]:
+    watched = [tag.target for tag in inputs.tags if tag.target] + formulas.named_objects(inputs)
+    sampled = yield from sample(inputs.scene, inputs.keying.nodes, span.frames, watched)
+    _require_numbers(inputs.keying.nodes, sampled, span.frames)
+    return sampled
 
-    With no `cast` it is only looked at, so every bone counts and nothing is held.
-    """
-    obj, scene, frames = playback.obj, context.scene, span.frames
-    settings = obj.spacetime
-    nodes, keying = survey(scene, playback)
-    own_tags = tags.checked_tags(obj, source, scene)
-    in_formulas = formulas.named_bones(obj, source)
-    is_prop = cast is not None and obj in cast.props
-    tag_frames = retiming.in_source_time(playback.action, frames)
-    metres, gravity = units(scene)
-    up = -gravity / np.linalg.norm(gravity) if gravity.any() else np.array([0.0, 0.0, 1.0])
 
-    sampled = yield from sample(
-        scene, nodes, frames, [tag.target for tag in own_tags if tag.target]
-    )
-    _require_numbers(nodes, sampled, frames)
-    current = scene.frame_current + scene.frame_subframe
-    try:
-        go_to(scene, frames[0])
-        skin = skin_points(context, nodes)
-        go_to(scene, current)
-        yield
-        anatomy = find_anatomy(nodes, sampled, skin, up, metres)
-        yield
-        go_to(scene, frames[0])
-        controls = yield from find_controls(context, nodes, anatomy, keying)
-    finally:
-        go_to(scene, current)
-    yield
-    allowed = _allowed(nodes, settings.only_selected and cast is not None)
-    named = {nodes.index[tag.bone] for tag in own_tags if tag.bone and tag.kind == "CONTACT"}
-    named |= {nodes.index[bone] for bone in in_formulas}
-    if is_prop or (
-        len(nodes) == 1 and any(tag.kind == "VELOCITY" and tag.use_spin for tag in own_tags)
-    ):
-        controls.turning[0] = 0
-    figure = choose_figure(nodes, anatomy, controls, keying, sampled, up, allowed, named)
-
-    in_metres = sampled.rigid[:, figure.body_nodes]
-    in_metres[..., :3, 3] *= metres
-    motion = Motion.from_world(in_metres, figure.parents)
-    travels = _travels(figure, keying, settings, own_tags) and bool(allowed[controls.moving or 0])
-    travels |= is_prop
-    joints = read_joints(figure, keying, sampled, frames, motion, travels)
+def _clip(inputs: Inputs, rig: Rig, span: Range, sampled: Sampled) -> Generator[None, None, Clip]:
+    figure, metres = rig.figure, rig.units.metres
+    joints = read_joints(rig, sampled, span.frames, _travels(inputs, rig))
     if not joints.coordinates:
         raise InputError(
-            f'No keyed, unlocked bone of "{obj.name}" carries the body. '
-            "Key the body's bones or their "
-            "controls, and check Only Selected Bones and Leave Out"
+            f'No keyed, unlocked bone of "{inputs.obj.name}" carries the body. '
+            "Key the body's bones or their controls, and check Only Selected Bones, Leave Out "
+            "and the length of any Cycles modifier"
         )
     yield
     to_metres = np.array([metres, metres, metres, 1.0])
     inertia = figure.inertia(sampled) * np.outer(to_metres, to_metres) * metres**3
     yield
-    probes = figure.probes(sampled, up)
+    probes = figure.probes(sampled, rig.units.up)
     yield
-    bones = {
-        body: nodes.owners[node].spacetime for body, node in enumerate(figure.body_nodes) if node
-    }
-    clip = Clip(
-        names=tuple(nodes.label(node) for node in figure.body_nodes),
+    in_source_time = time_warps.free_timing_of(inputs.playback.action).undone(span.frames)
+    return Clip(
+        names=tuple(figure.nodes.label(node) for node in figure.body_nodes),
         skeleton=Skeleton(figure.parents, inertia, joints.coordinates),
-        probes=Probes(probes.body, probes.local * metres, probes.on_skin),
-        size=anatomy.size * metres,
-        frames=frames,
-        frame_rate=frame_rate(scene),
-        source=motion,
+        probes=replace(probes, local=probes.local * metres),
+        size=figure.anatomy.size * metres,
+        frames=span.frames,
+        frame_rate=timing.frame_rate(inputs.scene),
+        source=joints.source,
         keyed=joints.keyed,
-        gravity=gravity,
+        gravity=rig.units.gravity,
         baked=joints.baked,
         frozen=span.frozen,
-        stood=_stood(playback, frames) if cast is None else None,
         keyed_ends=(True, span.keyed_end),
-        cyclic=_is_cyclic(playback, keying),
-        tags=tags.solver_tags(
-            own_tags, figure, sampled, tag_frames, metres, cast.objects if cast else []
-        )
-        + formulas.solver_tags(obj, source, figure, sampled, tag_frames, metres),
+        cyclic=_is_cyclic(inputs, span),
+        tags=solver_tags.restated(inputs, rig, sampled, in_source_time)
+        + formulas.restated(inputs, rig, sampled, in_source_time),
         limits=joints.limits,
         placements=joints.placements,
-        muscles=_muscles(figure),
-        masses={body: bone.mass for body, bone in bones.items() if bone.mass},
+        muscles=rig.muscles(),
+        masses=rig.masses(),
     )
-    return Reading(
-        figure, keying, sampled, metres, clip, _options(settings, anatomy.size / anatomy.height)
-    )
-
-
-def _stood(playback: Playback, frames: Floats) -> Mask | None:
-    """So that a check of an unedited result assumes the supports that its solve did."""
-    stood = playback.action.spacetime.stood
-    if not stood or edits.edits_of(playback, playback.action):
-        return None
-    return np.isin(frames, json.loads(stood))
-
-
-def _options(settings: Any, size_to_height: float) -> Options:
-    styles: tuple[tuple[str, float], ...] = ((settings.style, 1.0),)
-    if settings.style == "MIX":
-        names = [item.identifier for item in settings.bl_rna.properties["style"].enum_items]
-        styles = tuple(
-            (name, getattr(settings.style_mix, name.lower())) for name in names if name != "MIX"
-        )
-        if not any(weight for _, weight in styles):
-            raise InputError("Every style in the mix has a weight of zero. Raise one")
-    return Options(
-        styles=styles,
-        impact_limit=settings.impact_limit,
-        physics=settings.physics,
-        closeness=settings.closeness,
-        smoothness=settings.smoothness,
-        ends=settings.ends,
-        guess_contacts=settings.guess_contacts,
-        natural_hinges=settings.natural_hinges,
-        friction=settings.friction,
-        estimate_size=settings.size_mode == "AUTO",
-        real_size=settings.real_height * size_to_height * (settings.size_mode == "CUSTOM"),
-        mass=settings.mass,
-        powered_root=settings.root == "POWERED",
-        detail=detail.read_detail(settings.id_data),
-    )
-
-
-def units(scene: Any) -> tuple[float, Floats]:
-    """Metres in a scene unit, and gravity in m/s²."""
-    units = scene.unit_settings
-    metres = 1.0 if units.system == "NONE" else float(units.scale_length)
-    gravity = np.array(scene.gravity) * scene.use_gravity
-    strength = np.linalg.norm(gravity) / EARTH_GRAVITY
-    # Blender leaves gravity at 9.81 when the unit changes; some animators convert it, most do not.
-    converted = strength > 0 and abs(np.log(strength * metres)) < abs(np.log(strength))
-    return metres, gravity * (metres if converted else 1.0)
 
 
 def _require_numbers(nodes: Nodes, sampled: Sampled, frames: Floats) -> None:
@@ -212,43 +121,29 @@ def _require_numbers(nodes: Nodes, sampled: Sampled, frames: Floats) -> None:
         )
 
 
-def _allowed(nodes: Nodes, only_selected: bool) -> Mask:
-    """The nodes whose curves may change."""
-    allowed = np.array([True, *(not bone.spacetime.left_out for bone in nodes.owners[1:])])
-    if only_selected and len(nodes) > 1:
-        selected = [bone.name for bone in selected_bones(nodes.obj)]
-        if not selected:
-            raise InputError("No bone is selected. Select some, or turn off Only Selected Bones")
-        allowed &= np.isin(nodes.names, selected)
-    return allowed
-
-
-def _travels(figure: Figure, keying: Keying, settings: Any, own_tags: list[Any]) -> bool:
-    moving = figure.controls.moving
-    if moving is None or settings.root != "AUTO":
-        return moving is not None and settings.root != "FIXED"
+def _travels(inputs: Inputs, rig: Rig) -> bool:
+    """Return whether the root's location is solved for."""
+    figure, moving = rig.figure, rig.figure.controls.moving
+    if inputs.is_prop:
+        return True
+    if moving is None or not rig.editable.moves[moving]:
+        return False
+    root = object_settings(inputs.obj).root
+    if root != "AUTO":
+        return root != "FIXED"
     leaps = any(
         tag.kind == "AIRBORNE" or (tag.kind == "VELOCITY" and tag.use_velocity and not tag.bone)
-        for tag in own_tags
+        for tag in inputs.tags
     )
-    location = keying.location(moving)
+    location = rig.keying.location(moving)
     return leaps or (
         location is not None and (location.varies or figure.has_legs or len(figure.nodes) == 1)
     )
 
 
-def _muscles(figure: Figure) -> dict[int, Muscle]:
-    muscles = {}
-    for node, bone in enumerate(figure.nodes.owners[1:], 1):
-        own = bone.spacetime
-        muscle = Muscle(own.strength, own.torque_limit or np.inf, own.passive)
-        if muscle != Muscle():
-            muscles[figure.body_near(node)] = muscle
-    return muscles
-
-
-def _is_cyclic(playback: Playback, keying: Keying) -> bool:
-    curves = (curve for channel in keying.channels.values() for curve in channel.curves.values())
-    return playback.action.use_cyclic or any(
-        m.type == "CYCLES" for c in curves for m in c.modifiers
-    )
+def _is_cyclic(inputs: Inputs, span: Range) -> bool:
+    """Return whether the action is marked as a loop, or a curve repeats once in the range."""
+    length = np.ptp(span.frames)
+    cycles = (cycle for keyed in inputs.keying.properties.values() for cycle in keyed.cycles)
+    repeats = any(abs(last - first - length) < SHORTEST_STEP for first, last in cycles)
+    return inputs.playback.action.use_cyclic or repeats

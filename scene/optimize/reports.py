@@ -1,95 +1,200 @@
-"""The last report of an object, stored with it as JSON for panels, overlays and scripts."""
+"""The report of a run, and the JSON that it is stored as. `docs/scripting.md` lists the keys.
+
+The panels, the overlays, the operators and the pipeline all read it through `decode`. It may come
+from a file, so a part that is missing or malformed is left out.
+"""
 
 import json
+import math
 from collections.abc import Generator
-from dataclasses import asdict
-from functools import lru_cache
-from typing import TYPE_CHECKING, Any
+from dataclasses import asdict, dataclass, fields
+from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
+from bpy.types import Object
 
-if TYPE_CHECKING:
-    from ...solver.findings import Finding
-    from ...solver.planning.solving import Outcome
-    from .reading import Reading
+from ...solver.arrays import Floats, Mask
+from ...solver.findings import Finding
+from ..settings.access import object_settings
+from . import results
 
 NUMBERS_AT_ONCE = 40_000
-_encode = json.JSONEncoder(separators=(",", ":"), default=float).encode
+_HUGE = 1e15
+_MEASURES = ("mass", "height", "modelled_height", "implied_height", "gravity", "slide")
+_as_json = json.JSONEncoder(separators=(",", ":"), default=float).encode
 
 
-def report_of(obj: Any) -> dict[str, Any] | None:
-    """The last report of Optimize Motion or Check Physics. `docs/scripting.md` lists its keys."""
-    return _parsed(obj.spacetime.report)
+@dataclass(frozen=True)
+class Samples:
+    """What the overlays draw for each of K samples, in scene units and body weights."""
+
+    frames: Floats  # (K,) rising
+    flying: Mask  # (K,)
+    leftover: Floats  # (K,) the residual force
+    centre: Floats  # (K, 3)
+    forces: list[Floats]  # K of (contacts, 6): a point, then the force on it
+    ghost: Floats  # (K, lines, 2, 3)
+    size: float
+
+    def at(self, frame: float) -> int | None:
+        """Return the sample that a frame shows, or None outside the range."""
+        if not self.frames[0] - 0.5 <= frame <= self.frames[-1] + 0.5:
+            return None
+        return int(np.abs(self.frames - frame).argmin())
 
 
-@lru_cache(maxsize=4)
-def _parsed(text: str) -> dict[str, Any] | None:
-    try:
-        report = json.loads(text)
-    except ValueError:
-        return None
-    return report if isinstance(report, dict) else None
+@dataclass(frozen=True)
+class RunReport:
+    """What came of Optimize Motion or Check Physics on one object."""
+
+    kind: str  # OPTIMIZE or CHECK
+    findings: list[Finding]
+    converged: bool
+    iterations: int
+    mass: float | None
+    height: float | None
+    modelled_height: float | None
+    implied_height: float | None
+    gravity: float | None
+    loop: bool
+    treadmill: list[float]
+    slide: float | None
+    mean_leftover: float | None
+    bodies: list[str]
+    samples: Samples | None
+
+    @property
+    def optimized(self) -> bool:
+        return self.kind == "OPTIMIZE"
+
+    @property
+    def succeeded(self) -> bool:
+        """Whether the solve converged, and left nothing to report."""
+        return self.converged and not self.findings
+
+    @cached_property
+    def reported_leftover(self) -> Floats:
+        """The residual force on the samples that a finding covers, and zero on the others."""
+        if self.samples is None:
+            return np.zeros(0)
+        frames = self.samples.frames
+        covered = np.zeros(len(frames), dtype=bool)
+        for finding in self.findings:
+            covered |= (frames >= finding.first_frame) & (frames <= finding.last_frame)
+        return self.samples.leftover * covered
 
 
-def as_text(
-    kind: str, reading: "Reading", outcome: "Outcome", more: list["Finding"]
-) -> Generator[None, None, str]:
-    """What an object's `spacetime.report` is set to."""
-    plan, report, anatomy = outcome.plan, outcome.report, reading.figure.anatomy
-    yield
-    to_height, unit = anatomy.height / anatomy.size, reading.metres
-    digits = 4 - int(np.floor(np.log10(anatomy.size)))
-    findings = [*report.findings, *more]
-    active = plan.model.supports.active
-    forces = np.concatenate(
-        [(report.support_points / unit).round(digits), report.support_forces.round(3)], axis=-1
-    )
-    data = {
-        "kind": kind,
-        "findings": [asdict(finding) for finding in findings],
-        "converged": bool(outcome.iterate.converged),
-        "iterations": outcome.iterate.count,
-        "mass": plan.units.mass,
-        "height": plan.real_size * to_height,
-        "modelled_height": anatomy.height * unit,
-        "implied_height": plan.implied_size and plan.implied_size * to_height,
-        "gravity": float(np.linalg.norm(plan.clip.gravity)) / unit,
-        "loop": plan.timeline.loops,
-        "treadmill": (plan.treadmill.velocity / unit).tolist(),
-        "slide": report.slide,
-        "mean_leftover": float(report.residual.mean()),
-        "bodies": list(plan.clip.names),
-        "frames": plan.clip.frames.tolist(),
-        "flying": report.flying.tolist(),
-        "leftover": report.residual.round(4).tolist(),
-        "centre": (report.centre / unit).round(digits).tolist(),
-        "forces": [own[used].tolist() for own, used in zip(forces, active, strict=True)],
-        "size": anatomy.size,
+def current_report(obj: Object | None) -> RunReport | None:
+    """Return an object's last report, unless it is of another action than the one that plays."""
+    report = decode(object_settings(obj).report) if obj else None
+    if obj and report and results.report_is_current(obj, report.optimized):
+        return report
+    return None
+
+
+def report_of(obj: Object) -> dict[str, Any] | None:
+    """Return an object's last report as plain JSON data."""
+    return _loaded(object_settings(obj).report)
+
+
+def encode(report: RunReport) -> Generator[None, None, str]:
+    """Return a report as JSON, with pauses, since the samples can run to megabytes."""
+    samples = report.samples
+    assert samples is not None
+    digits = 4 - math.floor(math.log10(samples.size))
+    data = {own.name: getattr(report, own.name) for own in fields(report) if own.name != "samples"}
+    data |= {
+        "findings": [asdict(finding) for finding in report.findings],
+        "frames": samples.frames.tolist(),
+        "flying": samples.flying.tolist(),
+        "leftover": samples.leftover.round(4).tolist(),
+        "centre": samples.centre.round(digits).tolist(),
+        "forces": [
+            np.c_[own[:, :3].round(digits), own[:, 3:].round(3)].tolist() for own in samples.forces
+        ],
+        "size": samples.size,
     }
     yield
-    # The ghost is most of the text, so it is written a part at a time.
-    ghost, parts = _source_bones(reading).round(digits - 1), []
-    for part in np.array_split(ghost, min(1 + ghost.size // NUMBERS_AT_ONCE, len(ghost))):
-        parts.append(_encode(part.tolist())[1:-1])
-        yield
-    return f'{_encode(data)[:-1]},"ghost":[{",".join(parts)}]}}'
+    texts = {key: _as_json(value) for key, value in data.items()}
+    poses, unpaused = [], 0
+    for lines in samples.ghost.round(digits - 1):
+        poses.append(_as_json(lines.tolist()))
+        unpaused += lines.size
+        if unpaused > NUMBERS_AT_ONCE:
+            unpaused = 0
+            yield
+    texts["ghost"] = "[" + ",".join(poses) + "]"
+    return "{" + ",".join(f'"{key}":{text}' for key, text in texts.items()) + "}"
 
 
-def _source_bones(reading: "Reading") -> Any:
-    """(K, lines, 2, 3) a stick figure of the source: joint to joint, and on to each tip."""
-    figure, clip = reading.figure, reading.clip
-    joints = clip.to_world[..., :3, 3]
-    lines = [
-        (joints[:, parent], joints[:, body])
-        for body, parent in enumerate(figure.parents)
-        if parent >= 0
-    ]
-    for body in np.setdiff1d(clip.probes.body, figure.parents):
-        own = np.flatnonzero(clip.probes.body == body)
-        lines.append(
-            (
-                joints[:, body],
-                clip.points[:, own[np.linalg.norm(clip.probes.local[0, own], axis=1).argmax()]],
-            )
+@lru_cache(maxsize=4)  # a panel asks at every redraw
+def decode(text: str) -> RunReport | None:
+    """Return the report that a text holds, or None if it holds none."""
+    data = _loaded(text)
+    if data is None or not isinstance(data.get("findings"), list):
+        return None
+    return RunReport(
+        kind=str(data.get("kind")),
+        findings=[finding for finding in map(_finding, data["findings"]) if finding],
+        converged=data.get("converged") is not False,
+        iterations=int(_number(data.get("iterations")) or 0),
+        loop=data.get("loop") is True,
+        treadmill=[_number(own) or 0.0 for own in _list(data.get("treadmill"))],
+        mean_leftover=_number(data.get("mean_leftover")),
+        bodies=[str(name) for name in _list(data.get("bodies"))],
+        samples=_samples(data),
+        **{name: _number(data.get(name)) for name in _MEASURES},
+    )
+
+
+def _loaded(text: str) -> dict[str, Any] | None:
+    try:
+        data = json.loads(text)
+    except (ValueError, RecursionError):
+        return None
+    return data if isinstance(data, dict) else None
+
+
+def _number(value: object) -> float | None:
+    return float(value) if isinstance(value, int | float) and abs(value) < _HUGE else None
+
+
+def _list(value: object) -> list[object]:
+    return value if isinstance(value, list) else []
+
+
+def _finding(entry: object) -> Finding | None:
+    if not isinstance(entry, dict):
+        return None
+    first, last, size = (_number(entry.get(key)) for key in ("first_frame", "last_frame", "size"))
+    if first is None or last is None:
+        return None
+    kind, *words = (str(entry.get(key, "")) for key in ("kind", "message", "problem", "fix"))
+    return Finding(kind, first, last, size or 0.0, *words)
+
+
+def _array(values: object, *shape: int) -> Floats:
+    array = np.array(values, dtype=float).reshape(shape)
+    if not (np.abs(array) < _HUGE).all():
+        raise ValueError("not a number")
+    return array
+
+
+def _samples(data: dict[str, Any]) -> Samples | None:
+    try:
+        count = len(data["frames"])
+        samples = Samples(
+            frames=_array(data["frames"], count),
+            flying=_array(data["flying"], count) > 0,
+            leftover=_array(data["leftover"], count),
+            centre=_array(data["centre"], count, 3),
+            forces=[_array(own, len(own), 6) for own in data["forces"]],
+            ghost=_array(data["ghost"], count, len(data["ghost"][0]), 2, 3),
+            size=float(data["size"]),
         )
-    return np.moveaxis(np.array(lines).reshape(-1, 2, len(joints), 3), 2, 0) / reading.metres
+    except (LookupError, TypeError, ValueError, OverflowError):
+        return None
+    in_order = count > 1 and bool((np.diff(samples.frames) > 0).all())
+    whole = in_order and len(samples.forces) == count and 0 < samples.size < math.inf
+    return samples if whole else None

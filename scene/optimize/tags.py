@@ -1,54 +1,47 @@
-"""Stored tags: adding them, checking them, and restating them for the solver."""
-
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+"""Stored tags: adding them and checking them."""
 
 import numpy as np
+from bpy.types import Action, Object, Scene
 
-from ...solver.arrays import Floats
 from ...solver.errors import InputError
-from ...solver.planning import tags as stated
-from ...solver.spacetime.motion import rigid, rigid_inverse, rotated, transformed
-from ..rig.keying import nearest
-from ..rig.nodes import Sampled, rigid_part
-from . import results
-
-if TYPE_CHECKING:  # it loads scipy, and a panel calls this module
-    from ..rig.figure import Figure
+from ..animation import timing, versions
+from ..selection import find_bone
+from ..settings.access import object_settings
+from ..settings.optimize_tags import TAG_KINDS, SpacetimeTag
+from . import renames, results
 
 MOST_TAGS = 1000
 AIMED = ("CONTACT", "REACH", "OBSTACLE", "HOLD")  # the kinds that can have a target
 ON_A_BONE = ("CONTACT", "REACH", "HOLD")
-_PLAIN = {
-    "AIRBORNE": stated.Airborne,
-    "EXACT": stated.LockedKey,
-    "APPROXIMATE": stated.ApproximateKey,
-    "GUESS": stated.GuessKey,
-}
 
 
-def default_range(scene: Any, kind: str) -> tuple[float, float]:
-    """The whole scene for an obstacle or timing; else the preview range, or the current frame."""
+def default_range(scene: Scene, kind: str) -> tuple[float, float]:
+    """Return the frames of a new tag: the whole scene, the preview range or the current frame."""
     if kind in ("OBSTACLE", "TIMING"):
-        return min(scene.frame_start, 0), scene.frame_end
+        first, last = timing.scene_range(scene)
+        return min(first, 0), last
     if scene.use_preview_range and kind in ("CONTACT", "AIRBORNE", "HOLD"):
-        return scene.frame_preview_start, scene.frame_preview_end
-    return scene.frame_current, scene.frame_current
+        return timing.scene_range(scene, preview=True)
+    frame = scene.frame_current / timing.stretch(scene)
+    return frame, frame
 
 
-def add_tag(obj: Any, kind: str, frame_start: float, frame_end: float, bone: str = "") -> Any:
+def add_tag(
+    obj: Object, kind: str, frame_start: float, frame_end: float, bone: str = ""
+) -> SpacetimeTag:
+    """Add a tag for the animation that the object plays, and make it the active one."""
     if not np.isfinite([frame_start, frame_end]).all() or frame_end < frame_start:
         raise InputError(
             f"A tag cannot run from frame {frame_start:g} to {frame_end:g}. "
             "Put its end after its start"
         )
-    if bone and (not obj.pose or bone not in obj.pose.bones):
+    if bone and (find_bone(obj, bone) is None):
         raise InputError(f'"{obj.name}" has no bone named "{bone}". Check the spelling')
-    settings = obj.spacetime
+    settings = object_settings(obj)
     if len(settings.tags) >= MOST_TAGS:
         raise InputError(f'"{obj.name}" has {MOST_TAGS:,} tags, which is the limit. Remove some')
-    results.stamp(settings)
+    versions.stamp(settings)
+    renames.follow_renamed_bones(obj)
     tag = settings.tags.add()
     tag.kind, tag.frame_start, tag.frame_end, tag.bone = kind, frame_start, frame_end, bone
     tag.action = results.source_and_result(obj)[0]
@@ -56,9 +49,9 @@ def add_tag(obj: Any, kind: str, frame_start: float, frame_end: float, bone: str
     return tag
 
 
-def hold_where_it_is(obj: Any, tag: Any) -> None:
-    """A prop that is already by the bone is held at that very point."""
-    owner = obj.pose.bones.get(tag.bone) if obj.pose else None
+def hold_where_it_is(obj: Object, tag: SpacetimeTag) -> None:
+    """Have a prop that is already by the bone held at that very point."""
+    owner = find_bone(obj, tag.bone)
     to_bone = (obj.matrix_world @ owner.matrix if owner else obj.matrix_world).inverted_safe()
     length = owner.bone.length if owner else 0.0
     offset = np.subtract(to_bone @ tag.target.matrix_world.translation, [0, length, 0])
@@ -66,14 +59,15 @@ def hold_where_it_is(obj: Any, tag: Any) -> None:
         tag.offset = offset
 
 
-def describe(tag: Any) -> str:
-    kind = tag.bl_rna.properties["kind"].enum_items[tag.kind].name
+def describe(tag: SpacetimeTag) -> str:
+    """Return the words that name a tag in a message."""
+    kind = next(label for name, label, *_ in TAG_KINDS if name == tag.kind)
     return f"The {kind} tag at frames {tag.frame_start:g} to {tag.frame_end:g}"
 
 
-def fault(obj: Any, tag: Any, scene: Any) -> str:
-    """What is wrong with a tag, or an empty string."""
-    if tag.bone and (not obj.pose or tag.bone not in obj.pose.bones):
+def fault(obj: Object, tag: SpacetimeTag, scene: Scene) -> str:
+    """Return what is wrong with a tag, or an empty string."""
+    if tag.bone and (find_bone(obj, tag.bone) is None):
         return f'names the bone "{tag.bone}", which is gone. Pick another bone, or remove the tag'
     if tag.kind in ON_A_BONE and obj.pose and not tag.bone:
         return "has no bone. Pick one"
@@ -97,91 +91,10 @@ def fault(obj: Any, tag: Any, scene: Any) -> str:
     )
 
 
-def checked_tags(obj: Any, source: Any, scene: Any) -> list[Any]:
-    """The tags that apply to an action."""
-    own = [tag for tag in obj.spacetime.tags if tag.enabled and tag.action in (None, source)]
+def checked_tags(obj: Object, source: Action | None, scene: Scene) -> list[SpacetimeTag]:
+    """Return the tags that apply to an action, and refuse one that has a fault."""
+    own = [tag for tag in object_settings(obj).tags if tag.enabled and tag.action in (None, source)]
     for tag in own:
         if problem := fault(obj, tag, scene):
             raise InputError(f"{describe(tag)} {problem}")
     return own
-
-
-def solver_tags(
-    own: list[Any], figure: Figure, sampled: Sampled, frames: Floats, metres: float, cast: list[Any]
-) -> tuple[stated.Tag, ...]:
-    found: list[stated.Tag] = []
-    for tag in own:
-        if tag.frame_end < frames[0] - 0.5 or tag.frame_start > frames[-1] + 0.5:
-            continue
-        first, last = nearest(frames, np.array([tag.frame_start, tag.frame_end])).tolist()
-        if tag.kind == "AIRBORNE":  # all that lies between the frames before and after it
-            before, after = nearest(frames, np.array([tag.frame_start - 1, tag.frame_end + 1]))
-            first = min(before + 1, last) if tag.frame_start > frames[0] else first
-            last = max(after - 1, first) if tag.frame_end < frames[-1] else last
-        node = figure.nodes.index[tag.bone]
-        body = figure.body_near(node) if node or tag.kind in ON_A_BONE else -1
-        where: dict[str, Any] = {"first": int(first), "last": int(last), "body": body}
-        if tag.kind == "HOLD":
-            point = _bone_point(tag, body, figure, sampled) * metres
-            found += (
-                [stated.Hold(**where, point=point, prop=cast.index(tag.target))] if cast else []
-            )
-        else:
-            found.append(_restated(tag, where, figure, sampled, metres))
-    return tuple(found)
-
-
-def _bone_point(tag: Any, body: int, figure: Figure, sampled: Sampled) -> Floats:
-    """(K, 3) the tag's point, in its body."""
-    node = figure.nodes.index[tag.bone]
-    local = np.add(tag.offset, [0, tag.along * figure.nodes.lengths[node], 0])
-    in_world = transformed(sampled.world[:, node], local)
-    return transformed(rigid_inverse(sampled.rigid[:, figure.body_nodes[body]]), in_world)
-
-
-def _restated(
-    tag: Any, where: dict[str, Any], figure: Figure, sampled: Sampled, metres: float
-) -> stated.Tag:
-    target = sampled.others.get(tag.target, np.tile(np.eye(4), (len(sampled.world), 1, 1)))
-    target = np.diag([metres, metres, metres, 1]) @ target
-    if tag.kind == "CONTACT":
-        normal = rotated(np.linalg.pinv(target).swapaxes(1, 2), np.array(tag.normal))
-        normal /= np.maximum(np.linalg.norm(normal, axis=1, keepdims=True), 1e-300)
-        level = not tag.target and tuple(tag.normal) == (0, 0, 1)
-        surface = rigid_part(target) if tag.target else None
-        return stated.Contact(
-            **where,
-            surface=surface,
-            normal=None if level else normal,
-            friction=tag.friction,
-            grip=tag.grip,
-        )
-    if tag.kind == "REACH":
-        point = _bone_point(tag, where["body"], figure, sampled) * metres
-        return stated.Reach(
-            **where, point=point, target=transformed(target, np.array(tag.location))
-        )
-    if tag.kind == "OBSTACLE":
-        middle, half = _bounds(tag)
-        to_world = rigid(rigid_part(target)[:, :3, :3], transformed(target, middle))
-        half = half * np.linalg.norm(target[0, :3, :3], axis=0)
-        return stated.Obstacle(**where, shape=tag.shape, to_world=to_world, half_size=half)
-    if tag.kind == "VELOCITY":
-        linear = np.array(tag.velocity) * metres if tag.use_velocity else None
-        return stated.Velocity(
-            **where, linear=linear, angular=np.array(tag.spin) if tag.use_spin else None
-        )
-    if tag.kind == "TIMING":
-        return stated.FreeTime(**where, slack=tag.slack)
-    return _PLAIN[tag.kind](**where)
-
-
-def _bounds(tag: Any) -> tuple[Floats, Floats]:
-    """An obstacle's middle and half size, in its target. A plane is the top of a solid floor."""
-    target = tag.target
-    if target is None:
-        return np.array(tag.location), np.zeros(3)
-    if target.type == "EMPTY":
-        return np.zeros(3), np.full(3, target.empty_display_size)
-    low, high = np.min(target.bound_box, axis=0), np.max(target.bound_box, axis=0)
-    return np.array([0, 0, high[2]]) if tag.shape == "PLANE" else (low + high) / 2, (high - low) / 2

@@ -1,83 +1,107 @@
-"""One object's part in a run: a draft of its action, which becomes the result or is thrown away."""
+"""The copy of an object's action that a run works on. It becomes the result, or is thrown away."""
 
 from contextlib import ExitStack
-from typing import Any
 
 import bpy
+from bpy.types import Action, FCurve, Object, Scene
 
-from ..animation import actions
+from .. import wiggle
+from ..animation import actions, keys, timing, versions
 from ..animation.playback import Playback
-from ..rig.keying import Keying
-from ..rig.nodes import Nodes
-from . import curve_writer, edits, formulas_stored, results, retiming
-from .ranges import frame_rate
+from ..rig.keying import transform_curves
+from ..settings.access import object_settings, result_record
+from . import curve_repairs, edits, formulas_stored, results
+from .inputs import checked_nodes
+from .requirements import editable_playback, exists
 
 
-def exists(obj: Any) -> bool:
-    try:
-        return bool(obj.users_scene)
-    except ReferenceError:
-        return False
+class WorkingCopy:
+    """Plays a copy of the source, with the animator's edits of the last result made in it."""
 
+    def __init__(self, scene: Scene, playback: Playback, undo: ExitStack) -> None:
+        """Start playing the copy. Unwinding `undo` puts everything back."""
+        obj, self._shown = playback.obj, playback.action
+        original, self._previous = results.source_and_result(obj)
+        assert original is not None
+        self.playback, self.original, self.influence = playback, original, playback.influence
+        nodes = checked_nodes(obj)
+        undo.callback(self._play_as_before)
+        results.swap(playback, original)
+        self._source = original
+        if self._previous and edits.is_edited(playback, self._previous):
+            self._source = self._copy(original, undo)
+            edits.carry_over(playback, self._previous, self._source)
+        self._result = self._copy(self._source, undo)
+        result_record(self._result).source = self._source
+        undo.callback(self._play_as_before)  # again, as a copy cannot be removed while it plays
+        playback.play(self._result)
+        curves = transform_curves(nodes, playback.fcurves(self._result))
+        curve_repairs.mend_quaternions(curves, playback, timing.frame_rate(scene))
+        self._stepped = curve_repairs.unstep(curves)
 
-class Stage:
-    """Plays the draft. Unwinding `undo` puts everything back."""
-
-    def __init__(self, scene: Any, playback: Playback, undo: ExitStack) -> None:
-        obj, playing = playback.obj, playback.action
-        self.playback = playback
-        self.original, self._previous = results.source_and_result(obj)
-        results.swap(playback, self.original)
-        self._source = self.original
-        if self._previous and (changed := edits.edits_of(playback, self._previous)):
-            self._source = _copy(self.original, undo)
-            changed = [retiming.edit_in_source_time(playback, self._previous, e) for e in changed]
-            edits.apply(playback, changed, self._source)
-        self.result = _copy(self._source, undo)
-        self.result.spacetime.source = self._source
-        undo.callback(lambda: results.swap(playback, playing) if exists(obj) else None)
-        playback.play(self.result)
-        keying = Keying(
-            Nodes(obj), playback.fcurves(self.result), playback.to_scene, frame_rate(scene)
-        )
-        curve_writer.mend_quaternions(keying)
-        self._stepped = curve_writer.unstep(keying)
-
-    def restep(self, written: list[Any]) -> None:
-        """Curves that only ride along keep their steps."""
+    def restep(self, written: list[FCurve]) -> None:
+        """Give their steps back to the curves that only ride along."""
         for curve, modes in self._stepped.items():
             if curve not in written:
-                curve_writer.set_interpolation(curve, modes)
+                keys.overwrite(curve, interpolation=modes)
+                curve.update()
 
     def adopt(self) -> None:
-        """Make the draft the object's result, in place of the previous one."""
-        obj, result, original = self.playback.obj, self.result, self.original
+        """Make the copy the object's result, in place of the previous one."""
+        obj, result, original = self.playback.obj, self._result, self.original
+        self._select_keys_as_shown()
         if self._previous:
             results.discard(obj, self._previous)
         if self._source != original:
             if original.is_editable:
                 original.use_fake_user = True
-            for tag in obj.spacetime.tags:
+            for tag in object_settings(obj).tags:
                 if tag.action == original:
                     tag.action = self._source
             formulas_stored.follow(obj, original, self._source)
         result.name = f"{self._source.name} Optimized"
         edits.remember(self.playback, result)
         results.keep(obj, result)
-        results.stamp(result.spacetime)
-        results.stamp(obj.spacetime)
+        versions.stamp(result_record(result))
+        versions.stamp(object_settings(obj))
+
+    def _select_keys_as_shown(self) -> None:
+        shown = {actions.address_of(curve): curve for curve in self.playback.fcurves(self._shown)}
+        for curve in self.playback.fcurves(self._result) if self._shown != self.original else ():
+            if actions.address_of(curve) in shown:
+                keys.copy_selection(shown[actions.address_of(curve)], curve)
+
+    def _play_as_before(self) -> None:
+        if exists(self.playback.obj):
+            results.swap(self.playback, self._shown)
+
+    @staticmethod
+    def _copy(action: Action, undo: ExitStack) -> Action:
+        copy = action.copy()
+        assert copy is not None
+        copy.use_fake_user = False
+        undo.callback(bpy.data.actions.remove, copy)
+        return copy
 
 
-def _copy(action: Any, undo: ExitStack) -> Any:
-    copy = action.copy()
-    copy.use_fake_user = False
-    undo.callback(bpy.data.actions.remove, copy)
+def working_copy(scene: Scene, obj: Object, playing: ExitStack, undo: ExitStack) -> WorkingCopy:
+    """Make an object's working copy, and play its keys plainly until `playing` is unwound.
+
+    That is once through, at full influence, and with no wiggle or Stepped modifier.
+    """
+    playing.enter_context(wiggle.suspended(obj))
+    playback = editable_playback(scene, obj)
+    copy = WorkingCopy(scene, playback, undo)
+    for plainly in (playback.played_once, playback.at_full_influence, playback.unstepped):
+        playing.enter_context(plainly())
     return copy
 
 
-def lend_action(obj: Any, undo: ExitStack) -> None:
+def lend_action(obj: Object, undo: ExitStack) -> None:
     """Give a prop with no animation an empty source, which Revert takes away again."""
     action, slot = actions.new_action(obj.name, obj)
-    action.spacetime.lent = True
-    actions.assign(obj.animation_data_create(), action, slot)
+    result_record(action).lent = True
+    animation = obj.animation_data_create()
+    assert animation is not None
+    actions.assign(animation, action, slot)
     undo.callback(results.take_back, obj, action)

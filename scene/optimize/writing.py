@@ -3,9 +3,9 @@
 import json
 from collections.abc import Generator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from bpy.types import FCurve
 
 from ...solver import rotations
 from ...solver.arrays import Floats, Mask
@@ -13,10 +13,10 @@ from ...solver.planning import keys
 from ...solver.planning.plan import Plan
 from ...solver.spacetime.motion import transformed
 from ..animation import actions
-from ..animation.playback import Playback
 from ..rig import channels, retarget
-from ..rig.keying import Channel, key_samples
+from ..rig.keying import KeyedProperty, key_samples
 from ..rig.nodes import Sampled, sample
+from ..settings.access import result_record
 from .curve_writer import CurveWriter
 from .reading import Reading
 
@@ -39,29 +39,31 @@ class Mismatch:
 class Writer:
     """Writes into the action that is playing."""
 
-    def __init__(self, playback: Playback, reading: Reading, plan: Plan) -> None:
-        self._playback, self._reading, self._plan = playback, reading, plan
-        self._links = retarget.links_of(
-            reading.figure, reading.keying, reading.sampled, plan.clip.travels
-        )
+    def __init__(self, reading: Reading, plan: Plan) -> None:
+        self.reading, self._plan = reading, plan
+        self._playback, self._figure = reading.inputs.playback, reading.rig.figure
+        self._links = retarget.links_of(reading.rig, plan.clip.travels)
         self._exact = keys.exact_bodies(plan.clip, plan.timeline)
-        self._frames = playback.to_action(plan.clip.frames)
-        solved = self._frames[np.convolve(~plan.clip.frozen, np.ones(3), "full")[1:-1] > 0]
-        self._window = float(solved.min(initial=np.inf)), float(solved.max(initial=-np.inf))
+        self._frames = self._playback.to_action(plan.clip.frames)
+        start, end = sorted(self._playback.to_action(np.array(reading.span.window)).tolist())
+        self._window = start, end
         self._curves: dict[tuple[int, str, int], CurveWriter] = {}
         self._added: list[tuple[str, int, float]] = []
-        playback.action.spacetime.added = json.dumps(self._added)
 
-    def preview(self, to_world: Floats) -> Generator[None, None, Changes]:
-        changes = yield from self._corrections(
-            self._reading.sampled, self._in_scene_units(to_world)
-        )
+    def preview(self, to_world: Floats) -> Generator[None, None, None]:
+        """Write a motion, (K, B, 4, 4), in one pass: quickly, and on a plain rig exactly."""
+        yield from self._first_pass(to_world)
+
+    def _first_pass(self, to_world: Floats) -> Generator[None, None, Changes]:
+        changes = yield from self._corrections(self.reading.sampled, self._in_scene_units(to_world))
         yield from self._write(changes)
         return changes
 
-    def write(self, scene: Any, to_world: Floats) -> Generator[None, None, Mismatch]:
-        figure, frames = self._reading.figure, self._plan.clip.frames
-        changes = yield from self.preview(to_world)
+    def write(self, to_world: Floats) -> Generator[None, None, Mismatch]:
+        """Write a motion, and correct it until Blender shows it or comes no nearer."""
+        scene = self.reading.inputs.scene
+        figure, frames = self._figure, self._plan.clip.frames
+        changes = yield from self._first_pass(to_world)
         wanted = self._in_scene_units(to_world)
         best, least = changes, np.inf
         for _ in range(MOST_PASSES):
@@ -85,16 +87,15 @@ class Writer:
         return Mismatch(float(kept.max()), self._plan.clip.names[body], float(frames[at]))
 
     @property
-    def curves(self) -> list[Any]:
+    def curves(self) -> list[FCurve]:
+        """The curves that have been written."""
         return [writer.curve for writer in self._curves.values()]
 
     def _corrections(self, shown: Sampled, wanted: Floats) -> Generator[None, None, Changes]:
         parts, length = [], max(POSES_AT_ONCE // max(len(self._links), 1), 1)
         for first in range(0, len(wanted), length):
             run = slice(first, first + length)
-            parts.append(
-                retarget.corrections(self._reading.figure, self._links, shown[run], wanted[run])
-            )
+            parts.append(retarget.corrections(self._figure, self._links, shown[run], wanted[run]))
             yield
         return {
             node: retarget.Change(
@@ -106,31 +107,31 @@ class Writer:
 
     def _in_scene_units(self, to_world: Floats) -> Floats:
         scaled = to_world.copy()
-        scaled[..., :3, 3] /= self._reading.metres
+        scaled[..., :3, 3] /= self.reading.rig.units.metres
         return scaled
 
     def _misses(self, shown: Sampled, wanted: Floats) -> Floats:
-        """(K, B) the worse of each body's joint and its centre of mass, in figure heights."""
-        figure, inertia = self._reading.figure, self._plan.clip.skeleton.inertia
-        centres = inertia[:, :3, 3] / inertia[:, 3, 3:] / self._reading.metres
+        """Return the worse miss of each body's joint and centre of mass, (K, B) figure heights."""
+        figure, inertia = self._figure, self._plan.clip.skeleton.inertia
+        centres = inertia[:, :3, 3] / inertia[:, 3, 3:] / self.reading.rig.units.metres
         apart = shown.rigid[:, figure.body_nodes] - wanted
         misses = np.linalg.norm([apart[..., :3, 3], transformed(apart, centres)], axis=-1)
         return misses.max(0) / figure.anatomy.height
 
     def _write(self, changes: Changes) -> Generator[None, None, None]:
-        reading, written = self._reading, 0
-        nodes = reading.figure.nodes
+        reading, written = self.reading, 0
+        nodes = self._figure.nodes
         for node, link in self._links.items():
             change = changes[node]
             if link.moves.any():
                 shift = self._zero_at_keys(
-                    change.shift, node, reading.keying.location(node), moves=True
+                    change.shift, node, reading.rig.keying.location(node), moves=True
                 )
                 self._write_channel(node, "location", shift, link.moves)
             if link.turns.any():
                 name = nodes.rotation_channel(node)
                 turn = self._zero_at_keys(
-                    rotations.log(change.turn), node, reading.keying.rotation(node), moves=False
+                    rotations.log(change.turn), node, reading.rig.keying.rotation(node), moves=False
                 )
                 source = reading.sampled.channels[name][:, node]
                 difference = channels.turned(nodes, node, source, rotations.exp(turn)) - source
@@ -145,9 +146,9 @@ class Writer:
         self._playback.obj.update_tag(refresh={"TIME"})
 
     def _zero_at_keys(
-        self, change: Floats, node: int, channel: Channel | None, moves: bool
+        self, change: Floats, node: int, channel: KeyedProperty | None, moves: bool
     ) -> Floats:
-        """Keys are met to the last digit, also those of a pole, which the solver does not know."""
+        """Return a change that meets the keys to the last digit, a pole's as well as a joint's."""
         plan, body = self._plan, self._links[node].body
         frames = plan.clip.frames
         keyed = key_samples(frames, channel) & (
@@ -157,7 +158,7 @@ class Writer:
         # In mid-air the root moves, and with it every control that it does not carry.
         local = body > 0 and not moves and not self._links[node].moves.any()
         met = plan.clip.frozen | keyed & (
-            ~plan.flights.freed | (local and node in self._reading.figure.body_nodes)
+            ~plan.flights.freed | (local and node in self._figure.body_nodes)
         )
         if not met.any():
             return change
@@ -175,10 +176,10 @@ class Writer:
 
     def _open(self, node: int, name: str, index: int) -> CurveWriter:
         playback = self._playback
-        bone = self._reading.figure.nodes.names[node]
+        bone = self._figure.nodes.names[node]
         path, values = (
             actions.bone_path(bone, name),
-            self._reading.sampled.channels[name][:, node, index],
+            self.reading.sampled.channels[name][:, node, index],
         )
         curve = actions.ensure_fcurve(
             playback.action, playback.slot_in(playback.action), path, index, bone
@@ -187,5 +188,8 @@ class Writer:
             curve.keyframe_points.clear()
             curve.mute = False
             self._added.append((path, index, float(values[0])))
-            playback.action.spacetime.added = json.dumps(self._added)
-        return CurveWriter(curve, self._frames, self._window, values)
+            result_record(playback.action).added = json.dumps(self._added)
+        writer = CurveWriter(curve, self._frames, self._window, values)
+        if self.reading.rig.keying.one_cycle() and not curve.modifiers:
+            curve.modifiers.new("CYCLES")  # it was flat, and now has to repeat with the others
+        return writer

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
+from bpy.types import Constraint, Object, PoseBone
 
 from ...solver.arrays import Floats, Ints, Mask
 from ...solver.planning.body.masses import bare_bone_moments, hull_moment
@@ -22,23 +22,36 @@ class Anatomy:
 
     nodes: Ints  # (parts,)
     parents: Ints  # (parts,) as parts
-    moments: Floats  # (parts, 4, 4) unit density, in each part's rigid frame
+    shape_moments: Floats  # (parts, 4, 4) at unit density, in each part's rigid frame
     outlines: list[Floats]  # each part's outermost points, in the same frame
     on_skin: bool
     size: float
     height: float
+    left_out: Mask  # (parts,) those that have neither mass nor contacts
+
+    @cached_property
+    def moments(self) -> Floats:
+        """The second moments that count, (parts, 4, 4).
+
+        Each part gets a millionth of the total, so that none is singular even if it is left out.
+        """
+        least = 1e-6 * max(self.shape_moments[:, 3, 3].sum(), 1e-3 * self.size**3)
+        counted = self.shape_moments * ~self.left_out[:, None, None]
+        return counted + least * np.diag([*[(0.1 * self.size) ** 2] * 3, 1])
 
     @cached_property
     def subtree(self) -> Mask:
+        """Whether the second part is the first or hangs from it, (parts, parts)."""
         return subtree_mask(self.parents)
 
     @cached_property
     def part_of(self) -> dict[int, int]:
+        """The part of each node that is one."""
         return {node: part for part, node in enumerate(self.nodes.tolist())}
 
 
-def steering(owner: Any) -> list[Any]:
-    """The constraints that move a node, as opposed to those that only limit it."""
+def steering(owner: Object | PoseBone) -> list[Constraint]:
+    """Return the constraints that move a node, as opposed to those that only limit it."""
     return [
         c
         for c in owner.constraints
@@ -49,7 +62,10 @@ def steering(owner: Any) -> list[Any]:
 def find_anatomy(
     nodes: Nodes, sampled: Sampled, skin: dict[int, Floats], up: Floats, metres: float
 ) -> Anatomy:
-    """`skin` is in the pose of the first sample, and `metres` is the length of a scene unit."""
+    """Find the parts of the body from its skin, or else from its bare bones.
+
+    `skin` is in the pose of the first sample, and `metres` is the length of a scene unit.
+    """
     if len(nodes) == 1:
         corners = np.array(np.meshgrid(*[[-0.5, 0.5]] * 3)).reshape(3, -1).T * POINT_SIZE / metres
         skin = {0: skin.get(0, sampled.world[0, 0, :3, 3] + 1e-3 * corners)}
@@ -64,17 +80,17 @@ def find_anatomy(
         float(np.ptp(np.r_[heads[1:], tails[1:]], axis=0).max()) if len(nodes) > 1 else 0.0, 1e-12
     )
 
-    bare = _bare_flesh(nodes)
+    bare = _deforming(nodes)
     skinned = np.isin(
         np.arange(len(nodes)), [node for node, (moment, _) in hulls.items() if moment[3, 3] > 0]
     )
     on_skin = len(nodes) == 1 or _covers(skinned, bare, heads, tails)
-    flesh = np.isin(np.arange(len(nodes)), list(hulls)) if on_skin else bare
+    massive = np.isin(np.arange(len(nodes)), list(hulls)) if on_skin else bare
     volumes = np.array(
         [hulls[node][0][3, 3] if on_skin and node in hulls else 0 for node in range(len(nodes))]
     )
     member = _without_carriers(
-        nodes, _with_links(nodes, flesh), flesh, volumes, heads, tails, extent, up
+        nodes, _with_links(nodes, massive), massive, volumes, heads, tails, extent, up
     )
 
     lengths = np.linalg.norm(sampled.world[0, :, :3, 1], axis=1) * nodes.lengths
@@ -108,24 +124,23 @@ def find_anatomy(
         size = height = (
             size if 0 in skin and size > 0.01 * POINT_SIZE / metres else POINT_SIZE / metres
         )
-    return Anatomy(
-        order, parents, _solid(nodes, order, moments, size), outline, on_skin, size, height
-    )
+    none = np.zeros(len(order), dtype=bool)
+    return Anatomy(order, parents, moments, outline, on_skin, size, height, left_out=none)
 
 
-def _bare_flesh(nodes: Nodes) -> Mask:
-    """The bones that are body, where no skin tells."""
+def _deforming(nodes: Nodes) -> Mask:
+    """Return the bones that have mass if there is no skin: the deforming ones, but for poles."""
     bones = nodes.owners[1:]
-    flesh = np.array([False, *(bone.bone.use_deform for bone in bones)])
-    flesh[1:] |= not flesh.any()
+    massive = np.array([False, *(bone.bone.use_deform for bone in bones)])
+    massive[1:] |= not massive.any()
     for constraint in (c for bone in bones for c in bone.constraints if c.type == "IK"):
         if constraint.pole_target == nodes.obj:
-            flesh[nodes.index.get(constraint.pole_subtarget, 0)] = False
-    return flesh
+            massive[nodes.index.get(constraint.pole_subtarget, 0)] = False
+    return massive
 
 
 def _covers(skinned: Mask, bare: Mask, heads: Floats, tails: Floats) -> bool:
-    """Whether the meshes are the body, and not just a hat or a sword."""
+    """Return whether the meshes are the body, and not just a hat or a sword."""
     if not skinned.any():
         return False
     spans = [
@@ -135,13 +150,13 @@ def _covers(skinned: Mask, bare: Mask, heads: Floats, tails: Floats) -> bool:
     return bool(spans[0] >= 0.6 * spans[1] and skinned.sum() >= min(0.3 * bare.sum(), 6))
 
 
-def _with_links(nodes: Nodes, flesh: Mask) -> Mask:
-    """Flesh, and the weightless bones that simply hold it together."""
+def _with_links(nodes: Nodes, massive: Mask) -> Mask:
+    """Return the bones that have mass, and the weightless ones that only hold them together."""
     steered = np.array(
         [False, *(any(c.type != "IK" for c in steering(bone)) for bone in nodes.owners[1:])]
     )
     plain = ~(steered @ nodes.subtree)
-    member = flesh | (nodes.subtree @ (flesh & plain))
+    member = massive | (nodes.subtree @ (massive & plain))
     member[0] = len(nodes) == 1
     return member
 
@@ -149,14 +164,14 @@ def _with_links(nodes: Nodes, flesh: Mask) -> Mask:
 def _without_carriers(
     nodes: Nodes,
     member: Mask,
-    flesh: Mask,
+    massive: Mask,
     volumes: Floats,
     heads: Floats,
     tails: Floats,
     extent: float,
     up: Floats,
 ) -> Mask:
-    """Less the bones above the hips that only carry the figure about, and loose helpers."""
+    """Return `member` without root-motion and helper bones, which have no mass."""
     member = member.copy()
 
     def reach(node: int) -> float:
@@ -177,14 +192,17 @@ def _without_carriers(
             abs(heads[node] @ up - np.min(np.r_[heads[below], tails[below]] @ up)) < 0.1 * extent
         )
         light = volumes[node] <= 0.03 * volumes.sum()
-        member[node] = flesh[node] and not (light and forks and (gap or on_floor))
+        member[node] = massive[node] and not (light and forks and (gap or on_floor))
     return member
 
 
 def _tree(
     nodes: Nodes, member: Mask, sampled: Sampled, outlines: dict[int, Floats], bulk: Floats
 ) -> tuple[Ints, Ints]:
-    """The members, parents first. One outside the main hierarchy joins the part it stays with."""
+    """Return the members' nodes, parents first, and the index of each one's parent among them.
+
+    A member outside the main hierarchy joins the part that it stays nearest to.
+    """
     above = np.where(member[nodes.parents] & (nodes.parents >= 0), nodes.parents, -1)
     pieces = subtree_mask(above) & member
     loose = np.flatnonzero(member & (above < 0)).tolist()
@@ -217,7 +235,7 @@ def _tree(
 
 
 def _mend_tips(order: Ints, parents: Ints, outlines: dict[int, Floats], sampled: Sampled) -> None:
-    """Importers may point every bone sideways. Then a last bone carries on from its parent."""
+    """Aim each last bone's outline on from its parent, if an importer pointed bones sideways."""
     posed = sampled.rigid[0, order]
     links = posed[:, :3, 3] - posed[parents, :3, 3]
     only = np.flatnonzero(np.bincount(parents[1:], minlength=len(parents))[parents] == 1)
@@ -229,7 +247,7 @@ def _mend_tips(order: Ints, parents: Ints, outlines: dict[int, Floats], sampled:
 
 
 def _distance(points: Floats, outline: Floats) -> Floats:
-    """From each point to the line through a part: from its head, past the middle of its outline."""
+    """Return each point's distance from a part's axis, which runs from its head through it."""
     end = outline.min(0) + outline.max(0)
     share = np.clip(points @ end / max(end @ end, 1e-300), 0, 1)
     return np.linalg.norm(points - share[:, None] * end, axis=1)
@@ -238,7 +256,7 @@ def _distance(points: Floats, outline: Floats) -> Floats:
 def _measure(
     order: Ints, outlines: list[Floats], sampled: Sampled, rest: Floats, up: Floats
 ) -> tuple[float, float]:
-    """Size and height. A long tail must not make every tolerance coarse."""
+    """Return the figure's size and height. A long tail must not make every tolerance coarse."""
     owners = np.repeat(order, [len(outline) for outline in outlines])
     local = np.concatenate(outlines)
     at_rest = transformed(rest[owners], local)
@@ -254,10 +272,3 @@ def _measure(
     )
     size = float(np.clip(1.5 * height, longest / 2, longest))
     return size, float(max(height, size / 10))
-
-
-def _solid(nodes: Nodes, order: Ints, moments: Floats, size: float) -> Floats:
-    """Less the parts left out, and with a speck of mass in each, so that none is empty."""
-    left_out = np.array([bool(node) and nodes.owners[node].spacetime.left_out for node in order])
-    speck = 1e-6 * max(moments[:, 3, 3].sum(), 1e-3 * size**3)
-    return moments * ~left_out[:, None, None] + speck * np.diag([*[(0.1 * size) ** 2] * 3, 1])

@@ -4,12 +4,13 @@ On a plain rig each part is its own control. Where constraints or drivers stand 
 candidate is nudged and Blender shows what follows, so no rig has to be known by name.
 """
 
-from collections.abc import Generator
+from collections.abc import Generator, Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
+from bpy.types import KinematicConstraint, Object, ViewLayer
 
+from ..settings.access import bone_settings
 from . import channels
 from .anatomy import Anatomy, steering
 from .keying import Keying
@@ -29,43 +30,58 @@ class Limb:
     chain: tuple[int, ...]  # the parts that bend, from the top
 
 
-@dataclass
+@dataclass(frozen=True)
 class Controls:
-    turning: dict[int, int] = field(default_factory=dict)  # part: the node whose rotation turns it
-    moving: int | None = None  # the node whose location moves the root
-    limbs: list[Limb] = field(default_factory=list)
-    poles: dict[int, int] = field(default_factory=dict)  # node: the part that its location aims
-    swivels: dict[int, int] = field(default_factory=dict)  # node: the part that its rotation aims
+    """The nodes whose channels the solve is written to."""
+
+    turning: Mapping[int, int]  # part: the node whose rotation turns it
+    moving: int | None  # the node whose location moves the root
+    limbs: tuple[Limb, ...] = ()
+    poles: Mapping[int, int] = field(default_factory=dict)  # node: the part that its location aims
+    swivels: Mapping[int, int] = field(default_factory=dict)  # the same, for its rotation
+
+    def part_of(self) -> dict[int, int]:
+        """Return the part that each control moves."""
+        return {
+            **({} if self.moving is None else {self.moving: 0}),
+            **{node: part for part, node in self.turning.items()},
+            **self.poles,
+            **self.swivels,
+            **{limb.target: limb.end for limb in self.limbs},
+        }
 
 
 def find_controls(
-    context: Any, nodes: Nodes, anatomy: Anatomy, keying: Keying
+    view_layer: ViewLayer, anatomy: Anatomy, keying: Keying
 ) -> Generator[None, None, Controls]:
-    animation = nodes.obj.animation_data
-    driven = any(curve.data_path.startswith("pose.bones") for curve in animation.drivers)
+    """Find the controls of a rig, in the pose that the scene is in."""
+    nodes = keying.nodes
+    drivers = nodes.obj.animation_data.drivers if nodes.obj.animation_data else ()
+    driven = any(curve.data_path.startswith("pose.bones") for curve in drivers)
     if driven or any(steering(bone) for bone in nodes.owners[1:]):
-        return (yield from _probed(context, nodes, anatomy, keying))
-    root = int(anatomy.nodes[0])
-    controls = Controls(
-        {
-            part: int(node)
-            for part, node in enumerate(anatomy.nodes)
-            if keying.rotation(node) or _passive(nodes, node)
-        }
-    )
-    carriers = np.flatnonzero(nodes.subtree[:, root])[::-1].tolist()
+        return (yield from _Search(view_layer, anatomy, keying).controls())
+    return _plain_controls(anatomy, keying)
+
+
+def _plain_controls(anatomy: Anatomy, keying: Keying) -> Controls:
+    """Return each keyed part as its own control. The root may be moved by what carries it."""
+    nodes = keying.nodes
+    turning = {
+        part: node
+        for part, node in enumerate(anatomy.nodes.tolist())
+        if keying.rotation(node) or _passive(nodes, node)
+    }
+    carriers = np.flatnonzero(nodes.subtree[:, anatomy.nodes[0]])[::-1].tolist()
+    turned = [node for node in carriers if keying.rotation(node)]
+    if turned:
+        turning.setdefault(0, turned[0])
     movable = [node for node in carriers if channels.free_location(nodes, node).any()]
-    controls.moving = next(
-        (node for node in movable if keying.location(node)), movable[0] if movable else None
-    )
-    if 0 not in controls.turning:
-        turned = [node for node in carriers if keying.rotation(node)]
-        controls.turning.update({0: turned[0]} if turned else {})
-    return controls
+    keyed = [node for node in movable if keying.location(node)]
+    return Controls(turning, next(iter(keyed + movable), None))
 
 
 def _passive(nodes: Nodes, node: int) -> bool:
-    return bool(node) and nodes.owners[node].spacetime.passive
+    return bool(node) and bone_settings(nodes.owners[node]).passive
 
 
 @dataclass(frozen=True)
@@ -78,103 +94,139 @@ class _Chain:
     pole: int
 
 
-def _probed(
-    context: Any, nodes: Nodes, anatomy: Anatomy, keying: Keying
-) -> Generator[None, None, Controls]:
-    controls, chains = Controls(), _ik_chains(nodes, anatomy)
+class _Search:
+    """Finds the controls of a rig with constraints or drivers, by nudging each candidate."""
 
-    def nudge(node: int, turn: bool) -> Response:
-        return respond(context, nodes, anatomy, node, turn)
+    def __init__(self, view_layer: ViewLayer, anatomy: Anatomy, keying: Keying) -> None:
+        self._view_layer, self._anatomy, self._keying = view_layer, anatomy, keying
+        self._nodes = keying.nodes
 
-    def varies(node: int) -> bool:
-        return any(own and own.varies for own in (keying.location(node), keying.rotation(node)))
+    def controls(self) -> Generator[None, None, Controls]:
+        moving = yield from self._root_control()
+        limbs: list[Limb] = []
+        poles: dict[int, int] = {}
+        swivels: dict[int, int] = {}
+        for chain in _ik_chains(self._nodes, self._anatomy):
+            if any(set(chain.parts) & set(limb.chain) for limb in limbs):
+                continue
+            if limb := (yield from self._limb(chain)):
+                limbs.append(limb)
+                poles |= self._pole(chain)
+                swivels |= self._swivels(chain)
+        turning = yield from self._turning(moving, limbs, swivels)
+        return Controls(turning, moving, tuple(limbs), poles, swivels)
 
-    def movable(below: int) -> list[int]:
-        """What can move a node: the nearest that the animator does move, or else the topmost.
+    def _nudge(self, node: int, turn: bool) -> Response:
+        return respond(self._view_layer, self._nodes, self._anatomy, node, turn)
+
+    def _varies(self, node: int) -> bool:
+        keyed = self._keying.location(node), self._keying.rotation(node)
+        return any(own and own.varies for own in keyed)
+
+    def _movers(self, below: int) -> list[int]:
+        """Return what can move a node: first those that the animator moves, nearest first.
 
         A foot that never moves may have no keys, but its target still holds the leg.
         """
+        nodes = self._nodes
         above = np.flatnonzero(nodes.subtree[:, below]).tolist() if below >= 0 else []
         free = [node for node in above if channels.free_location(nodes, node).any()]
-        used = [node for node in free[::-1] if keying.location(node) and varies(node)]
-        return used + [n for n in free if n not in used and not steering(nodes.owners[n])]
+        used = [node for node in free[::-1] if self._keying.location(node) and self._varies(node)]
+        idle = [node for node in free if node not in used and not steering(nodes.owners[node])]
+        return used + idle
 
-    # Keying the whole character keys hundreds of tweaks that were never touched.
-    turned = [node for node in range(len(nodes)) if keying.rotation(node)]
-    if len(used := list(filter(varies, turned))) >= FEW_CONTROLS:
-        turned = used
-    located = [node for node in reversed(range(len(nodes))) if keying.location(node)]
-    for node in sorted(located, key=lambda node: not varies(node)):
-        if channels.free_location(nodes, node).any():
-            response = nudge(node, turn=False)
-            if response.follows[0] and response.follows.mean() > 0.4:
-                controls.moving = node
-                break
-            yield
-    for chain in chains:
-        if any(set(chain.parts) & set(limb.chain) for limb in controls.limbs):
-            continue
-        for node in movable(chain.target):
-            response = nudge(node, turn=False)
+    def _root_control(self) -> Generator[None, None, int | None]:
+        """Return the deepest node with a keyed location that moves the root and much else."""
+        located = [
+            node for node in reversed(range(len(self._nodes))) if self._keying.location(node)
+        ]
+        for node in sorted(located, key=lambda node: not self._varies(node)):
+            if channels.free_location(self._nodes, node).any():
+                follows = self._nudge(node, turn=False).follows
+                if follows[0] and follows.mean() > 0.4:
+                    return node
+                yield
+        return None
+
+    def _limb(self, chain: _Chain) -> Generator[None, None, Limb | None]:
+        """Return the limb of an IK chain, if moving its target bends the body."""
+        for node in self._movers(chain.target):
+            response = self._nudge(node, turn=False)
             if not response.follows[0] and response.bend[chain.parts].max() > NOTICED_BEND:
-                beyond = anatomy.subtree[chain.parts[-1]] & response.follows
+                beyond = self._anatomy.subtree[chain.parts[-1]] & response.follows
                 beyond[chain.parts] = False
                 end = int(beyond.argmax()) if beyond.any() else chain.parts[-1]
-                controls.limbs.append(Limb(node, end, tuple(chain.parts)))
-                _aim(controls, nodes, keying, chain, movable(chain.pole))
-                break
+                return Limb(node, end, tuple(chain.parts))
             yield
+        return None
 
-    in_limb = np.zeros(len(anatomy.nodes), dtype=bool)
-    in_limb[[part for limb in controls.limbs for part in limb.chain]] = True
-    placed = {limb.target for limb in controls.limbs} | {controls.moving}
-    best: dict[int, tuple[bool, int, int]] = {}
-    for node in range(len(nodes)):
-        wanted = (
-            node in turned or (node in placed and keying.rotation(node)) or _passive(nodes, node)
-        )
-        if wanted and channels.free_rotation(nodes, keying, node).any():
-            response = nudge(node, turn=True)
-            for part in np.flatnonzero(response.follows & response.carries & ~in_limb)[:1].tolist():
+    def _pole(self, chain: _Chain) -> dict[int, int]:
+        """Return the keyed control of a chain's pole, if it has one, with the part that it aims."""
+        subtree = self._nodes.subtree
+        shared = subtree[:, chain.target] | subtree[:, chain.links[0]]
+        for node in self._movers(chain.pole):
+            if self._keying.location(node) and not shared[node]:
+                return {node: chain.parts[0]}
+        return {}
+
+    def _swivels(self, chain: _Chain) -> dict[int, int]:
+        """Return the keyed links of a chain with no pole: the pose that IK starts from aims it."""
+        pairs = zip(chain.links, chain.parts, strict=True) if chain.pole < 0 else ()
+        return {node: part for node, part in pairs if self._keying.rotation(node)}
+
+    def _turning(
+        self, moving: int | None, limbs: list[Limb], swivels: dict[int, int]
+    ) -> Generator[None, None, dict[int, int]]:
+        """Return the node that best turns each part outside the IK chains."""
+        nodes, keying = self._nodes, self._keying
+        # Keying the whole character keys hundreds of tweaks that were never touched.
+        turned = [node for node in range(len(nodes)) if keying.rotation(node)]
+        if len(used := list(filter(self._varies, turned))) >= FEW_CONTROLS:
+            turned = used
+        in_limb = np.zeros(len(self._anatomy.nodes), dtype=bool)
+        in_limb[[part for limb in limbs for part in limb.chain]] = True
+        placed = {limb.target for limb in limbs} | {moving}
+        turning: dict[int, int] = {}
+        best: dict[int, tuple[bool, int, int]] = {}
+        for node in range(len(nodes)):
+            keyed = node in turned or (node in placed and keying.rotation(node))
+            if not (keyed or _passive(nodes, node)) or node in swivels:
+                continue
+            if not channels.free_rotation(nodes, keying, node).any():
+                continue
+            response = self._nudge(node, turn=True)
+            followers = np.flatnonzero(response.follows & response.carries & ~in_limb)
+            if len(followers):
                 # The best control places the part too, or else bends the fewest others.
                 others = int(((response.bend > 0.2 * NUDGE_ANGLE) & ~in_limb).sum())
-                rank = (node not in placed, others, -node)
-                if node not in controls.swivels and rank < best.get(part, (True, len(nodes), 0)):
-                    best[part], controls.turning[part] = rank, node
+                part, rank = int(followers[0]), (node not in placed, others, -node)
+                if rank < best.get(part, (True, len(nodes), 0)):
+                    best[part], turning[part] = rank, node
             yield
-    return controls
-
-
-def _aim(controls: Controls, nodes: Nodes, keying: Keying, chain: _Chain, poles: list[int]) -> None:
-    """A limb's plane is set by its pole, or else by the pose that its IK starts from."""
-    if chain.pole < 0:
-        pairs = zip(chain.links, chain.parts, strict=True)
-        controls.swivels |= {node: part for node, part in pairs if keying.rotation(node)}
-        return
-    shared = nodes.subtree[:, chain.target] | nodes.subtree[:, chain.links[0]]
-    for node in [node for node in poles if keying.location(node) and not shared[node]][:1]:
-        controls.poles[node] = chain.parts[0]
+        return turning
 
 
 def _ik_chains(nodes: Nodes, anatomy: Anatomy) -> list[_Chain]:
-    def own(target: Any, bone: str) -> int:
+    """Return the rig's IK constraints that bend some part of the body."""
+
+    def node_of(target: Object | None, bone: str) -> int:
         return nodes.index.get(bone, -1) if target == nodes.obj else -1
 
     chains = []
     for node, bone in enumerate(nodes.owners):
-        for ik in (constraint for constraint in steering(bone) if constraint.type == "IK"):
+        for ik in (own for own in steering(bone) if isinstance(own, KinematicConstraint)):
             upward = (np.flatnonzero(nodes.subtree[1:, node])[::-1] + 1)[0 if ik.use_tail else 1 :]
-            links = upward[: ik.chain_count or None][::-1].tolist()
-            pairs = [(link, _part_along(nodes, anatomy, link)) for link in links]
-            links, parts = [n for n, part in pairs if part], [part for _, part in pairs if part]
-            if parts:
-                pole = own(ik.pole_target, ik.pole_subtarget) if ik.pole_target else -1
-                chains.append(_Chain(links, parts, own(ik.target, ik.subtarget), pole))
+            bent = upward[: ik.chain_count or None][::-1].tolist()
+            along = {link: part for link in bent if (part := _part_along(nodes, anatomy, link))}
+            if along:
+                target = node_of(ik.target, ik.subtarget)
+                pole = node_of(ik.pole_target, ik.pole_subtarget)
+                chains.append(_Chain(list(along), list(along.values()), target, pole))
     return chains
 
 
 def _part_along(nodes: Nodes, anatomy: Anatomy, node: int) -> int | None:
-    """The part that starts where a node does, and points the same way, at rest."""
+    """Return the part that starts where a node does, and points the same way, at rest."""
     if node in anatomy.part_of:
         return anatomy.part_of[node]
     rest = nodes.rest[anatomy.nodes] - nodes.rest[node]

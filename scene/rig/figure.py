@@ -10,7 +10,9 @@ from ...solver.planning.clip import Probes
 from ...solver.rotations import transposed
 from ...solver.spacetime.motion import rigid_inverse, transformed
 from .anatomy import Anatomy
+from .channels import rotation_frame
 from .controls import Controls
+from .editable import Editable
 from .keying import Keying
 from .nodes import Nodes, Sampled
 
@@ -21,6 +23,8 @@ SHORT_LINK = 0.12
 
 @dataclass(frozen=True)
 class Figure:
+    """The bodies that are solved for, as a tree with body 0 at its root."""
+
     nodes: Nodes
     anatomy: Anatomy
     controls: Controls
@@ -29,15 +33,17 @@ class Figure:
 
     @cached_property
     def body_of(self) -> Ints:
-        """(parts,)."""
+        """For each part, the index of the body that it moves with."""
         return len(self.parts) - 1 - self.anatomy.subtree[self.parts][::-1].argmax(0)
 
     @cached_property
     def body_nodes(self) -> Ints:
+        """The node at the top of each body, (B,)."""
         return self.anatomy.nodes[self.parts]
 
     @cached_property
     def parents(self) -> Ints:
+        """The parent of each body, (B,). The root's is -1."""
         return np.r_[-1, self.body_of[self.anatomy.parents[self.parts[1:]]]].astype(int)
 
     @property
@@ -46,44 +52,38 @@ class Figure:
         return bool(np.bincount(self.parents[1:], minlength=1).max() > 1)
 
     def body_near(self, node: int) -> int:
-        """The body that a node is part of, controls, or hangs from."""
-        controls = self.controls
-        parts: dict[int, int] = {
-            controls.moving or 0: 0,
-            **{control: part for part, control in controls.turning.items()},
-            **controls.poles,
-            **controls.swivels,
-            **{limb.target: limb.end for limb in controls.limbs},
-            **self.anatomy.part_of,
-        }
+        """Return the body that a node is part of, controls, or hangs from."""
+        parts = self.controls.part_of() | self.anatomy.part_of
         while node >= 0 and node not in parts:
             node = int(self.nodes.parents[node])
         return int(self.body_of[parts.get(node, 0)])
+
+    def control_to_body(self, sampled: Sampled, body: int, node: int) -> Floats:
+        """Return the rotation from a control's axes to those of a body, (K, 3, 3)."""
+        to_body = transposed(sampled.rigid[:, self.body_nodes[body], :3, :3])
+        return to_body @ rotation_frame(node, sampled)
 
     def _part_to_body(self, sampled: Sampled) -> Floats:
         to_body = rigid_inverse(sampled.rigid[:, self.body_nodes])[:, self.body_of]
         return to_body @ sampled.rigid[:, self.anatomy.nodes]
 
     def inertia(self, sampled: Sampled) -> Floats:
+        """Return each body's second moment at unit density, over the mean pose, (B, 4, 4)."""
         to_body = self._part_to_body(sampled)
         moments = (to_body @ self.anatomy.moments @ transposed(to_body)).mean(0)
         return np.array([moments[self.body_of == body].sum(0) for body in range(len(self.parts))])
 
     def probes(self, sampled: Sampled, up: Floats) -> Probes:
-        """A few well-spaced points of each body: those that come lowest, then the outermost."""
+        """Return the contact candidates: a few well-spaced low and outer points of each body."""
         anatomy, to_body = self.anatomy, self._part_to_body(sampled)
-        counted = [
-            not node or not self.nodes.owners[node].spacetime.left_out for node in anatomy.nodes
-        ]
+        counted = ~anatomy.left_out | anatomy.left_out.all()
         counts = [len(outline) for outline in anatomy.outlines]
         part, points = np.repeat(np.arange(len(counts)), counts), np.concatenate(anatomy.outlines)
         some = np.unique(np.linspace(0, len(to_body) - 1, 16).astype(int))
         world = transformed(sampled.rigid[some][:, anatomy.nodes[part]], points)
         chosen = []
         for body in range(len(self.parts)):
-            own = np.flatnonzero(
-                (self.body_of[part] == body) & (np.array(counted)[part] | (not any(counted)))
-            )
+            own = np.flatnonzero((self.body_of[part] == body) & counted[part])
             if len(own):
                 chosen += own[_outermost(world[:, own], up, anatomy)].tolist()
         return Probes(
@@ -94,7 +94,7 @@ class Figure:
 
 
 def _outermost(world: Floats, up: Floats, anatomy: Anatomy) -> list[int]:
-    """Indices into (samples, points, 3)."""
+    """Choose points of (samples, points, 3): first those that come lowest, then the outermost."""
     heights = world @ up
     lowest = world[heights.min(1).argmin()]
     around = np.array(np.meshgrid(*[[-1, 0, 1]] * 3)).reshape(3, -1).T
@@ -113,45 +113,35 @@ def _outermost(world: Floats, up: Floats, anatomy: Anatomy) -> list[int]:
 
 
 def choose_figure(
-    nodes: Nodes,
     anatomy: Anatomy,
     controls: Controls,
     keying: Keying,
     sampled: Sampled,
     up: Floats,
-    allowed: Mask,
+    editable: Editable,
     wanted: set[int],
 ) -> Figure:
-    """`allowed` marks the nodes whose curves may change; `wanted` are nodes that tags name."""
+    """Choose the bodies and joints to solve for. The `wanted` parts are bodies, however small."""
     count = len(anatomy.nodes)
     rigid = sampled.rigid[:, anatomy.nodes]
-    ends = np.array([_far_end(outline) for outline in anatomy.outlines])
-    tips = transformed(rigid, ends)
-    reach = (np.linalg.norm(tips[0] - rigid[0, :, None, :3, 3], axis=-1) * anatomy.subtree).max(
-        1
-    ) / anatomy.size
+    tips = transformed(rigid, np.array([_far_end(outline) for outline in anatomy.outlines]))
+    # How far each part reaches and what it weighs, with all that it carries, as shares.
+    joint_to_tip = np.linalg.norm(tips[0] - rigid[0, :, None, :3, 3], axis=-1)
+    reach = (joint_to_tip * anatomy.subtree).max(1) / anatomy.size
     share = anatomy.subtree @ anatomy.moments[:, 3, 3] / anatomy.moments[:, 3, 3].sum()
-    heights = tips @ up
-    treads = (heights < heights.min(1, keepdims=True) + 0.03 * anatomy.size).mean(0) > 0.2
-    small = (reach < SMALL_REACH) & (share < 5 * SMALL_MASS) | (share < SMALL_MASS / 10) & (
-        reach < 2 * SMALL_REACH
-    )
-    small &= ~(treads & (reach > 0.02))
-    named = np.array(
-        [node in wanted or _has_settings(nodes, node) for node in anatomy.nodes.tolist()]
-    )
+    small = _small_parts(reach, share, tips @ up, anatomy.size)
+    named = np.isin(np.arange(count), list(wanted))
 
     jointed = np.zeros(count, dtype=bool)
     for part, node in controls.turning.items():
-        jointed[part] = allowed[node] and (not small[part] or named[part] or not part)
+        jointed[part] = editable.turns[node] and (not small[part] or named[part] or not part)
     jointed &= ~_idle_links(anatomy, controls, keying, rigid, jointed) | named
-    for part in np.flatnonzero(jointed)[np.argsort(-(reach * share)[jointed], kind="stable")][
-        MOST_JOINTS:
-    ]:
-        jointed[part] = named[part]
+    largest_first = np.flatnonzero(jointed)[np.argsort(-(reach * share)[jointed], kind="stable")]
+    surplus = largest_first[MOST_JOINTS:]
+    jointed[surplus] = named[surplus]
     placed = np.zeros(count, dtype=bool)
     for limb in controls.limbs:
-        jointed[list(limb.chain)], placed[limb.end] = allowed[limb.target], True
+        jointed[list(limb.chain)], placed[limb.end] = editable.moves[limb.target], True
 
     chosen = jointed | named | placed
     chosen[0] = True
@@ -160,28 +150,29 @@ def choose_figure(
         carrier = np.flatnonzero(chosen & anatomy.subtree[:, part])[-1]
         path = transformed(rigid_inverse(rigid[:, carrier]), tips[:, part])
         chosen[part] = np.ptp(path, axis=0).max() > 0.03 * anatomy.size
-    return Figure(nodes, anatomy, controls, np.flatnonzero(chosen), jointed[chosen])
+    return Figure(keying.nodes, anatomy, controls, np.flatnonzero(chosen), jointed[chosen])
+
+
+def _small_parts(reach: Floats, share: Floats, heights: Floats, size: float) -> Mask:
+    """Return the parts that are too short and light to matter, except toes that are stood on."""
+    short = (reach < SMALL_REACH) & (share < 5 * SMALL_MASS)
+    light = (share < SMALL_MASS / 10) & (reach < 2 * SMALL_REACH)
+    treads = (heights < heights.min(1, keepdims=True) + 0.03 * size).mean(0) > 0.2
+    return (short | light) & ~(treads & (reach > 0.02))
 
 
 def _far_end(outline: Floats) -> Floats:
     return outline[np.linalg.norm(outline, axis=1).argmax()] if len(outline) else np.zeros(3)
 
 
-def _has_settings(nodes: Nodes, node: int) -> bool:
-    settings = nodes.owners[node].spacetime
-    return bool(node) and bool(
-        settings.mass or settings.passive or settings.torque_limit or settings.use_limits
-    )
-
-
 def _idle_links(
     anatomy: Anatomy, controls: Controls, keying: Keying, rigid: Floats, jointed: Mask
 ) -> Mask:
-    """Short bones that never turn while most others do, such as the halves of a pelvis."""
+    """Return the short bones that never turn while most others do, such as half a pelvis."""
     idle = np.zeros(len(jointed), dtype=bool)
     for part in np.flatnonzero(jointed):
-        channel = keying.rotation(controls.turning[part])
-        idle[part] = part > 0 and channel is not None and not channel.varies
+        keyed = keying.rotation(controls.turning[part])
+        idle[part] = part > 0 and keyed is not None and not keyed.varies
     if idle.sum() > 0.5 * jointed.sum():
         return np.zeros_like(idle)
     lengths = np.zeros(len(idle))

@@ -1,13 +1,11 @@
-"""The coordinates of a figure's joints, their keys and their limits."""
+"""The coordinates of a figure's joints, and their keys."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from ...solver import rotations
-from ...solver.arrays import Floats, Mask
+from ...solver.arrays import Floats, Ints, Mask
 from ...solver.planning.clip import runs_of
 from ...solver.planning.tags import JointLimit, Placement
 from ...solver.spacetime.motion import Motion
@@ -15,12 +13,19 @@ from ...solver.spacetime.skeleton import Coordinate, Kind, ball_joint
 from ...solver.spacetime.terms.joints import euler_axes
 from . import channels
 from .figure import Figure
-from .keying import Channel, Keying, key_samples
+from .keying import KeyedProperty, Keying, key_samples, samples_on
+from .limits import joint_limits
 from .nodes import Sampled
+from .rig import Rig
+
+LEAST_STRETCH = 0.003  # of a limb's length
 
 
 @dataclass(frozen=True)
 class Joints:
+    """A figure's degrees of freedom, and its source motion in them."""
+
+    source: Motion  # in metres
     coordinates: tuple[Coordinate, ...]
     keyed: Mask  # (K, n)
     baked: Mask  # (B,)
@@ -28,43 +33,25 @@ class Joints:
     limits: tuple[JointLimit, ...]
 
 
-def read_joints(
-    figure: Figure, keying: Keying, sampled: Sampled, frames: Floats, source: Motion, travels: bool
-) -> Joints:
-    nodes, controls = figure.nodes, figure.controls
+def read_joints(rig: Rig, sampled: Sampled, frames: Floats, travels: bool) -> Joints:
+    """State the rig's joints for the solver. The root's location is among them if it `travels`."""
+    figure, keying, controls = rig.figure, rig.keying, rig.figure.controls
+    in_metres = sampled.rigid[:, figure.body_nodes]
+    in_metres[..., :3, 3] *= rig.units.metres
+    source = Motion.from_world(in_metres, figure.parents)
     coordinates: list[Coordinate] = []
     keyed: list[Mask] = []
     baked = np.zeros(len(figure.parts), dtype=bool)
-    placements, limits = [], []
-    every_key = key_samples(frames, Channel({}, keying.sparse_frames(), False, False))
+    limits: list[JointLimit] = []
 
-    def add(own: list[Coordinate], keys: list[Channel | None]) -> None:
+    def add(own: list[Coordinate], properties: list[KeyedProperty | None]) -> None:
         coordinates.extend(own)
-        keyed.extend(
-            [np.any([key_samples(frames, channel) for channel in keys], axis=0)] * len(own)
-        )
-
-    def carrier_keys(node: int) -> list[Channel | None]:
-        """A key on what carries the root is a key of where the root is."""
-        above = np.flatnonzero(nodes.subtree[:, node])[:-1]
-        keys = (
-            channel
-            for carrier in above
-            for channel in (keying.location(carrier), keying.rotation(carrier))
-        )
-        return [channel for channel in keys if channel and channel.varies and not channel.baked]
+        keyed.extend([_keyed_samples(frames, properties)] * len(own))
 
     if travels and controls.moving is not None:
-        frame = channels.location_frame(
-            nodes, controls.moving, sampled.world[:1], sampled.object_basis[:1]
-        )[0]
-        free = channels.free_location(nodes, controls.moving)
-        axes = np.eye(3) if free.all() else np.linalg.qr(frame[:, free])[0].T
         own = keying.location(controls.moving)
-        add(
-            [Coordinate(0, Kind.SLIDE, axis) for axis in axes],
-            [own, *carrier_keys(controls.moving)],
-        )
+        slides = _sliding(figure, sampled, controls.moving)
+        add(slides, [own, *_carrier_keys(keying, controls.moving)])
         baked[0] = bool(own and own.baked)
 
     in_limb = {part: limb for limb in controls.limbs for part in limb.chain}
@@ -74,57 +61,82 @@ def read_joints(
             limb, target = in_limb[part], keying.location(in_limb[part].target)
             add(_ik_joint(figure, source, body, top=part == limb.chain[0]), [None])
             baked[body] = bool(target and target.baked)
-            limits += _limits(figure, sampled, source, body, int(figure.body_nodes[body]))
+            limits += joint_limits(rig, sampled, source, body, int(figure.body_nodes[body]))
             continue
         node = controls.turning[part]
         own, placed = keying.rotation(node), any(limb.end == part for limb in controls.limbs)
-        keys = [own, *(carrier_keys(node) if not body else [])]
-        add(_turning(figure, keying, sampled, source, body, node), [None] if placed else keys)
+        properties = [own, *(_carrier_keys(keying, node) if not body else [])]
+        add(_turning(figure, keying, sampled, source, body, node), [None] if placed else properties)
         baked[body] |= bool(own and own.baked)
-        limits += _limits(figure, sampled, source, body, node) if body or not travels else []
+        if body or not travels:
+            limits += joint_limits(rig, sampled, source, body, node)
 
+    source, placements = _placements(figure, keying, frames, source)
     keyed_array = np.array(keyed, dtype=bool).reshape(-1, len(frames)).T
-    for limb in controls.limbs:
-        chain = figure.body_of[list(limb.chain)]
-        if figure.jointed[chain].all():
-            keys = [keying.location(limb.target), keying.rotation(limb.target)]
-            samples = np.any([key_samples(frames, channel) for channel in keys], axis=0)
-            samples = np.flatnonzero(samples if any(keys) else every_key)
-            placements.append(
-                Placement(int(figure.body_of[limb.end]), samples, tuple(chain.tolist()))
-            )
-            placements[-1] = replace(placements[-1], taut=_unstretch(source, placements[-1]))
-    return Joints(tuple(coordinates), keyed_array, baked, tuple(placements), tuple(limits))
+    return Joints(source, tuple(coordinates), keyed_array, baked, placements, tuple(limits))
 
 
-def _unstretch(source: Motion, placement: Placement) -> Mask:
-    """An IK target beyond reach stretches its limb, or leaves it behind.
+def _keyed_samples(frames: Floats, properties: list[KeyedProperty | None]) -> Mask:
+    return np.logical_or.reduce([key_samples(frames, keyed) for keyed in properties])
 
-    Next to a key that does so too, that is meant: those samples are returned, for the limb to stay
-    straight. Elsewhere it is a fault of the in-betweens, and is taken out of `source`.
+
+def _carrier_keys(keying: Keying, node: int) -> list[KeyedProperty | None]:
+    """Return the keyed properties of what carries a node: a key there is a key of where it is."""
+    carriers = np.flatnonzero(keying.nodes.subtree[:, node])[:-1].tolist()
+    found = (own for above in carriers for own in (keying.location(above), keying.rotation(above)))
+    return [own for own in found if own and own.varies and not own.baked]
+
+
+def _sliding(figure: Figure, sampled: Sampled, node: int) -> list[Coordinate]:
+    """Return the root's coordinates of travel, along the axes that its control is free on."""
+    nodes = figure.nodes
+    frame = channels.location_frame(nodes, node, sampled.world[:1], sampled.object_basis[:1])[0]
+    free = channels.free_location(nodes, node)
+    axes = np.eye(3) if free.all() else np.linalg.qr(frame[:, free])[0].T
+    return [Coordinate(0, Kind.SLIDE, axis) for axis in axes]
+
+
+def _placements(
+    figure: Figure, keying: Keying, frames: Floats, source: Motion
+) -> tuple[Motion, tuple[Placement, ...]]:
+    """Return the source without accidental stretch, and where the IK targets' keys place limbs."""
+    placements = []
+    for limb in figure.controls.limbs:
+        chain = tuple(figure.body_of[list(limb.chain)].tolist())
+        if not figure.jointed[list(chain)].all():
+            continue
+        own = [keying.location(limb.target), keying.rotation(limb.target)]
+        keyed = (
+            _keyed_samples(frames, own) if any(own) else samples_on(frames, keying.sparse_frames())
+        )
+        end, samples = int(figure.body_of[limb.end]), np.flatnonzero(keyed)
+        source, taut = _unstretched(source, list(dict.fromkeys([*chain[1:], end])), samples)
+        placements.append(Placement(end, samples, chain, taut=taut))
+    return source, tuple(placements)
+
+
+def _unstretched(source: Motion, links: list[int], keyed: Ints) -> tuple[Motion, Mask]:
+    """Return the source without stretch in a limb's in-betweens, and where it is to stay straight.
+
+    An IK target beyond reach stretches its limb, or leaves it behind. Next to a key that does so
+    too, that is meant. Elsewhere it is a fault of the in-betweens.
     """
-    links = list(dict.fromkeys([*placement.chain[1:], placement.body]))
     offsets = source.translation[:, links]
     slack = offsets[np.linalg.norm(offsets, axis=-1).sum(1).argmin()]
-    stretched = np.linalg.norm(offsets - slack, axis=-1).sum(1) > 0.003 * np.linalg.norm(slack)
+    stretch = np.linalg.norm(offsets - slack, axis=-1).sum(1)
+    stretched = stretch > LEAST_STRETCH * np.linalg.norm(slack)
     taut = np.zeros_like(stretched)
     for first, last in runs_of(stretched):
-        taut[first : last + 1] = np.any((placement.samples >= first) & (placement.samples <= last))
-    source.translation[np.ix_(stretched & ~taut, links)] = slack
-    return taut
-
-
-def _to_body(figure: Figure, sampled: Sampled, body: int, node: int) -> Floats:
-    """(K, 3, 3) from a control's axes to those of the body that it turns."""
-    return rotations.transposed(
-        sampled.rigid[:, figure.body_nodes[body], :3, :3]
-    ) @ channels.rotation_frame(node, sampled)
+        taut[first : last + 1] = np.any((keyed >= first) & (keyed <= last))
+    translation = source.translation.copy()
+    translation[np.ix_(stretched & ~taut, links)] = slack
+    return replace(source, translation=translation), taut
 
 
 def _turning(
     figure: Figure, keying: Keying, sampled: Sampled, source: Motion, body: int, node: int
 ) -> list[Coordinate]:
-    """A locked axis is a coordinate left out."""
+    """Return the coordinates of a joint that a control turns. A locked axis has none."""
     nodes = figure.nodes
     free = channels.free_rotation(nodes, keying, node)
     if free.all():
@@ -135,7 +147,7 @@ def _turning(
         angles = rotations.matrix_to_euler(
             channels.as_matrices(nodes, node, angles), order, np.zeros((1, 3))
         )
-    in_body = euler_axes(angles[0], order) @ _to_body(figure, sampled, body, node)[0].T
+    in_body = euler_axes(angles[0], order) @ figure.control_to_body(sampled, body, node)[0].T
     axes = [in_body[axis] for axis in map("XYZ".index, order) if free[axis]]
     inner = [Coordinate(body, Kind.INNER, axis) for axis in axes[:1]]
     return [
@@ -144,6 +156,7 @@ def _turning(
 
 
 def _ik_joint(figure: Figure, source: Motion, body: int, top: bool) -> list[Coordinate]:
+    """Return the coordinates of a joint in an IK chain, which may be the chain's `top`."""
     bone = figure.nodes.owners[figure.body_nodes[body]]
     free = ~np.array([bone.lock_ik_x, bone.lock_ik_y, bone.lock_ik_z])
     if not free.all():
@@ -152,7 +165,7 @@ def _ik_joint(figure: Figure, source: Motion, body: int, top: bool) -> list[Coor
 
 
 def _knee(figure: Figure, source: Motion, body: int) -> list[Coordinate]:
-    """Below its top joint an IK chain bends in one plane: the one that the source shows."""
+    """Return a hinge in the plane that the source bends in, as IK does below its top joint."""
     rotation = source.rotation[:, body]
     turns = rotations.log(rotations.transposed(rotation) @ rotation[0])
     upper = np.einsum("kji,kj->ki", rotation, source.translation[:, body])
@@ -161,44 +174,3 @@ def _knee(figure: Figure, source: Motion, body: int) -> list[Coordinate]:
     )
     evidence = turns.T @ turns + 1e-3 * bends.T @ bends + np.diag([1e-12, 0, 0])
     return [Coordinate(body, Kind.INNER, np.linalg.eigh(evidence)[1][:, -1])]
-
-
-def _limits(
-    figure: Figure, sampled: Sampled, source: Motion, body: int, node: int
-) -> list[JointLimit]:
-    nodes = figure.nodes
-    bounds = list(_bounds(nodes.owners[node], nodes.euler_order(node))) if node else []
-    if not bounds or node != figure.body_nodes[body]:
-        return []
-    parent = nodes.parents[node]
-    at_rest = (
-        sampled.rigid[:, parent, :3, :3] @ nodes.rest[parent, :3, :3].T @ nodes.rest[node, :3, :3]
-    )
-    rest = source.rotation[:, body] @ rotations.transposed(sampled.rigid[:, node, :3, :3]) @ at_rest
-    return [JointLimit(body, rest, *bound) for bound in bounds]
-
-
-def _bounds(bone: Any, order: str) -> Iterator[tuple[str, Floats, Floats]]:
-    """Euler order, least and most angles, from each place that Blender keeps limits."""
-
-    def read(owner: Any, use: str, least: str, most: str) -> Floats:
-        rows = [
-            [getattr(owner, name.format(axis)) for axis in "xyz"] for name in (use, least, most)
-        ]
-        return np.where(rows[0], rows[1:], [[-np.inf], [np.inf]])
-
-    found = [(order, read(bone, "use_ik_limit_{}", "ik_min_{}", "ik_max_{}"))]
-    for limit in bone.constraints:
-        if (
-            limit.type == "LIMIT_ROTATION"
-            and limit.enabled
-            and limit.influence
-            and limit.owner_space == "LOCAL"
-        ):
-            own_order = order if limit.euler_order == "AUTO" else limit.euler_order
-            found.append((own_order, read(limit, "use_limit_{}", "min_{}", "max_{}")))
-    if bone.spacetime.use_limits:
-        found.append((order, np.array([bone.spacetime.lower, bone.spacetime.upper])))
-    for own_order, (lower, upper) in found:
-        if np.isfinite(lower).any():
-            yield own_order, np.minimum(lower, upper), np.maximum(lower, upper)

@@ -1,109 +1,155 @@
-"""Which channels of which nodes are keyed, and when."""
+"""Which transform properties of which nodes are keyed, and when."""
 
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
+from bpy.types import FCurve
 
 from ...solver.arrays import Floats, Mask
 from ...solver.errors import InputError
-from ..animation import actions
+from ..animation import actions, keys
+from ..animation.playback import Playback
+from ..animation.timing import nearest
 from .nodes import CHANNEL_WIDTHS, Nodes
 
-MOST_FRAMES = 5000
-BAKED_RATE = 20  # keys a second; from here on they are samples of a motion, not poses
-SAME_FRAME = 0.05
+SHORTEST_STEP = 0.05  # frames between two samples; keys that are closer share one
+ON_A_SAMPLE = 2 * SHORTEST_STEP  # frames from a sample, within which a key counts as on it
+LEAST_CHANGE = 1e-5  # of a curve's values; below it the curve is flat
+Curves = Mapping[int, FCurve]  # of one property, by array index
 
 
 @dataclass(frozen=True)
-class Channel:
-    """One property of one node, such as a bone's location."""
+class KeyedProperty:
+    """One keyed property of one node, such as a bone's location."""
 
-    curves: dict[int, Any]  # by array index
-    frames: Floats  # of the animator's keys, in the scene's time
+    curves: Curves
+    frames: Floats  # when the animator's keys play
     baked: bool
     varies: bool
+    cycles: tuple[tuple[float, float], ...]  # first and last frame of each moving curve that cycles
 
     def keyed_axes(self) -> Mask:
+        """Return which of the first three components have a curve."""
         return np.isin(np.arange(3), list(self.curves))
 
 
+@dataclass(frozen=True)
 class Keying:
-    def __init__(self, nodes: Nodes, fcurves: list[Any], to_scene: Any, frame_rate: float) -> None:
-        self._nodes = nodes
-        where = {
-            actions.bone_path(nodes.names[node], name): (node, name)
-            for node in range(len(nodes))
-            for name in ("location", nodes.rotation_channel(node), "scale")
-        }
-        grouped: dict[tuple[int, str], dict[int, Any]] = {}
-        for curve in fcurves:
-            found = where.get(curve.data_path)
-            muted = curve.mute or (curve.group and curve.group.mute)
-            if (
-                found
-                and not muted
-                and curve.keyframe_points
-                and curve.array_index < CHANNEL_WIDTHS[found[1]]
-            ):
-                grouped.setdefault(found, {})[curve.array_index] = curve
-        self.channels = {
-            found: _channel(
-                curves, to_scene, frame_rate, f'{found[1]} of "{nodes.label(found[0])}"'
-            )
-            for found, curves in grouped.items()
-        }
+    """The keyed properties of an object and its bones."""
 
-    def location(self, node: int) -> Channel | None:
-        return self.channels.get((node, "location"))
+    nodes: Nodes
+    properties: Mapping[tuple[int, str], KeyedProperty]  # by node and name
 
-    def rotation(self, node: int) -> Channel | None:
-        return self.channels.get((node, self._nodes.rotation_channel(node)))
+    def location(self, node: int) -> KeyedProperty | None:
+        return self.properties.get((node, "location"))
+
+    def rotation(self, node: int) -> KeyedProperty | None:
+        return self.properties.get((node, self.nodes.rotation_channel(node)))
 
     def key_range(self) -> tuple[float, float]:
-        name = self._nodes.obj.name
-        if not self.channels:
+        """Return the frames of the first and the last key."""
+        if not self.properties:
             raise InputError(
-                f'The action of "{name}" has no location or rotation keys. Key at least two poses'
+                f'The action of "{self.nodes.obj.name}" has no location or rotation keys. '
+                "Key at least two poses"
             )
-        first = min(channel.frames[0] for channel in self.channels.values())
-        last = max(channel.frames[-1] for channel in self.channels.values())
+        first = min(keyed.frames[0] for keyed in self.properties.values())
+        last = max(keyed.frames[-1] for keyed in self.properties.values())
         return float(first), float(last)
 
     def sparse_frames(self) -> Floats:
-        frames = [channel.frames for channel in self.channels.values() if not channel.baked]
+        """Return the frames on which any property that is not baked has a key."""
+        frames = [keyed.frames for keyed in self.properties.values() if not keyed.baked]
         return np.unique(np.concatenate([np.zeros(0), *frames]))
 
+    def one_cycle(self) -> tuple[float, float] | None:
+        """Return the frames of the first period, if all that moves repeats with the same one."""
+        moving = [keyed for keyed in self.properties.values() if keyed.varies]
+        if not moving or not all(keyed.cycles for keyed in moving):
+            return None
+        if any(actions.mirrors(curve) for keyed in moving for curve in keyed.curves.values()):
+            return None
+        cycles = [cycle for keyed in moving for cycle in keyed.cycles]
+        return min(cycles) if np.ptp(np.diff(cycles)) < SHORTEST_STEP else None
 
-def nearest(rising: Floats, values: Floats) -> Floats:
-    """Index of the entry of `rising` that is nearest each value."""
-    return np.searchsorted((rising[:-1] + rising[1:]) / 2, values)
+    def retimed(self, warp: Callable[[Floats], Floats]) -> "Keying":
+        """Return the keying after every key has been moved to `warp` of its frame."""
+
+        def moved(keyed: KeyedProperty) -> KeyedProperty:
+            cycles = tuple(tuple(warp(np.array(cycle)).tolist()) for cycle in keyed.cycles)
+            return replace(keyed, frames=np.round(warp(keyed.frames), 4), cycles=cycles)
+
+        return Keying(self.nodes, {at: moved(keyed) for at, keyed in self.properties.items()})
 
 
-def key_samples(frames: Floats, channel: Channel | None) -> Mask:
-    """(K,) the samples that a channel has a key on."""
-    if channel is None:
-        return np.zeros(len(frames), dtype=bool)
-    closest = nearest(frames, channel.frames)
-    return np.isin(
-        np.arange(len(frames)), closest[np.abs(frames[closest] - channel.frames) <= 2 * SAME_FRAME]
-    )
+def transform_curves(nodes: Nodes, fcurves: Iterable[FCurve]) -> dict[tuple[int, str], Curves]:
+    """Return the curves that play on each node's location, rotation and scale."""
+    by_path = {
+        actions.bone_path(nodes.names[node], name): (node, name)
+        for node in range(len(nodes))
+        for name in ("location", nodes.rotation_channel(node), "scale")
+    }
+    grouped: dict[tuple[int, str], dict[int, FCurve]] = {}
+    for curve in fcurves:
+        found = by_path.get(curve.data_path)
+        has_keys = actions.plays(curve) and len(curve.keyframe_points) > 0
+        if found and has_keys and curve.array_index < CHANNEL_WIDTHS[found[1]]:
+            grouped.setdefault(found, {})[curve.array_index] = curve
+    return dict(grouped)
 
 
-def _channel(curves: dict[int, Any], to_scene: Any, frame_rate: float, label: str) -> Channel:
-    generated = actions.key_enum("type", "GENERATED")
-    frames, varies = [], False
+def read_keying(nodes: Nodes, playback: Playback, frame_rate: float) -> Keying:
+    """Read the keys of the action that is playing, and refuse one that is not a number."""
+    properties = {}
+    for (node, name), curves in transform_curves(nodes, playback.fcurves(playback.action)).items():
+        varies, cycles = False, []
+        for curve in curves.values():
+            points = keys.read_points(curve)
+            _require_numbers(points, f'{name} of "{nodes.label(node)}"')
+            moves = bool(np.ptp(points[:, 1]) > LEAST_CHANGE)
+            varies |= moves
+            if moves and actions.cycles(curve):
+                first, last = sorted(playback.to_scene(points[[0, -1], 0]).tolist())
+                cycles.append((first, last))
+        frames = key_frames(curves, playback)
+        baked = keys.is_baked(frames, frame_rate)
+        properties[node, name] = KeyedProperty(curves, frames, baked, varies, tuple(cycles))
+    return Keying(nodes, properties)
+
+
+def key_frames(curves: Curves, playback: Playback) -> Floats:
+    """Return when the animator's keys play. A curve with only generated keys gives its ends."""
+    frames = []
     for curve in curves.values():
-        keys = actions.read_key_points(curve)
-        broken = ~np.isfinite(keys).all(1)
-        if broken.any():
-            raise InputError(
-                f"The {label} is not a number at frame {keys[broken][0, 0]:g}. "
-                "Delete or retype that key"
-            )
-        own = actions.read_key_enums(curve, "type") != generated
-        frames.append(keys[own if own.any() else [0, -1], 0])
-        varies |= bool(np.ptp(keys[:, 1]) > 1e-5)
-    merged = np.unique(np.round(to_scene(np.concatenate(frames)), 4))
-    close = np.diff(merged) <= max(1.05, frame_rate / BAKED_RATE)
-    return Channel(curves, merged, len(close) >= 4 and close.mean() >= 0.9, varies)
+        own = keys.read_enums(curve, "type") != keys.enum("type", "GENERATED")
+        frames.append(keys.read_points(curve)[own if own.any() else [0, -1], 0])
+    return np.unique(np.round(playback.to_scene(np.concatenate(frames)), 4))
+
+
+def key_samples(frames: Floats, keyed: KeyedProperty | None) -> Mask:
+    """Return which of the samples on `frames` a property has a key on, (K,)."""
+    if keyed is None:
+        return np.zeros(len(frames), dtype=bool)
+    samples = samples_on(frames, keyed.frames)
+    for first, last in keyed.cycles:  # the keys of the laps before and after play too
+        for lap in (first - last, last - first):
+            samples |= samples_on(frames, keyed.frames + lap)
+    return samples
+
+
+def samples_on(frames: Floats, key_times: Floats) -> Mask:
+    """Return which of the samples on `frames` have one of the keys on them, (K,)."""
+    closest = nearest(frames, key_times)
+    samples = np.zeros(len(frames), dtype=bool)
+    samples[closest[np.abs(frames[closest] - key_times) <= ON_A_SAMPLE]] = True
+    return samples
+
+
+def _require_numbers(points: Floats, label: str) -> None:
+    broken = ~np.isfinite(points).all(1)
+    if broken.any():
+        raise InputError(
+            f"The {label} is not a number at frame {points[broken][0, 0]:g}. "
+            "Delete or retype that key"
+        )

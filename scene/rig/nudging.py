@@ -1,9 +1,9 @@
 """Moves one control a little, and sees what Blender does with the body."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from bpy.types import ViewLayer
 
 from ...solver import rotations
 from ...solver.arrays import Floats, Mask
@@ -18,42 +18,53 @@ NUDGE_LENGTH = 0.015  # sizes
 
 @dataclass(frozen=True)
 class Response:
+    """What a nudge of one control did to the parts."""
+
     follows: Mask  # (parts,) moved as the control did
     carries: Mask  # (parts,) took the joints that hang from it along
     bend: Floats  # (parts,) radians turned in its parent
 
 
-def respond(context: Any, nodes: Nodes, anatomy: Anatomy, node: int, turn: bool) -> Response:
+def respond(
+    view_layer: ViewLayer, nodes: Nodes, anatomy: Anatomy, node: int, turn: bool
+) -> Response:
+    """Turn or move a node a little, put it back, and return what the parts did."""
     owner = nodes.owners[node]
     name = nodes.rotation_channel(node) if turn else "location"
     value = np.array(getattr(owner, name))
-    context.view_layer.update()
+    view_layer.update()
     before = nodes.world()
     if turn:
-        # Hardly any twist, which rigs spread over several bones.
-        axis = np.array([0.7, 0.05, 0.7]) * ~np.array(owner.lock_rotation)
-        step = rotations.exp(NUDGE_ANGLE * axis / np.linalg.norm(axis))
-        nudged = channels.turned(nodes, node, value[None], step[None])[0]
+        nudged = _turned(nodes, node, value)
     else:
-        # Toward the body, or a straight limb could not follow.
-        inward = (
-            before[anatomy.nodes[0], :3, 3]
-            - before[node, :3, 3]
-            + anatomy.size * np.array([0.03, 0.02, 0.01])
-        )
-        frame = channels.location_frame(
-            nodes, node, before[None], np.array([nodes.obj.matrix_basis])
-        )[0]
-        nudged = value + np.linalg.pinv(
-            frame
-        ) @ inward * NUDGE_LENGTH * anatomy.size / np.linalg.norm(inward)
+        nudged = value + _step_inward(nodes, anatomy, node, before)
     try:
         setattr(owner, name, nudged)
-        context.view_layer.update()
+        view_layer.update()
         after = nodes.world()
     finally:
         setattr(owner, name, value)
-    both = rigid_part(np.array([before, after]))
+    return _compared(anatomy, node, turn, rigid_part(np.array([before, after])))
+
+
+def _turned(nodes: Nodes, node: int, value: Floats) -> Floats:
+    """Return a rotation nudged with hardly any twist, which rigs spread over several bones."""
+    axis = np.array([0.7, 0.05, 0.7]) * ~np.array(nodes.owners[node].lock_rotation)
+    step = rotations.exp(NUDGE_ANGLE * axis / np.linalg.norm(axis))
+    return channels.turned(nodes, node, value[None], step[None])[0]
+
+
+def _step_inward(nodes: Nodes, anatomy: Anatomy, node: int, world: Floats) -> Floats:
+    """Return a nudge of a location toward the body, since a straight limb can only follow that."""
+    off_centre = anatomy.size * np.array([0.03, 0.02, 0.01])
+    inward = world[anatomy.nodes[0], :3, 3] - world[node, :3, 3] + off_centre
+    basis = np.array([nodes.obj.matrix_basis])
+    to_channel = np.linalg.pinv(channels.location_frame(nodes, node, world[None], basis)[0])
+    return to_channel @ inward * NUDGE_LENGTH * anatomy.size / np.linalg.norm(inward)
+
+
+def _compared(anatomy: Anatomy, node: int, turn: bool, both: Floats) -> Response:
+    """Return the response in the poses before and after a nudge, (2, nodes, 4, 4)."""
     if turn:
         change = rotations.log(both[1, :, :3, :3] @ rotations.transposed(both[0, :, :3, :3]))
     else:
@@ -68,9 +79,8 @@ def respond(context: Any, nodes: Nodes, anatomy: Anatomy, node: int, turn: bool)
         follows |= lag < 0.15 * np.linalg.norm(np.cross(change[node], along), axis=1) - 1e-3 * own
     motion = Motion.from_world(both[:, anatomy.nodes], anatomy.parents)
     local, joints = motion.rotation, motion.translation[:, 1:]
-    stays = np.linalg.norm(joints[1] - joints[0], axis=1) <= 0.3 * NUDGE_ANGLE * np.linalg.norm(
-        joints[0], axis=1
-    )
+    drift = np.linalg.norm(joints[1] - joints[0], axis=1)
+    stays = drift <= 0.3 * NUDGE_ANGLE * np.linalg.norm(joints[0], axis=1)
     carries = np.bincount(anatomy.parents[1:], 2.0 * stays - 1, len(follows)) >= 0
     bend = rotations.log(rotations.transposed(local[0]) @ local[1])
     return Response(follows, carries, np.linalg.norm(bend, axis=1))

@@ -14,8 +14,8 @@ from ...solver.spacetime.motion import rigid, rigid_inverse, rotated, transforme
 from . import channels
 from .anatomy import steering
 from .figure import Figure
-from .keying import Keying
-from .nodes import Sampled
+from .nodes import Nodes, Sampled
+from .rig import Rig
 
 
 @dataclass(frozen=True)
@@ -27,19 +27,24 @@ class Link:
     moves: Mask
 
 
-@dataclass
+@dataclass(frozen=True)
 class Change:
-    """Of one node, from the source."""
+    """How one node's channels differ from the source."""
 
     turn: Floats  # (K, 3, 3) after its own rotation
     shift: Floats  # (K, 3) of its location
 
 
-def links_of(figure: Figure, keying: Keying, sampled: Sampled, travels: bool) -> dict[int, Link]:
+def links_of(rig: Rig, travels: bool) -> dict[int, Link]:
+    """Return the link of each node that is to be written, parents first."""
+    figure, keying = rig.figure, rig.keying
     nodes, controls, none = figure.nodes, figure.controls, np.zeros(3, dtype=bool)
     links: dict[int, Link] = {}
 
     def link(node: int, part: int, turns: bool = False, moves: bool = False) -> None:
+        turns, moves = turns and rig.editable.turns[node], moves and rig.editable.moves[node]
+        if not (turns or moves):
+            return
         old = links.get(node, Link(int(figure.body_of[part]), none, none))
         links[node] = Link(
             old.body,
@@ -75,7 +80,7 @@ def links_of(figure: Figure, keying: Keying, sampled: Sampled, travels: bool) ->
 def corrections(
     figure: Figure, links: dict[int, Link], shown: Sampled, wanted: Floats
 ) -> dict[int, Change]:
-    """What takes the bodies from where they are `shown` to `wanted`, (K, B, 4, 4)."""
+    """Return the changes that take the bodies from `shown` to `wanted`, (K, B, 4, 4)."""
     nodes = figure.nodes
     at_bodies = shown.rigid[:, figure.body_nodes]
     body_moves = wanted @ rigid_inverse(at_bodies)
@@ -86,11 +91,9 @@ def corrections(
         above = [other for other in moved if nodes.subtree[other, node]]
         carried = moved[above[-1]] if above else still
         place, move = shown.rigid[:, node, :3, 3], body_moves[:, link.body]
-        spin = (
-            carried[:, :3, :3]
-            if _inherits_rotation(figure, above[-1] if above else 0, node)
-            else still[:, :3, :3]
-        )
+        # A bone that does not inherit rotation still turns with the object.
+        inherits = inherits_rotation(nodes, above[-1] if above else 0, node)
+        spin = (carried if inherits else moved.get(0, still))[:, :3, :3]
         turn = still[:, :3, :3]
         if link.turns.any():
             frame = channels.rotation_frame(node, shown)
@@ -106,17 +109,15 @@ def corrections(
         frame = carried[:, :3, :3] @ channels.location_frame(
             nodes, node, shown.world, shown.object_basis
         )
-        shift = (
-            rotated(np.linalg.pinv(frame), goal - position) * link.moves
-            if link.moves.any()
-            else 0 * place
-        )
+        shift = np.zeros_like(place)
+        if link.moves.any():
+            shift = rotated(np.linalg.pinv(frame), goal - position) * link.moves
         moved[node] = rigid(spin, position + rotated(frame, shift) - rotated(spin, place))
         changes[node] = Change(turn, shift)
     return changes
 
 
-def _inherits_rotation(figure: Figure, top: int, node: int) -> bool:
-    nodes = figure.nodes
+def inherits_rotation(nodes: Nodes, top: int, node: int) -> bool:
+    """Return whether a node turns with the node `top`, which it hangs from."""
     between = np.flatnonzero(nodes.subtree[top] & nodes.subtree[:, node])[1:]
     return not top or all(nodes.owners[link].bone.use_inherit_rotation for link in between)

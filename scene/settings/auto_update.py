@@ -5,19 +5,15 @@ from typing import Any
 import bpy
 from bpy.props import BoolProperty, PointerProperty
 
-from ..optimize import last_solve
+from . import behaviour
 from .fields import OVERRIDABLE, STILL
-
-
-def _switched(settings: Any, _context: Any) -> None:
-    last_solve.accept_keys(settings.id_data)
 
 
 class SpacetimeAutoUpdate(bpy.types.PropertyGroup):
     enabled: BoolProperty(
         name="Auto Update",
         description="Optimize again whenever you have moved, added or deleted a key",
-        update=_switched,
+        update=lambda self, _: behaviour.auto_update_switched(self.id_data),
         **STILL,
     )
 

@@ -5,12 +5,11 @@ from typing import Any
 import bpy
 from bpy.props import BoolProperty, EnumProperty, FloatProperty, IntProperty, PointerProperty
 
+from ..animation.versions import FORMAT_VERSION
 from .fields import OVERRIDABLE, STILL, choices
 
-FORMAT_VERSION = 1
 
-
-def _stamp(settings: Any, _context: Any) -> None:
+def _stamp(settings: "SpacetimeDetail", _context: bpy.types.Context) -> None:
     settings.format_version = max(settings.format_version, FORMAT_VERSION)
 
 
@@ -60,7 +59,7 @@ class SpacetimeDetail(bpy.types.PropertyGroup):
 
 
 class SpacetimeThinning(bpy.types.PropertyGroup):
-    """Set on a result only."""
+    """What Few Keys made of a result."""
 
     keys_before: IntProperty()  # zero where it has a key on every frame
     keys_after: IntProperty()

@@ -8,5 +8,5 @@ STILL: dict[str, Any] = {"options": set(), **OVERRIDABLE}  # not animatable
 
 
 def choices(*items: tuple[str, str, str]) -> list[tuple[str, str, str, int]]:
-    """Enum items. Files store the position, so new ones go at the end."""
+    """Number enum items by their position. Files store that, so new ones go at the end."""
     return [(*item, number) for number, item in enumerate(items)]

@@ -12,6 +12,7 @@ from bpy.props import (
     StringProperty,
 )
 
+from . import behaviour
 from .fields import OVERRIDABLE, OVERRIDABLE_LIST, STILL
 
 WEIGHT: dict[str, Any] = {
@@ -29,6 +30,7 @@ class SpacetimeFormula(bpy.types.PropertyGroup):
     text: StringProperty(
         name="Formula",
         description='A comparison to meet, such as z("hand.L") >= 1.2, or a cost to make least',
+        update=lambda self, _: behaviour.bone_named(self.id_data),
         **STILL,
     )
     enabled: BoolProperty(name="Enabled", description="Use this formula", default=True, **STILL)

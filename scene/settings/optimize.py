@@ -15,7 +15,7 @@ from bpy.props import (
     StringProperty,
 )
 
-from ..optimize import held_objects, results
+from . import behaviour
 from .fields import OVERRIDABLE, OVERRIDABLE_LIST, STILL, choices
 from .optimize_tags import SpacetimeTag
 
@@ -206,8 +206,8 @@ class SpacetimeObject(bpy.types.PropertyGroup):
     show_source: BoolProperty(
         name="Show Source",
         description="Play your own animation in place of the optimized one",
-        get=lambda self: results.shows_source(self.id_data),
-        set=lambda self, value: held_objects.show(self.id_data, source=value),
+        get=lambda self: behaviour.shows_source(self.id_data),
+        set=lambda self, value: behaviour.show_source(self.id_data, value),
         options=set(),
     )
 
@@ -255,6 +255,7 @@ class SpacetimeBone(bpy.types.PropertyGroup):
     upper: FloatVectorProperty(
         name="Most", subtype="EULER", default=(math.pi,) * 3, min=-math.pi, max=math.pi, **STILL
     )
+    saved_name: StringProperty(**STILL)  # what tags and formulas call it, to follow a rename
 
 
 class SpacetimeAction(bpy.types.PropertyGroup):
@@ -262,13 +263,14 @@ class SpacetimeAction(bpy.types.PropertyGroup):
 
     format_version: IntProperty()
     source: PointerProperty(type=bpy.types.Action)
-    real_size: FloatProperty()  # metres that it was solved at, so that a check judges it alike
-    treadmill: FloatVectorProperty()  # likewise, the ground's velocity
     retimed: StringProperty()  # JSON: the frames of the keys before and after Free Timing
     lent: BoolProperty()  # on the empty source that a prop with no animation is given
-    stood: StringProperty()  # JSON: likewise, the frames at which it was supported
     added: StringProperty()  # JSON: channels that the source lacks, and the values that they had
     written: StringProperty()  # JSON: the keys as written, to tell the animator's later edits
+    # Files may hold these three. Nothing reads or writes them.
+    real_size: FloatProperty()
+    treadmill: FloatVectorProperty()
+    stood: StringProperty()
 
 
 CLASSES = (

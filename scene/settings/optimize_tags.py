@@ -11,6 +11,7 @@ from bpy.props import (
     StringProperty,
 )
 
+from . import behaviour
 from .fields import OVERRIDABLE, STILL, choices
 
 TAG_KINDS = choices(
@@ -40,7 +41,12 @@ class SpacetimeTag(bpy.types.PropertyGroup):
     frame_end: FloatProperty(
         name="End", description="Last frame, included", step=100, precision=0, **STILL
     )
-    bone: StringProperty(name="Bone", description="Empty for the whole figure", **STILL)
+    bone: StringProperty(
+        name="Bone",
+        description="Empty for the whole figure",
+        update=lambda tag, _: behaviour.bone_named(tag.id_data),
+        **STILL,
+    )
     action: PointerProperty(
         name="Action",
         description="The action that this tag is for. Empty for every action",

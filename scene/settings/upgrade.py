@@ -7,18 +7,16 @@ Those would show in the interface, and hold on to actions and objects that are n
 from typing import Any
 
 import bpy
-from bpy.app.handlers import persistent
 
-from ..wiggle.channels.datablocks import everything
+from ..animation import actions, events
 
 
-@persistent
 def _drop_old_copies(*_: Any) -> None:
     saved_by: Any = bpy.data.version
     if bpy.app.version < (5, 0) or saved_by[0] >= 5:
         return
     bones = [bone for obj in bpy.data.objects if obj.pose for bone in obj.pose.bones]
-    holders: list[Any] = [*everything(), *bpy.data.actions, *bones]
+    holders: list[Any] = [*actions.animatable_blocks(), *bpy.data.actions, *bones]
     for holder in holders:
         if holder.id_data.library is None:
             for name in list(holder.keys()):
@@ -27,8 +25,8 @@ def _drop_old_copies(*_: Any) -> None:
 
 
 def register() -> None:
-    bpy.app.handlers.load_post.append(_drop_old_copies)
+    events.listen({"load_post": _drop_old_copies})
 
 
 def unregister() -> None:
-    bpy.app.handlers.load_post.remove(_drop_old_copies)
+    events.stop_listening({"load_post": _drop_old_copies})

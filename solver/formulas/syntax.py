@@ -2,7 +2,7 @@
 
 import difflib
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 from ..errors import InputError
@@ -72,6 +72,22 @@ def parse(text: str) -> Statement:
         problem = f"The formula passes the limit of {MOST_CHARACTERS} characters"
         raise FormulaError(text, MOST_CHARACTERS, problem, "Split it into several")
     return _Parser(text).statement()
+
+
+def names_in(text: str) -> set[str]:
+    """Return the quoted names in a formula's text, even if it has a fault."""
+    return {found[0][1:-1] for found in _TOKEN.finditer(text) if found.lastgroup == "name"}
+
+
+def with_names_replaced(text: str, new_names: Mapping[str, str]) -> str:
+    """Return a formula's text with these names replaced, but for one that no quotes can hold."""
+
+    def replaced(found: re.Match[str]) -> str:
+        name = new_names.get(found[0][1:-1]) if found.lastgroup == "name" else None
+        quotes = [quote for quote in (found[0][0], '"', "'") if name and quote not in name]
+        return f"{quotes[0]}{name}{quotes[0]}" if quotes else found[0]
+
+    return _TOKEN.sub(replaced, text)
 
 
 def _tokens(text: str) -> Iterator[Node]:

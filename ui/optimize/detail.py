@@ -3,6 +3,7 @@
 from typing import Any
 
 from ...scene.optimize import results
+from ...scene.settings.access import thinning_record
 from .. import text
 from .base import SubPanel, switches
 
@@ -18,7 +19,7 @@ class SPACETIME_PT_optimize_detail(SubPanel):
         row.active, row.use_property_split = settings.few_keys, False
         row.prop(settings, "tolerance")
         result = results.source_and_result(obj)[1]
-        if result is not None and (made := result.spacetime_detail).keys_before:
+        if result is not None and (made := thinning_record(result)).keys_before:
             counts = f"{made.keys_after:,} keys in place of {made.keys_before:,}"
             moved = text.rounded(1e3 * made.distance)
             text.hint(layout, context, f"{counts}. No point moved more than {moved} mm.")

@@ -60,13 +60,13 @@ class SPACETIME_PT_optimize(SidebarPanel):
 
 
 def _obstacle(context: Any, obj: Any) -> str:
-    """Why the button cannot work now, or an empty string."""
+    """Return why the button cannot work now, or an empty string."""
     if obj is None:
         return "Select an armature or an object with keyed poses, or try an example"
     if obj.animation_data is None:
         return f'Key two or more poses of "{obj.name}", or try an example'
     try:
-        editable_playback(context, obj)
+        editable_playback(context.scene, obj)
     except InputError as error:
         return str(error)
     return ""
@@ -84,7 +84,7 @@ def _draw_review(layout: Any, obj: Any, can_check: bool) -> None:
 
 
 def _draw_keys(layout: Any) -> None:
-    """In the place and height of the buttons that it stands in for, so that nothing jumps."""
+    """Show the keys of a running job where the buttons were, so that nothing jumps."""
     column = layout.column()
     column.label(text="Esc: cancel", icon="CANCEL")
     if modal.can_stop_early():

@@ -3,9 +3,11 @@
 import math
 from typing import Any
 
+from ...scene.animation import timing
+from ...scene.optimize.reports import RunReport, current_report
+from ...solver.findings import Finding
 from .. import text
 from .base import SubPanel, subject
-from .stored import Finding, Stored, stored_report
 
 FIRST_FINDINGS = 3  # the rest are folded away
 MOST_FINDINGS = 50
@@ -24,20 +26,20 @@ class SPACETIME_PT_optimize_report(SubPanel):
 
     @classmethod
     def poll(cls, context: Any) -> bool:
-        return stored_report(subject(context)) is not None
+        return current_report(subject(context)) is not None
 
     def draw_header_preset(self, _context: Any) -> None:
         layout: Any = self.layout
         layout.operator("spacetime.clear_report", text="", icon="X", emboss=False)
 
     def fill(self, layout: Any, context: Any, obj: Any) -> None:
-        stored = stored_report(obj)
-        if stored is None:
+        report = current_report(obj)
+        if report is None:
             return
-        findings = grouped(stored.findings)
-        verdict = _verdict(stored, len(findings))
-        text.paragraph(layout, context, verdict, "INFO" if findings else "CHECKMARK")
-        if stored.optimized and not stored.converged:
+        findings = grouped(report.findings)
+        verdict = _verdict(report, len(findings))
+        text.paragraph(layout, context, verdict, "CHECKMARK" if report.succeeded else "INFO")
+        if not report.converged and not findings:  # as a file may hold it
             text.hint(layout, context, "Stopped before it had settled.")
         for group in findings[:FIRST_FINDINGS]:
             _draw_finding(layout, context, group)
@@ -48,19 +50,21 @@ class SPACETIME_PT_optimize_report(SubPanel):
                 _draw_finding(body, context, group)
             if body and len(findings) > MOST_FINDINGS:
                 text.hint(body, context, f"Only the first {MOST_FINDINGS} are listed.")
-        _draw_figures(layout.column(align=True), context, obj.spacetime, stored)
+        _draw_figures(layout.column(align=True), context, obj.spacetime, report)
 
 
 def grouped(findings: list[Finding]) -> list[list[Finding]]:
-    """One fault of several bones is listed once, and what a button can mend comes first."""
+    """Group the findings of one fault in several bones, and put first what a button can mend."""
     groups: dict[tuple[Any, ...], list[Finding]] = {}
     for own in findings:
         groups.setdefault((own.kind, own.first_frame, own.last_frame, own.fix), []).append(own)
     return sorted(groups.values(), key=lambda group: group[0].kind not in REMEDIES)
 
 
-def _verdict(stored: Stored, count: int) -> str:
-    done = ("Optimized" if stored.optimized else "Checked") + " as a loop" * stored.loop
+def _verdict(report: RunReport, count: int) -> str:
+    done = ("Optimized" if report.optimized else "Checked") + " as a loop" * report.loop
+    if not count and not report.converged:
+        return f"{done}: unfinished"
     return f"{done}: {count or 'no'} problem{'s' * (count != 1)}"
 
 
@@ -68,7 +72,7 @@ def _draw_finding(layout: Any, context: Any, group: list[Finding]) -> None:
     box, finding = layout.box().column(), group[0]
     first, last = finding.first_frame, finding.last_frame
     label = f"Frame{'s' * (first != last)} {text.frame_span(first, last)}"
-    inside = first - 0.5 <= context.scene.frame_current <= last + 0.5
+    inside = first - 0.5 <= timing.current_frame(context.scene) <= last + 0.5
     jump = box.operator("spacetime.go_to_frame", text=label, depress=inside)
     jump.frame = (first + last) / 2
     problems = "\n".join(text.sentence(own.problem) for own in group)
@@ -79,25 +83,25 @@ def _draw_finding(layout: Any, context: Any, group: list[Finding]) -> None:
         box.operator(operator, icon=icon)
 
 
-def _draw_figures(layout: Any, context: Any, settings: Any, stored: Stored) -> None:
-    if stored.mass:
-        _figure(layout, "Mass", f"{text.rounded(stored.mass)} kg")
-    if not stored.height:
+def _draw_figures(layout: Any, context: Any, settings: Any, report: RunReport) -> None:
+    if report.mass:
+        _figure(layout, "Mass", f"{text.rounded(report.mass)} kg")
+    if not report.height:
         return
-    _height(layout, "Height", stored.height, "GREASEPENCIL")
-    if _differs(stored.modelled_height, stored.height):
-        _figure(layout, "Modelled", f"{text.rounded(stored.modelled_height or 0)} m")
-        if stored.gravity:
-            _figure(layout, "Gravity", f"{text.rounded(stored.gravity)} units/s²")
-    if _differs(stored.implied_height, stored.height):
-        _height(layout, "Keys Imply", stored.implied_height or 0, "IMPORT")
+    _height(layout, "Height", report.height, "GREASEPENCIL")
+    if _differs(report.modelled_height, report.height):
+        _figure(layout, "Modelled", f"{text.rounded(report.modelled_height or 0)} m")
+        if report.gravity:
+            _figure(layout, "Gravity", f"{text.rounded(report.gravity)} units/s²")
+    if _differs(report.implied_height, report.height):
+        _height(layout, "Keys Imply", report.implied_height or 0, "IMPORT")
     if settings.size_mode == "CUSTOM":
         layout.separator()
         row = layout.row(align=True)
         row.use_property_split = False
         row.prop(settings, "real_height")
         row.prop_enum(settings, "size_mode", "AUTO", text="", icon="X")
-        if not math.isclose(settings.real_height, stored.height, rel_tol=1e-3):
+        if not math.isclose(settings.real_height, report.height, rel_tol=1e-3):
             text.hint(layout, context, "The next run will use this height.")
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import bpy
 
-from ...scene.optimize import results
+from ...scene.optimize import results, tags
 from ...scene.settings.optimize_tags import TAG_KINDS
 from .. import text
 from .base import SubPanel, switches
@@ -75,9 +75,7 @@ def _applies(tag: Any) -> bool:
 
 
 def _fault(context: Any, tag: Any) -> str:
-    from ...scene.optimize.tags import fault  # too slow to load with the add-on
-
-    return fault(tag.id_data, tag, context.scene)
+    return tags.fault(tag.id_data, tag, context.scene)
 
 
 def _title(tag: Any) -> str:
@@ -101,7 +99,7 @@ class SPACETIME_UL_tags(bpy.types.UIList):
         row.prop(tag, "enabled", text="", icon=box, emboss=False)
 
     def filter_items(self, _context: Any, data: Any, name: Any) -> Any:
-        """Tags have no names, so search and sort by what a row shows."""
+        """Search and sort by what a row shows, since tags have no names."""
         titles = [f"{_title(tag)} {_NAMES.get(tag.kind)}".lower() for tag in getattr(data, name)]
         wanted = self.filter_name.lower()
         shown = [self.bitflag_filter_item * (wanted in title) for title in titles]

@@ -5,7 +5,8 @@ from typing import Any
 import blf
 import numpy as np
 
-from ..optimize.stored import Track
+from ...scene.optimize.reports import Samples
+from ...solver.arrays import Floats
 from . import canvas
 
 NOTICEABLE_LEFTOVER = 0.1  # body weights, as in the findings
@@ -14,30 +15,30 @@ _SCROLLBAR, _MARKERS, _RULER = 14, 42, 23
 _BAND, _LEAST_BAR, _TALLEST_BAR, _LEGEND = 6, 3, 12, 16
 
 
-def draw_bands(context: Any, track: Track, scale: float) -> None:
+def draw_bands(context: Any, samples: Samples, leftover: Floats, scale: float) -> None:
     region = context.region
     marked = context.space_data.show_markers and len(context.scene.timeline_markers) > 0
     highest = region.height - scale * (_RULER + _BAND + _LEAST_BAR)
     bottom = max(min(scale * (_MARKERS if marked else _SCROLLBAR), highest), 0)
     top = bottom + scale * _BAND
 
-    frames = track.frames
+    frames = samples.frames
     edges = np.r_[frames[0], (frames[:-1] + frames[1:]) / 2, frames[-1]]
     first, last = (region.view2d.region_to_view(x, 0)[0] for x in (0, region.width))
     if last <= first:
         return
     edges = np.clip((edges - first) / (last - first), 0, 1) * region.width
     left, right = edges[:-1], edges[1:]
-    canvas.rectangles(left, right, bottom, top, canvas.phase_colours(track.flying))
+    canvas.rectangles(left, right, bottom, top, canvas.phase_colours(samples.flying))
 
-    over = track.leftover > NOTICEABLE_LEFTOVER
+    over = leftover > NOTICEABLE_LEFTOVER
     tallest = np.clip((region.height - top) / scale - _RULER, _LEAST_BAR, _TALLEST_BAR)
-    bars = np.interp(track.leftover[over], (NOTICEABLE_LEFTOVER, 1), (_LEAST_BAR, tallest))
+    bars = np.interp(leftover[over], (NOTICEABLE_LEFTOVER, 1), (_LEAST_BAR, tallest))
     canvas.rectangles(left[over], right[over], top, top + scale * bars, canvas.LEFTOVER)
 
     entries = [
-        ("Support", canvas.SUPPORT, not track.flying.all()),
-        ("Flight", canvas.FLIGHT, track.flying.any()),
+        ("Support", canvas.SUPPORT, not samples.flying.all()),
+        ("Flight", canvas.FLIGHT, samples.flying.any()),
         ("Leftover force", canvas.LEFTOVER, over.any()),
     ]
     used = [(name, colour) for name, colour, present in entries if present]

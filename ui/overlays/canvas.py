@@ -23,12 +23,12 @@ def phase_colours(flying: Any) -> Floats:
 
 
 def lines(ends: Floats, colours: Any, width: float) -> None:
-    """`ends` is (N, 2, 2); `colours` is one colour, or one for each line."""
+    """Draw lines between `ends`, (N, 2, 2), in one colour or in one each."""
     _draw("POLYLINE_SMOOTH_COLOR", "LINES", ends, colours, width)
 
 
 def triangles(corners: Floats, colours: Any) -> None:
-    """`corners` is (N, 3 × any, 2): N shapes, each of one colour."""
+    """Draw N shapes, each of one colour, from the corners of their triangles, (N, 3 × any, 2)."""
     _draw("SMOOTH_COLOR", "TRIS", corners, colours)
 
 
@@ -38,13 +38,13 @@ def rectangles(left: Any, right: Any, bottom: Any, top: Any, colours: Any) -> No
 
 
 def circle(sides: int) -> Floats:
-    """(sides, 2, 2) the edges of a circle of radius 1."""
+    """Return the edges of a circle of radius 1, (sides, 2, 2)."""
     angles = 2 * np.pi / sides * (np.arange(sides)[:, None] + np.arange(2))
     return np.stack([np.cos(angles), np.sin(angles)], axis=-1)
 
 
 def wedges(sides: int) -> Floats:
-    """(sides, 3, 2) the triangles of a disc of radius 1."""
+    """Return the triangles of a disc of radius 1, (sides, 3, 2)."""
     return np.pad(circle(sides), ((0, 0), (1, 0), (0, 0)))
 
 
@@ -53,7 +53,7 @@ def dots(centres: Floats, radius: float, colours: Any) -> None:
 
 
 def _draw(name: str, kind: Any, shapes: Floats, colours: Any, width: float = 0) -> None:
-    """Shapes with a corner that is not a number are left out."""
+    """Draw the shapes, but for those with a corner that is not a number."""
     import gpu
     from gpu_extras.batch import batch_for_shader
 

@@ -8,9 +8,10 @@ from typing import Any
 import bpy
 
 from ...operators.optimize import modal
+from ...scene.animation import timing
+from ...scene.optimize.reports import RunReport, current_report
 from .. import text
 from ..optimize.base import SubPanel, subject, switches
-from ..optimize.stored import Stored, stored_report
 from . import bands, view
 
 _KEY = (
@@ -37,47 +38,49 @@ class SPACETIME_PT_optimize_overlays(SubPanel):
         key = layout.grid_flow(columns=2, row_major=True, align=True)
         for name, icon in _KEY:
             key.label(text=name, icon=icon)
-        if stored_report(obj) is None:
+        if current_report(obj) is None:
             text.hint(layout, context, "These appear after Optimize Motion or Check Physics.")
         elif wanted.show and not context.space_data.overlay.show_overlays:
             text.hint(layout, context, "This view's own overlays are turned off.")
 
 
-def _shown(context: Any) -> Stored | None:
+def _shown(context: Any) -> RunReport | None:
     if not context.scene.spacetime_overlay.show or modal.progress() is not None:
         return None
-    return stored_report(subject(context))
+    return current_report(subject(context))
 
 
 def _draw_in_view() -> None:
     context: Any = bpy.context
-    stored = _shown(context) if context.space_data.overlay.show_overlays else None
-    if stored is None or stored.track is None:
+    report = _shown(context) if context.space_data.overlay.show_overlays else None
+    if report is None or report.samples is None:
         return
-    track, wanted = stored.track, context.scene.spacetime_overlay
+    samples, wanted = report.samples, context.scene.spacetime_overlay
     project = view.projection(context.region, context.region_data)
     scale = context.preferences.system.ui_scale
     if wanted.path:
-        view.draw_path(track, project, scale)
-    sample = track.sample_at(context.scene.frame_float)
+        view.draw_path(samples, project, scale)
+    sample = samples.at(timing.current_frame(context.scene))
     # The marks of a result would float beside the source's pose.
-    if sample is None or (stored.optimized and subject(context).spacetime.show_source):
+    if sample is None or (report.optimized and subject(context).spacetime.show_source):
         return
-    if wanted.ghost and stored.optimized:
-        view.draw_ghost(track, sample, project, scale)
+    if wanted.ghost and report.optimized:
+        view.draw_ghost(samples, sample, project, scale)
     if wanted.forces:
-        view.draw_forces(track, sample, project, scale)
+        view.draw_forces(samples, sample, project, scale)
     if wanted.centre:
-        view.draw_centre(track, sample, project, scale)
+        view.draw_centre(samples, sample, project, scale)
 
 
 def _draw_in_editor() -> None:
     context: Any = bpy.context
     if not context.scene.spacetime_overlay.bands or context.space_data.mode == "DRIVERS":
         return
-    stored = _shown(context)
-    if stored and stored.track:
-        bands.draw_bands(context, stored.track, context.preferences.system.ui_scale)
+    report = _shown(context)
+    if report and report.samples:
+        bands.draw_bands(
+            context, report.samples, report.reported_leftover, context.preferences.system.ui_scale
+        )
 
 
 CLASSES = (SPACETIME_PT_optimize_overlays,)

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from ...scene.optimize.reports import Samples
 from ...solver.arrays import Floats
-from ..optimize.stored import Track
 from . import canvas
 
 ARROW_LENGTH = 0.5  # of the figure's size, for one body weight
@@ -16,7 +16,7 @@ Projection = Callable[[Floats], Floats]
 
 
 def projection(region: Any, view: Any) -> Projection:
-    """From the world to the region's pixels. What is behind the eye is not a number."""
+    """Return the map from the world to pixels. What is behind the eye is not a number."""
     matrix, half = np.array(view.perspective_matrix), np.array([region.width, region.height]) / 2
 
     def project(points: Floats) -> Floats:
@@ -27,29 +27,29 @@ def projection(region: Any, view: Any) -> Projection:
     return project
 
 
-def draw_path(track: Track, project: Projection, scale: float) -> None:
-    points = project(track.centre)
+def draw_path(samples: Samples, project: Projection, scale: float) -> None:
+    points = project(samples.centre)
     ends = np.stack([points[:-1], points[1:]], axis=1)
     canvas.lines(ends, canvas.DARK, 3.5 * scale)
-    canvas.lines(ends, canvas.phase_colours(track.flying[:-1] | track.flying[1:]), 2 * scale)
+    canvas.lines(ends, canvas.phase_colours(samples.flying[:-1] | samples.flying[1:]), 2 * scale)
     if len(points) <= MOST_DOTS:
-        canvas.dots(points, 2.5 * scale, canvas.phase_colours(track.flying))
+        canvas.dots(points, 2.5 * scale, canvas.phase_colours(samples.flying))
 
 
-def draw_centre(track: Track, sample: int, project: Projection, scale: float) -> None:
-    """The engineer's mark: a disc in light and dark quarters."""
-    centre, radius = project(track.centre[sample]), 7 * scale
+def draw_centre(samples: Samples, sample: int, project: Projection, scale: float) -> None:
+    """Draw the engineer's mark: a disc in light and dark quarters."""
+    centre, radius = project(samples.centre[sample]), 7 * scale
     light = np.arange(24) // 6 % 2 == 0
     quarters = np.where(light[:, None], canvas.LIGHT, (*canvas.DARK[:3], 1))
     canvas.triangles(centre + radius * canvas.wedges(24), quarters)
-    rim = canvas.FLIGHT if track.flying[sample] else canvas.SUPPORT
+    rim = canvas.FLIGHT if samples.flying[sample] else canvas.SUPPORT
     canvas.lines(centre + radius * canvas.circle(24), rim, 2 * scale)
 
 
-def draw_forces(track: Track, sample: int, project: Projection, scale: float) -> None:
-    points, forces = track.forces[sample][:, :3], track.forces[sample][:, 3:]
+def draw_forces(samples: Samples, sample: int, project: Projection, scale: float) -> None:
+    points, forces = samples.forces[sample][:, :3], samples.forces[sample][:, 3:]
     strongest = np.linalg.norm(forces, axis=1).max(initial=LONGEST_ARROW)
-    reach = forces * (ARROW_LENGTH * track.size * LONGEST_ARROW / strongest)
+    reach = forces * (ARROW_LENGTH * samples.size * LONGEST_ARROW / strongest)
     tails, tips = project(points), project(points + reach)
     canvas.dots(tails, 4.5 * scale, canvas.DARK)
     canvas.dots(tails, 3.5 * scale, canvas.FORCE)
@@ -66,7 +66,7 @@ def draw_forces(track: Track, sample: int, project: Projection, scale: float) ->
     canvas.triangles(np.stack([tips, necks + across, necks - across], axis=1), canvas.FORCE)
 
 
-def draw_ghost(track: Track, sample: int, project: Projection, scale: float) -> None:
-    bones = project(track.ghost[sample])
+def draw_ghost(samples: Samples, sample: int, project: Projection, scale: float) -> None:
+    bones = project(samples.ghost[sample])
     canvas.lines(bones, canvas.GHOST, 2 * scale)
     canvas.dots(bones.reshape(-1, 2), 2.5 * scale, canvas.GHOST)
