@@ -6,15 +6,17 @@ import math
 
 import bpy
 import pytest
+from spacetime_motion.scene.optimize.reports import current_report
 from spacetime_motion.scene.settings import optimize as settings
 from spacetime_motion.scene.settings import optimize_tags, overlay
+from spacetime_motion.solver.findings import Finding
 from spacetime_motion.tools.project import ROOT
 from spacetime_motion.ui import text
 from spacetime_motion.ui.optimize import report, tags
-from spacetime_motion.ui.optimize.stored import Finding, stored_report
 from spacetime_motion.ui.overlays import bands
 
 BOOKKEEPING = {"format_version", "target_name", "results", "report", "checked", "style_mix"}
+BOOKKEEPING |= {"saved_name"}
 
 
 @pytest.fixture
@@ -64,23 +66,23 @@ def test_every_remedy_is_an_operator(scene):
 
 
 def test_leftover_force_is_shown_only_where_a_finding_is(ball):
-    assert stored_report(ball).track.leftover.max() > bands.NOTICEABLE_LEFTOVER
+    assert current_report(ball).reported_leftover.max() > bands.NOTICEABLE_LEFTOVER
     change_report(ball, findings=[])
-    assert not stored_report(ball).track.leftover.any()
+    assert not current_report(ball).reported_leftover.any()
 
 
 def test_a_report_is_read_once(ball):
-    stored = stored_report(ball)
-    assert stored is stored_report(ball)
+    stored = current_report(ball)
+    assert stored is current_report(ball)
     assert stored.findings
-    assert stored.track.centre[stored.track.sample_at(20)] == pytest.approx((0, 1, 1), abs=1e-3)
-    assert stored.track.sample_at(41) is None
+    assert stored.samples.centre[stored.samples.at(20)] == pytest.approx((0, 1, 1), abs=1e-3)
+    assert stored.samples.at(41) is None
 
 
 @pytest.mark.parametrize("report", ["", "{", "[]", "{}", "null", '{"findings": 3}'])
 def test_what_is_no_report_shows_nothing(ball, report):
     ball.spacetime.report = report
-    assert stored_report(ball) is None
+    assert current_report(ball) is None
 
 
 @pytest.mark.parametrize("key", ["frames", "flying", "leftover", "centre", "forces", "ghost"])
@@ -89,24 +91,24 @@ def test_a_malformed_track_is_left_out_and_the_findings_stay(ball, key):
     for value in (None, "text", 3, [], {"a": 1}, [[1], [1, 2]], [math.nan] * 40, [10**400] * 40):
         ball.spacetime.report = sound
         change_report(ball, **{key: value})
-        assert stored_report(ball).track is None
-        assert stored_report(ball).findings
+        assert current_report(ball).samples is None
+        assert current_report(ball).findings
 
 
 def test_the_report_of_a_result_goes_with_its_action(ball):
     bpy.ops.spacetime.optimize_motion()
     result = ball.animation_data.action
     ball.spacetime.show_source = True
-    assert stored_report(ball).optimized
+    assert current_report(ball).optimized
     ball.animation_data.action = bpy.data.actions.new("Another")
-    assert stored_report(ball) is None
+    assert current_report(ball) is None
     ball.animation_data.action = result
-    assert stored_report(ball).optimized
+    assert current_report(ball).optimized
 
 
 def test_findings_are_grouped_and_those_with_a_remedy_come_first():
-    left, right = (Finding("SLIDES", 1, 5, f"{foot} slides", "Fix") for foot in "LR")
-    hangs = Finding("HANGS", 9, 20, "hangs", "Fix")
+    left, right = (Finding.of("SLIDES", 1, 5, 0.1, f"{foot} slides", "Fix") for foot in "LR")
+    hangs = Finding.of("HANGS", 9, 20, 0.5, "hangs", "Fix")
     assert report.grouped([left, right, hangs]) == [[hangs], [left, right]]
 
 
@@ -115,9 +117,9 @@ def test_the_buttons_of_a_report(ball, scene):
     assert scene.frame_current == 12
     bpy.ops.spacetime.set_height(height=3)
     bpy.ops.spacetime.check_physics()
-    assert stored_report(ball).height == pytest.approx(3)
+    assert current_report(ball).height == pytest.approx(3)
     bpy.ops.spacetime.clear_report()
-    assert stored_report(ball) is None
+    assert current_report(ball) is None
 
 
 def test_a_tags_ends_move_to_the_current_frame_and_stay_in_order(ball, scene):

@@ -3,6 +3,7 @@
 from contextlib import ExitStack
 from dataclasses import dataclass
 
+import numpy as np
 from bpy.types import Object, Scene
 
 from ...solver.errors import InputError
@@ -62,7 +63,7 @@ def checked_cast(scene: Scene, obj: Object) -> Cast:
                 f'"{prop.name}" is held, so it has to be a plain object that holds nothing. '
                 "Change the Hold tag"
             )
-        if prop.parent or prop.constraints or any(prop.lock_location[:]):
+        if prop.parent or prop.constraints or np.array(prop.lock_location).any():
             raise InputError(
                 f'"{prop.name}" is held, so it has to move freely. Clear its parent, '
                 "constraints and locks"

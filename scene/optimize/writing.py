@@ -156,10 +156,8 @@ class Writer:
         )
         keyed &= self._exact[:, body] | (channel is not None and not channel.baked)
         # In mid-air the root moves, and with it every control that it does not carry.
-        local = body > 0 and not moves and not self._links[node].moves.any()
-        met = plan.clip.frozen | keyed & (
-            ~plan.flights.freed | (local and node in self._figure.body_nodes)
-        )
+        carried = not moves and not self._links[node].moves.any() and self._turns_with_parent(node)
+        met = plan.clip.frozen | keyed & (~plan.flights.freed | carried)
         if not met.any():
             return change
         anchors = met | plan.flights.freed & keyed
@@ -167,6 +165,14 @@ class Writer:
         return change - np.stack(
             [np.interp(frames, frames[anchors], axis) for axis in error.T], axis=1
         )
+
+    def _turns_with_parent(self, node: int) -> bool:
+        """Return whether a node is a joint whose rotation channel is relative to its parent."""
+        figure, body = self._figure, self._links[node].body
+        if not body or node != figure.body_nodes[body]:
+            return False
+        above = int(figure.body_nodes[figure.parents[body]])
+        return retarget.inherits_rotation(figure.nodes, above, node)
 
     def _write_channel(self, node: int, name: str, change: Floats, axes: Mask) -> None:
         for index in np.flatnonzero(axes).tolist():

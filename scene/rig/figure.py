@@ -33,7 +33,7 @@ class Figure:
 
     @cached_property
     def body_of(self) -> Ints:
-        """For each part, the index of the body that it moves with."""
+        """The index of the body that each part moves with."""
         return len(self.parts) - 1 - self.anatomy.subtree[self.parts][::-1].argmax(0)
 
     @cached_property

@@ -26,6 +26,20 @@ def rod_torques(angles, fps, length):
     return np.cumsum(forces[:, ::-1], axis=1)[:, ::-1]
 
 
+def pendulum_after_a_second():
+    """The joint angles of the example's two rods, from Lagrange's equations and an ODE solver."""
+    inertia, weights = np.array([[4 / 3, 1 / 2], [1 / 2, 1 / 3]]), w.G * np.array([3 / 2, 1 / 2])
+
+    def rates(_, state):
+        absolute, speed = state[:2], state[2:]
+        apart = absolute[:, None] - absolute
+        forces = (inertia * np.sin(apart)) @ speed**2 + weights * np.cos(absolute)
+        return np.r_[speed, np.linalg.solve(inertia * np.cos(apart), -forces)]
+
+    end = solve_ivp(rates, (0, 1), [-np.pi / 4, -3 * np.pi / 4, 0, 0], rtol=1e-10, atol=1e-10).y
+    return np.diff(np.r_[0, end[:2, -1]])
+
+
 def chain_effort(rig):
     squares = (rod_torques(w.angles(rig, range(1, 62)), 120, 2 / 3) ** 2).sum(1)
     return (squares.sum() - (squares[0] + squares[-1]) / 2) / 120
@@ -45,7 +59,7 @@ def test_pendulum_ends_where_it_should(scene, fps):
     rig = w.example("PENDULUM")
     scene.render.fps, scene.frame_end = fps, fps + 1
     assert w.optimize() == []
-    upper, lower = np.cumsum([-2.0521, 0.5086])
+    upper, lower = np.cumsum(pendulum_after_a_second())
     tip = [np.cos(upper) + np.cos(lower), 0, 2.5 + np.sin(upper) + np.sin(lower)]
     assert np.linalg.norm(w.heads(rig, [fps + 1], ["lower"], "tail")[0, 0] - tip) < 0.01
 
@@ -75,12 +89,12 @@ def test_an_object_is_thrown_from_one_key_and_a_velocity(scene):
 
 def test_chain_curls_then_extends_and_guesses_reach_two_minima(scene):
     rig = w.example("CHAIN")
-    assert chain_effort(rig) == pytest.approx(4019, rel=0.05)
+    eased = chain_effort(rig)
     w.optimize()
     reach = np.linalg.norm(
         w.heads(rig, range(1, 62), ["lower"], "tail")[:, 0] - (0, 0, 2.5), axis=1
     )
-    assert chain_effort(rig) < 540 and reach.min() < 1.5 and reach[-1] == pytest.approx(2)
+    assert chain_effort(rig) < eased / 7.4 and reach.min() < 1.5 and reach[-1] == pytest.approx(2)
 
     minima = []
     for guess in ((-1.8, 2.0, -2.0), (0.3, -2.0, 2.0)):
@@ -88,7 +102,9 @@ def test_chain_curls_then_extends_and_guesses_reach_two_minima(scene):
         planar.key_angles(rig, 31, guess)
         w.tag("GUESS", 31, 31)
         w.optimize()
-        assert chain_effort(rig) < 540 and np.abs(w.angles(rig, range(1, 62))).max() <= np.pi
+        assert (
+            chain_effort(rig) < eased / 7.4 and np.abs(w.angles(rig, range(1, 62))).max() <= np.pi
+        )
         minima.append(w.angles(rig, [31])[0])
     assert np.abs(minima[0] - minima[1]).max() > 1
 

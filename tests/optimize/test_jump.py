@@ -199,8 +199,9 @@ def test_flight_and_feet_are_found(scene, change):
     w.optimize()
     assert w.distance_from_free_fall(w.centre_of(w.skin(rig, range(26, 39))), 30) < 0.008
     assert np.ptp(w.heads(rig, [*range(2, 25), frames[24]], ["toe.L"]), axis=0).max() < 0.004
-    if change != "staggered":
-        np.testing.assert_allclose(w.poses(rig, frames[[16, 24]]), keyed, atol=1e-6)
+    # The staggered arms have no key on these frames.
+    met = [change != "staggered" or "arm" not in bone.name for bone in rig.pose.bones]
+    np.testing.assert_allclose(w.poses(rig, frames[[16, 24]])[:, met], keyed[:, met], atol=1e-6)
 
 
 def test_a_hold_stays_still(scene):

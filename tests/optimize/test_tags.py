@@ -7,8 +7,8 @@ import watching as w
 from mathutils import Matrix
 from spacetime_motion.scene.animation import actions
 from spacetime_motion.scene.examples import planar
+from spacetime_motion.scene.optimize.reports import current_report
 from spacetime_motion.scene.selection import select_bones
-from spacetime_motion.ui.optimize.stored import stored_report
 
 
 def crate(keys):
@@ -125,12 +125,19 @@ def test_a_key_past_a_limit_wins_and_is_reported(scene):
     assert w.angles(rig, [13])[0, 1] == 1
 
 
-def test_knees_do_not_bend_backwards(scene):
-    rig = w.example()
-    rig.spacetime.style = "POINTS"
+@pytest.mark.parametrize("natural", [True, False])
+def test_a_knee_that_is_drawn_backwards_stops_when_it_is_straight(scene, natural):
+    rods = dict.fromkeys(("hip", "thigh", "shin"), (0.5, 1))
+    rig = planar.add_rods(bpy.context, "Leg", (0, 0, 2), rods, 0.02)
+    for frame, knee in ((1, 0.2), (49, 0.5)):
+        planar.key_angles(rig, frame, (-1.5, 0, knee))
+    rig.spacetime.natural_hinges = natural
+    bpy.ops.spacetime.add_formula(
+        text='1000 * (angle_x("shin") + 0.6)^2', frame_start=20, frame_end=30
+    )
     w.optimize()
-    hip, knee, ankle = w.heads(rig, bones=["thigh.L", "shin.L", "foot.L"]).swapaxes(0, 1)
-    assert np.cross(knee - hip, ankle - knee)[:, 0].min() > -0.005
+    least = w.angles(rig, range(1, 50))[:, 2].min()
+    assert -0.03 < least < 0.1 if natural else least < -0.2
 
 
 def test_bone_settings_change_the_motion_as_they_should(scene):
@@ -208,7 +215,7 @@ def test_detected_contacts_give_the_same_motion(scene):
     assert {tag.bone for tag in rig.spacetime.tags} == {"foot.L", "foot.R", "toe.L", "toe.R"}
     assert not rig.spacetime.guess_contacts
     w.optimize()
-    np.testing.assert_allclose(w.heads(rig), guessed, atol=0.03)
+    np.testing.assert_allclose(w.heads(rig), guessed, atol=0.005)
 
 
 @pytest.mark.parametrize("preview", [False, True])
@@ -320,6 +327,6 @@ def test_a_set_height_sets_the_gravity(scene):
 def test_a_check_is_put_away_when_another_action_plays(scene):
     ball = w.keyed_ball({1: (0, 0, 0), 13: (1, 0, 0.69), 25: (2, 0, 0)})
     w.check()
-    assert stored_report(ball) is not None
+    assert current_report(ball) is not None
     ball.animation_data.action = ball.animation_data.action.copy()
-    assert stored_report(ball) is None
+    assert current_report(ball) is None

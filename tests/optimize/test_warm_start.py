@@ -3,7 +3,7 @@
 import bpy
 import numpy as np
 import pytest
-from spacetime_motion.scene.animation import actions
+from spacetime_motion.scene.animation import actions, keys
 from spacetime_motion.scene.optimize import last_solve, reports, results
 
 
@@ -24,7 +24,7 @@ def move_key(rig, action, frame, frames=0, change=0.0):
     """Of the rotation that varies most."""
     source = results.source_and_result(rig)[0]
     turning = [curve for curve in curves(rig, source) if "rotation" in curve.data_path]
-    widest = max(turning, key=lambda curve: np.ptp(actions.read_key_points(curve)[:, 1]))
+    widest = max(turning, key=lambda curve: np.ptp(keys.read_points(curve)[:, 1]))
     slot = results.playback_of(rig).slot_in(action)
     curve = actions.ensure_fcurve(action, slot, widest.data_path, widest.array_index)
     key = next(key for key in curve.keyframe_points if key.co.x == frame)
@@ -53,7 +53,7 @@ def test_an_update_meets_the_moved_key_and_agrees_with_a_fresh_solve(rig, in_res
     assert curve.evaluate(frame) == pytest.approx(value, abs=1e-5)
 
     bpy.ops.spacetime.optimize_motion()
-    assert np.abs(joints(rig) - updated).max() < 0.005
+    assert np.abs(joints(rig) - updated).max() < 0.0015
     assert iterations < reports.report_of(rig)["iterations"]
 
 
@@ -80,7 +80,7 @@ def test_an_update_copes_with_a_different_problem(rig, change):
     assert bpy.ops.spacetime.update_motion() == {"FINISHED"}
     updated = joints(rig)
     bpy.ops.spacetime.optimize_motion()
-    assert np.abs(joints(rig) - updated).max() < 0.01
+    assert np.abs(joints(rig) - updated).max() < 0.0015
 
 
 def test_each_edit_is_noticed_once_and_a_solve_is_none(rig):

@@ -10,6 +10,7 @@ import numpy as np
 from spacetime_motion.pipeline import arguments, command
 from spacetime_motion.pipeline.console import Console
 from spacetime_motion.scene.animation import actions
+from spacetime_motion.scene.animation.keys import read_points
 from spacetime_motion.scene.examples import building
 
 SCORE = "".join(
@@ -85,7 +86,7 @@ def joints(rig, frames, names=None):
 
 def keys(owner):
     return {
-        (curve.data_path, curve.array_index): actions.read_key_points(curve).tolist()
+        (curve.data_path, curve.array_index): read_points(curve).tolist()
         for curve in actions.active_fcurves(owner)
     }
 

@@ -4,6 +4,7 @@ import bpy
 import numpy as np
 from spacetime_motion.scene import selection
 from spacetime_motion.scene.animation import actions
+from spacetime_motion.scene.animation.keys import read_points
 from spacetime_motion.scene.examples import building
 
 ops = bpy.ops.spacetime
@@ -89,7 +90,7 @@ def state(owner):
         return names, owner.is_property_set("spacetime_wiggle")
     parts = ("co", "handle_left", "handle_right")
     curves = [
-        (f.data_path, f.array_index, [actions.read_key_points(f, p).tolist() for p in parts])
+        (f.data_path, f.array_index, [read_points(f, p).tolist() for p in parts])
         for f in actions.active_fcurves(owner)
     ]
     tracks = [

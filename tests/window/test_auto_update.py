@@ -3,8 +3,8 @@
 import time
 
 import bpy
-from spacetime_motion.operators.optimize import auto_update, modal
-from spacetime_motion.scene.animation import actions
+from spacetime_motion.operators.optimize import modal
+from spacetime_motion.scene.animation import actions, events
 from spacetime_motion.scene.optimize import results
 
 KEY = 17
@@ -25,7 +25,7 @@ def source_key():
 
 def stays(ui, before):
     """Whether no solve starts, for far longer than one would take to."""
-    until = time.monotonic() + 8 * auto_update.QUIET_SECONDS
+    until = time.monotonic() + 8 * events.QUIET_SECONDS
     for _ in ui.wait_until(lambda: time.monotonic() > until or modal.progress() is not None):
         yield
     yield from ui.settle()

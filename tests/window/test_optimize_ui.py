@@ -21,7 +21,16 @@ GROUPS = (
     settings.SpacetimeStyleMix,
     overlay.SpacetimeOverlay,
 )
-BOOKKEEPING = {"rna_type", "name", "format_version", "target_name", "results", "report", "checked"}
+BOOKKEEPING = {
+    "rna_type",
+    "name",
+    "format_version",
+    "target_name",
+    "saved_name",
+    "results",
+    "report",
+    "checked",
+}
 CONTAINERS = {"tags", "active_tag", "style_mix"}
 COLOURS = ("SUPPORT", "FLIGHT", "LEFTOVER", "FORCE", "GHOST")
 SWITCHES = ("centre", "path", "forces", "ghost", "bands")

@@ -6,6 +6,7 @@ import pytest
 import spacetime_motion
 from spacetime_motion.operators.optimize import modal
 from spacetime_motion.scene.animation import actions
+from spacetime_motion.scene.animation.keys import read_points
 from spacetime_motion.scene.optimize import reports
 from window.harness import Window
 
@@ -26,7 +27,7 @@ def state():
     found = {"actions": sorted(bpy.data.actions.keys()), "frame": bpy.context.scene.frame_current}
     if RIG in bpy.data.objects:
         bpy.context.view_layer.update()
-        keys = [actions.read_key_points(curve) for curve in actions.active_fcurves(rig())]
+        keys = [read_points(curve) for curve in actions.active_fcurves(rig())]
         found["playing"] = rig().animation_data.action.name
         found["keys"] = hash(np.concatenate(keys).tobytes())
         found["pose"] = hash(pose().tobytes())
