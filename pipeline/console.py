@@ -54,8 +54,6 @@ class Console:
                 continue
             lines.append(f"{where}: {_VERDICTS[report.status]}")
             lines += [f"  {finding.message}" for finding in report.findings]
-            if report.status is Status.NOT_MET and not report.findings:
-                lines.append("  The solve stopped before it had settled. Try a shorter range")
             lines += [f"  warning: {warning}" for warning in report.warnings]
         if file.output:
             lines.append(f"Wrote {file.output}")

@@ -24,7 +24,7 @@ INNER_LAYERS = {
         "spacetime wiggle",
         "wavelets music",
         "planning",
-        "formulas",
+        "formulas cleanup",
     ],
     "scene": [
         "discovery selection shapes",

@@ -18,6 +18,8 @@ _MODULES = (
     "scipy.linalg",
     "scipy.special",
     "scipy.spatial",
+    "scipy.fft",
+    "scipy.ndimage",
     "...solver.spacetime.newton",
     "...solver.planning.plan",
     "...solver.planning.solving",

@@ -1,6 +1,6 @@
 """The settings and flags of `spacetime optimize` and `spacetime check`."""
 
-from argparse import ArgumentParser
+from argparse import ArgumentParser, BooleanOptionalAction
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -18,6 +18,7 @@ class Settings:
     height: float | None = None  # metres
     mass: float | None = None  # kilograms
     friction: float | None = None
+    clean_up: bool | None = None  # of baked motion
     frames: tuple[int, int] | None = None  # first and last
     airborne: Sequence[tuple[float, float]] = ()  # first and last frame of each flight
 
@@ -52,5 +53,6 @@ def add_flags(command: ArgumentParser) -> None:
     add("--height", type=float, metavar="METRES", help="how tall the figure is meant to be")
     add("--mass", type=float, metavar="KG", help="of the whole figure")
     add("--friction", type=float, help="of guessed contacts")
+    add("--clean-up", action=BooleanOptionalAction, help="mend baked motion (default: yes)")
     add("--frames", type=int, help="only these frames", **span)
     add("--airborne", type=float, action="append", default=[], help="a flight; repeatable", **span)

@@ -45,14 +45,15 @@ def _solve(
     first, last = report.samples.frames[[0, -1]].tolist()
     figures = {name: getattr(report, name) for name in _FIGURES}
     figures |= {"first_frame": first, "last_frame": last}
-    return Report(obj.name, source.name, list(report.findings), figures=figures)
+    repairs = [repair.message for repair in report.repairs]
+    return Report(obj.name, source.name, list(report.findings), repairs, figures)
 
 
 def _configure(obj: Object, settings: Settings, undo: ExitStack) -> None:
     """Store the settings on the object, and add the Airborne tags that it lacks."""
     stored = obj.spacetime  # type: ignore[attr-defined]
     plain = ("physics", "closeness", "smoothness", "ends", "root", "mass", "friction")
-    values = {name: getattr(settings, name) for name in plain}
+    values = {name: getattr(settings, name) for name in (*plain, "clean_up")}
     if settings.height is not None:
         values |= {"real_height": settings.height, "size_mode": "CUSTOM"}
     if settings.frames is not None:

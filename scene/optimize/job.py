@@ -20,6 +20,7 @@ from ..animation.playback import Playback, playback_of
 from ..rig.skin import skin_objects
 from ..settings.access import object_settings
 from . import detail, last_solve, ranges, remarks, renames, reporting, results, retiming, tags
+from .cleaning import clean_curves
 from .held_objects import checked_cast
 from .inputs import Inputs, read_inputs
 from .reading import Reading, read, resampled
@@ -57,6 +58,8 @@ class Job:
         start = last_solve.start_of(objects[0]) if warm_start else WarmStart()
         with self._scene_kept(objects), ExitStack() as playing, ExitStack() as undo:
             copies = [self._working_copy(obj, playing, undo) for obj in objects]
+            for copy in copies:
+                copy.repairs += yield from clean_curves(self._scene, copy.playback, copy.original)
             inputs = [
                 read_inputs(self._scene, copy.playback, copy.original, self._cast)
                 for copy in copies
@@ -80,7 +83,7 @@ class Job:
             for outcome in solving.check(reading.clip, reading.options):
                 self.progress = outcome.iterate.progress
                 yield
-            text = yield from reporting.report_text("CHECK", reading, outcome, [])
+            text = yield from reporting.report_text("CHECK", reading, outcome, [], [])
         versions.stamp(settings)
         settings.report, settings.checked = text, playback.action.name
 
@@ -186,7 +189,8 @@ class Job:
             for other in outcomes:
                 yield
                 more += other.report.findings if other is not outcome else []
-            texts.append((yield from reporting.report_text("OPTIMIZE", reading, outcome, more)))
+            text = reporting.report_text("OPTIMIZE", reading, outcome, more, copy.repairs)
+            texts.append((yield from text))
         return texts
 
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from bpy.types import Object, Scene
 
 from ...solver import rotations
 from ...solver.arrays import Floats, Mask
@@ -63,14 +64,10 @@ def common_range(cast: list[Inputs]) -> Range:
 def solve_range(inputs: Inputs) -> Range:
     """Return the window that an object's settings ask for, with some keys on each side of it."""
     scene, playback, keying = inputs.scene, inputs.playback, inputs.keying
-    settings = object_settings(inputs.obj)
     first, last = _played_keys(inputs)
     single = last - first < SHORTEST_STEP
-    start, end = first, timing.scene_range(scene)[1] if single else last
-    if settings.range == "CUSTOM":
-        start, end = settings.frame_start, settings.frame_end
-    elif settings.range == "SCENE":
-        start, end = timing.scene_range(scene, preview=True)
+    all_keys = first, timing.scene_range(scene)[1] if single else last
+    start, end = asked_window(scene, inputs.obj) or all_keys
     runs_on = _simulates(inputs) and end > last and not playback.strip
     if single and not runs_on:
         raise InputError(
@@ -92,6 +89,14 @@ def solve_range(inputs: Inputs) -> Range:
     return Range(
         frames, (frames <= start) & (start > first) | (frames >= end) & (end < last), not runs_on
     )
+
+
+def asked_window(scene: Scene, obj: Object) -> tuple[float, float] | None:
+    """Return the first and last frame that an object's Range names, or None for all its keys."""
+    settings = object_settings(obj)
+    if settings.range == "CUSTOM":
+        return settings.frame_start, settings.frame_end
+    return timing.scene_range(scene, preview=True) if settings.range == "SCENE" else None
 
 
 def _played_keys(inputs: Inputs) -> tuple[float, float]:

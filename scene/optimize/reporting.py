@@ -12,7 +12,7 @@ from .reading import Reading
 
 
 def report_text(
-    kind: str, reading: Reading, outcome: Outcome, more: list[Finding]
+    kind: str, reading: Reading, outcome: Outcome, more: list[Finding], repairs: list[Finding]
 ) -> Generator[None, None, str]:
     """Return the report as it is stored. `more` are findings besides the solver's own."""
     plan, solved, iterate = outcome.plan, outcome.report, outcome.iterate
@@ -38,6 +38,7 @@ def report_text(
     report = reports.RunReport(
         kind=kind,
         findings=findings,
+        repairs=repairs,
         converged=bool(iterate.converged),
         iterations=iterate.count,
         mass=plan.units.mass,

@@ -50,6 +50,7 @@ class RunReport:
 
     kind: str  # OPTIMIZE or CHECK
     findings: list[Finding]
+    repairs: list[Finding]  # what Clean Up mended, which is no fault of the result
     converged: bool
     iterations: int
     mass: float | None
@@ -106,6 +107,7 @@ def encode(report: RunReport) -> Generator[None, None, str]:
     data = {own.name: getattr(report, own.name) for own in fields(report) if own.name != "samples"}
     data |= {
         "findings": [asdict(finding) for finding in report.findings],
+        "repairs": [asdict(repair) for repair in report.repairs],
         "frames": samples.frames.tolist(),
         "flying": samples.flying.tolist(),
         "leftover": samples.leftover.round(4).tolist(),
@@ -137,6 +139,7 @@ def decode(text: str) -> RunReport | None:
     return RunReport(
         kind=str(data.get("kind")),
         findings=[finding for finding in map(_finding, data["findings"]) if finding],
+        repairs=[repair for repair in map(_finding, _list(data.get("repairs"))) if repair],
         converged=data.get("converged") is not False,
         iterations=int(_number(data.get("iterations")) or 0),
         loop=data.get("loop") is True,

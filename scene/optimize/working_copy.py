@@ -5,6 +5,7 @@ from contextlib import ExitStack
 import bpy
 from bpy.types import Action, FCurve, Object, Scene
 
+from ...solver.findings import Finding
 from .. import wiggle
 from ..animation import actions, keys, timing, versions
 from ..animation.playback import Playback
@@ -24,6 +25,7 @@ class WorkingCopy:
         original, self._previous = results.source_and_result(obj)
         assert original is not None
         self.playback, self.original, self.influence = playback, original, playback.influence
+        self.repairs: list[Finding] = []  # that Clean Up made
         nodes = checked_nodes(obj)
         undo.callback(self._play_as_before)
         results.swap(playback, original)

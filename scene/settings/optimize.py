@@ -159,6 +159,13 @@ class SpacetimeObject(bpy.types.PropertyGroup):
         default=True,
         **STILL,
     )
+    clean_up: BoolProperty(
+        name="Clean Up Baked Motion",
+        description="Take jitter, spikes, flips, skating and drift out of curves that have a key "
+        "on every frame",
+        default=True,
+        **STILL,
+    )
     natural_hinges: BoolProperty(
         name="Natural Knees and Elbows",
         description="Joints that the keys bend one way never bend the other",

@@ -167,3 +167,18 @@ def test_too_many_frames_are_refused_from_the_header(run):
     unread = "not a number " * 20 + "\n"
     error = run(HEADER.replace("Frames: 12", "Frames: 6000") + unread * 6000, api.Optimize()).error
     assert "6,000 frames, and the limit of one solve is 5,000" in error
+
+
+def test_a_calibration_pose_is_named_and_stays_out_of_the_motion(run):
+    rows = bvh_rows(run(bvh_biped(), api.Optimize()).input)
+    rows[:, [-12, -6]] = 75, -75  # the arms
+    header = bvh_biped().split("Frames")[0] + "Frame Time: 0.0333333\n"
+
+    def optimized(rows):
+        done = run(header + "\n".join(" ".join(map(str, row)) for row in rows), api.Optimize())
+        return bvh_rows(done.output), done.reports[0].warnings
+
+    wanted, _ = optimized(rows)
+    found, (warning,) = optimized([rows[0] * (np.arange(rows.shape[1]) < 3), *rows])
+    assert warning.startswith("Frame 1: a calibration T-pose")
+    assert found[1:] == pytest.approx(wanted, abs=0.5)

@@ -1,6 +1,7 @@
 """The report: what still breaks physics, and the mass and size that were assumed."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 from ...scene.animation import timing
@@ -50,6 +51,8 @@ class SPACETIME_PT_optimize_report(SubPanel):
                 _draw_finding(body, context, group)
             if body and len(findings) > MOST_FINDINGS:
                 text.hint(body, context, f"Only the first {MOST_FINDINGS} are listed.")
+        if report.repairs:
+            _draw_repairs(layout, context, report.repairs)
         _draw_figures(layout.column(align=True), context, obj.spacetime, report)
 
 
@@ -77,10 +80,18 @@ def _draw_finding(layout: Any, context: Any, group: list[Finding]) -> None:
     jump.frame = (first + last) / 2
     problems = "\n".join(text.sentence(own.problem) for own in group)
     text.paragraph(box, context, problems, inset=text.BOX)
-    text.hint(box, context, text.sentence(finding.fix), inset=text.BOX)
+    if finding.fix:
+        text.hint(box, context, text.sentence(finding.fix), inset=text.BOX)
     if finding.kind in REMEDIES:
         operator, icon = REMEDIES[finding.kind]
         box.operator(operator, icon=icon)
+
+
+def _draw_repairs(layout: Any, context: Any, repairs: list[Finding]) -> None:
+    header, body = layout.panel("spacetime_repairs", default_closed=True)
+    header.label(text=f"{len(repairs)} Cleaned Up")
+    for repair in repairs[:MOST_FINDINGS] if body else ():
+        _draw_finding(body, context, [replace(repair, fix="")])
 
 
 def _draw_figures(layout: Any, context: Any, settings: Any, report: RunReport) -> None:

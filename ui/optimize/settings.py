@@ -55,6 +55,7 @@ class SPACETIME_PT_optimize_body(SubPanel):
         column = switches(layout, settings, "guess_contacts")
         if obj.pose:
             column.prop(settings, "natural_hinges")
+        column.prop(settings, "clean_up")
 
 
 class SPACETIME_PT_optimize_bone(SubPanel):

@@ -1,0 +1,1 @@
+"""Clean-up of baked motion, before it is solved. `docs/clean-up.md` explains the method."""
