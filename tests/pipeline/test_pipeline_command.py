@@ -70,6 +70,22 @@ def test_check_fails_the_example_and_passes_it_once_optimized(scene, tmp_path):
     assert jump.read_bytes() == content
 
 
+def test_check_sees_a_rig_in_a_disabled_collection(scene, tmp_path):
+    bpy.ops.spacetime.add_example(name="HUMAN_JUMP")
+    cast = bpy.data.collections.new("Cast")
+    scene.collection.children.link(cast)
+    for obj in list(scene.objects):
+        obj.users_collection[0].objects.unlink(obj)
+        cast.objects.link(obj)
+    first = saved(tmp_path / "shown.blend")
+    cast.hide_viewport = True
+    shown, disabled = reports("check", first, saved(tmp_path / "disabled.blend"))
+    assert disabled["status"] == "not_met"
+    assert [own["message"] for own in disabled["findings"]] == [
+        own["message"] for own in shown["findings"]
+    ]
+
+
 def test_a_solve_that_has_not_settled_is_not_met(arm, tmp_path, monkeypatch):
     assert spacetime("optimize", arm, "-o", tmp_path / "out").code == 0
     monkeypatch.setattr(newton, "Stopping", partial(newton.Stopping, 1))
