@@ -1,4 +1,4 @@
-"""Few Keys: a result with few, editable keys in place of one a frame."""
+"""Detail: a result with few, editable keys in place of one a frame, and the limit of wavelets."""
 
 from collections.abc import Generator
 
@@ -6,14 +6,35 @@ import numpy as np
 from bpy.types import FCurve
 
 from ...solver.arrays import Floats
+from ...solver.errors import InputError
 from ...solver.findings import Finding
 from ...solver.planning.plan import Plan
 from ...solver.planning.tags import Grip, Hold, Reach
 from ..settings.access import detail_settings, thinning_record
-from .reading import Reading
+from .inputs import Inputs
+from .ranges import Range
+from .reading import Reading, read
 
+GLANCED_SAMPLES = 200
 PLANTED_SHARE = 0.2  # of the tolerance, for a part that is planted, holds, is held or reaches
 UNCHANGED = 2e-5  # of the figure's size, outside the window; single precision shows little less
+
+
+def require_room(inputs: Inputs, span: Range) -> Generator[None, None, None]:
+    """Refuse a range that is too long for wavelets from a glance, before all of it is sampled."""
+    stride = len(span.frames) // GLANCED_SAMPLES
+    if stride < 5 or detail_settings(inputs.obj).basis != "WAVELET":
+        return
+    try:
+        few = Range(span.frames[::stride], span.frozen[::stride], span.keyed_end)
+        glance = yield from read(inputs, few, to_rewrite=True)
+    except InputError:  # which the full reading raises, if it is not for the lack of samples
+        return
+    clip, detail = glance.clip, glance.options.detail
+    moves = np.abs(np.diff(clip.to_world, axis=0)).max(axis=(1, 2, 3)) > 1e-6 * clip.size
+    steps = np.diff(clip.times)[moves & ~clip.frozen[1:]] / stride
+    assert detail
+    detail.require_room(np.repeat(steps, stride), len(clip.skeleton.coordinates))
 
 
 def thin(

@@ -128,6 +128,7 @@ class Job:
     def _read(self, inputs: list[Inputs]) -> Steps[list[Reading]]:
         span, readings = ranges.common_range(inputs), []
         for own in inputs:
+            yield from detail.require_room(own, span)
             readings.append((yield from read(own, span, to_rewrite=True)))
         return (yield from _finely_sampled(readings))
 

@@ -58,11 +58,6 @@ def optimize_together(
     The list is empty until planning is over. A figure on its own starts from what `warm` has kept,
     and leaves its result there.
     """
-    for clip, options in cast:
-        if options.detail:
-            moves = np.abs(np.diff(clip.to_world, axis=0)).max(axis=(1, 2, 3)) > 1e-7 * clip.size
-            steps = np.diff(clip.times)[moves & ~clip.frozen[1:]]
-            options.detail.require_room(steps, len(clip.skeleton.coordinates))
     yield []
     plans = props.plan_together(cast) if len(cast) > 1 else []
     for planned in () if plans else planning(*cast[0]):

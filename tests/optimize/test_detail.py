@@ -187,3 +187,17 @@ def test_settings_from_a_later_release_are_refused(scene):
     rig.spacetime_detail.format_version = 2
     with pytest.raises(RuntimeError, match="newer"):
         bpy.ops.spacetime.optimize_motion()
+
+
+def test_too_long_a_range_for_wavelets_is_refused_before_it_is_sampled(scene):
+    bpy.ops.spacetime.add_example(name="HUMAN_JUMP")
+    rig, visited = bpy.context.object, []
+    rig.spacetime_detail.basis = "WAVELET"
+    rig.pose.bones[0].keyframe_insert("location", frame=4900)
+    bpy.app.handlers.frame_change_post.append(lambda *_: visited.append(None))
+    try:
+        with pytest.raises(RuntimeError, match="too long to solve in wavelets"):
+            bpy.ops.spacetime.optimize_motion()
+    finally:
+        bpy.app.handlers.frame_change_post.pop()
+    assert len(visited) < 300
