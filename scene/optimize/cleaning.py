@@ -18,7 +18,7 @@ from ..rig.editable import unprotected_nodes
 from ..rig.keying import SHORTEST_STEP, Curves, key_frames, transform_curves
 from ..rig.nodes import Nodes
 from ..settings.access import object_settings
-from . import ranges, tags
+from . import curve_repairs, ranges, tags
 from .inputs import checked_nodes
 
 LIMB = 0.25  # of a figure's size
@@ -73,6 +73,9 @@ def clean_curves(
         if (allowed & ~(apart < 1e-9)).any():
             _write(own, playback, frames, _values(nodes, own, values, new, reaches), allowed)
             yield
+    if repairs:  # the keys that were left may now have the other sign
+        properties = {(own.node, own.name): own.curves for own in baked}
+        curve_repairs.mend_quaternions(properties, playback, rate)
     obj.update_tag(refresh={"TIME"})
     return [own for own in repairs if own.last_frame >= start and own.first_frame <= end]
 
