@@ -10,9 +10,11 @@ from .. import register
 from ..scene.settings.optimize import STYLES
 from . import pictures
 
-FRONT, ABOVE = (0, 1, 0), (0, 0.01, -1)
+FRONT, SIDE, ABOVE = (0, 1, 0), (1, 0, 0), (0, 0.01, -1)
 # The view, the frames between poses, and how far each frame is drawn to the right of the last.
 EXAMPLES = {
+    "WALK": (SIDE, 2, 0.3),
+    "RUN": (SIDE, 2, 0.35),
     "JETPACK": (FRONT, 3, 0.35),
     "PENDULUM": (FRONT, 3, 0.06),
     "CHAIN": (FRONT, 3, 0.06),

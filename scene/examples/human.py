@@ -1,4 +1,4 @@
-"""A 1.75 m mannequin with an FK skeleton, and symmetric poses for it. It faces −Y."""
+"""A 1.75 m mannequin with an FK skeleton, and poses for it. It faces −Y."""
 
 import math
 from dataclasses import dataclass
@@ -108,33 +108,45 @@ def add_human(context: Any, name: str = "Human", colour: Colour = building.WOOD)
 
 
 @dataclass(frozen=True)
+class Foot:
+    """Where a foot is. Places are (forward, up) in metres, and angles in degrees."""
+
+    place: tuple[float, float] = (0.0, 0.0)  # the point below the ankle, were the foot flat
+    heel_lift: float = 0.0  # about the ball of the foot; if negative, the toes lift about the heel
+
+
+@dataclass(frozen=True)
 class Pose:
-    """A pose with both sides alike. Places are (forward, up) in metres, and angles in degrees."""
+    """A pose seen from the side, in the units of `Foot`."""
 
     centre: tuple[float, float]  # of mass
-    feet: tuple[float, float] = (0.0, 0.0)  # the point below the ankle, were the foot flat
-    heel_lift: float = 0.0  # about the ball of the foot; if negative, the toes lift about the heel
+    left: Foot = Foot()
+    right: Foot | None = None  # if it is not beside the left
     lean: float = 0.0  # of the hips, forward
     curl: float = 0.0  # of the back, forward
     nod: float = 0.0  # of the head from upright, forward
     arms: float = 0.0  # swing from the chest, forward
     spread: float = 7.0
     elbows: float = 12.0
+    swing: float = 0.0  # of the right arm forward and the left arm back
+
+    @property
+    def feet(self) -> dict[str, Foot]:
+        return {"L": self.left, "R": self.right or self.left}
 
 
 def set_pose(context: Any, rig: Any, pose: Pose) -> None:
     """Pose the rig, with the hips wherever they put the centre of mass in its place."""
-    ankle = _ankle(pose)
     hip = np.array(pose.centre) - (0.0, 0.1)
     for _ in range(50):
-        _set_channels(rig, pose, hip, ankle)
+        _set_channels(rig, pose, hip)
         context.view_layer.update()
         _, y, z = centre_of_mass(rig)
         miss = np.array(pose.centre) - (-y, z)
         if np.linalg.norm(miss) < 1e-4:
             break
         hip += miss
-    if np.linalg.norm(hip - ankle) > _HIP_Z - _ANKLE_Z:
+    if max(np.linalg.norm(hip - _ankle(foot)) for foot in pose.feet.values()) > _HIP_Z - _ANKLE_Z:
         raise ValueError(f"The legs cannot reach. Bring the centre nearer the feet in {pose}")
 
 
@@ -160,10 +172,10 @@ def _pitched(offset: Floats, degrees: float) -> Floats:
     return np.array([[cos, sin], [-sin, cos]]) @ offset
 
 
-def _ankle(pose: Pose) -> Floats:
-    """Return where the pose puts the ankle, as (forward, up)."""
-    pivot = np.array(_BALL if pose.heel_lift > 0 else _HEEL)
-    return pivot + pose.feet + _pitched(_ANKLE - pivot, pose.heel_lift)
+def _ankle(foot: Foot) -> Floats:
+    """Return where a foot's ankle is, as (forward, up)."""
+    pivot = np.array(_BALL if foot.heel_lift > 0 else _HEEL)
+    return pivot + foot.place + _pitched(_ANKLE - pivot, foot.heel_lift)
 
 
 def _leg_pitches(hip: Floats, ankle: Floats) -> tuple[float, float]:
@@ -174,27 +186,35 @@ def _leg_pitches(hip: Floats, ankle: Floats) -> tuple[float, float]:
     return math.degrees(line - bend), math.degrees(line + bend)
 
 
-def _set_channels(rig: Any, pose: Pose, hip: Floats, ankle: Floats) -> None:
-    thigh, shin = _leg_pitches(hip, ankle)
+def _limb_pitches(pose: Pose, hip: Floats, side: str) -> dict[str, float]:
+    foot = pose.feet[side]
+    thigh, shin = _leg_pitches(hip, _ankle(foot))
+    planted_toes = foot.heel_lift > 0 and foot.place[1] == 0
+    return {
+        f"upper_arm.{side}": -pose.arms + (pose.swing if side == "L" else -pose.swing),
+        f"forearm.{side}": -pose.elbows,
+        f"hand.{side}": -pose.elbows / 4,
+        f"thigh.{side}": thigh - pose.lean,
+        f"shin.{side}": shin - thigh,
+        f"foot.{side}": foot.heel_lift - shin,
+        f"toe.{side}": -foot.heel_lift if planted_toes else 0.0,
+    }
+
+
+def _set_channels(rig: Any, pose: Pose, hip: Floats) -> None:
     look = pose.nod - pose.lean - pose.curl
-    planted_toes = pose.heel_lift > 0 and pose.feet[1] == 0
     pitches = {  # about each bone's X axis, which tips it forward
         "hips": pose.lean,
         "spine": pose.curl / 2,
         "chest": pose.curl / 2,
         "neck": look / 2,
         "head": look / 2,
-        "upper_arm": -pose.arms,
-        "forearm": -pose.elbows,
-        "hand": -pose.elbows / 4,
-        "thigh": thigh - pose.lean,
-        "shin": shin - thigh,
-        "foot": pose.heel_lift - shin,
-        "toe": -pose.heel_lift if planted_toes else 0.0,
+        **_limb_pitches(pose, hip, "L"),
+        **_limb_pitches(pose, hip, "R"),
     }
     bones = rig.pose.bones
     for bone in bones:
-        bone.rotation_euler = (math.radians(pitches.get(bone.name.partition(".")[0], 0.0)), 0, 0)
+        bone.rotation_euler = (math.radians(pitches.get(bone.name, 0.0)), 0, 0)
     bones["upper_arm.L"].rotation_euler.z = -math.radians(pose.spread)
     bones["upper_arm.R"].rotation_euler.z = math.radians(pose.spread)
     root_z = _TRUNK[0].head[2]

@@ -5,7 +5,7 @@ from typing import Any
 from bpy.types import Object
 
 from . import building
-from .human import Pose, add_human, set_pose
+from .human import Foot, Pose, add_human, set_pose
 
 LABEL = "Human Jump"
 
@@ -14,11 +14,12 @@ _LANDING = (1.58, 0.0)
 _KEYS = {
     1: Pose((0.04, 0.988), lean=2),
     17: Pose((0.175, 0.715), lean=48, curl=16, nod=28, arms=-48, spread=10, elbows=14),
-    25: Pose((0.52, 1.01), heel_lift=52, lean=28, curl=-6, nod=5, arms=145, spread=12, elbows=28),
+    25: Pose(
+        (0.52, 1.01), Foot(heel_lift=52), lean=28, curl=-6, nod=5, arms=145, spread=12, elbows=28
+    ),
     32: Pose(
         (0.915, 1.205),
-        feet=(0.80, 0.50),
-        heel_lift=28,
+        Foot((0.80, 0.50), 28),
         lean=12,
         curl=20,
         nod=14,
@@ -26,9 +27,13 @@ _KEYS = {
         spread=16,
         elbows=32,
     ),
-    39: Pose((1.31, 0.845), _LANDING, -16, lean=14, curl=20, nod=18, arms=62, spread=16, elbows=30),
-    46: Pose((1.575, 0.64), _LANDING, lean=38, curl=22, nod=24, arms=92, spread=12, elbows=36),
-    64: Pose((1.62, 0.988), _LANDING, lean=2),
+    39: Pose(
+        (1.31, 0.845), Foot(_LANDING, -16), lean=14, curl=20, nod=18, arms=62, spread=16, elbows=30
+    ),
+    46: Pose(
+        (1.575, 0.64), Foot(_LANDING), lean=38, curl=22, nod=24, arms=92, spread=12, elbows=36
+    ),
+    64: Pose((1.62, 0.988), Foot(_LANDING), lean=2),
 }
 
 
