@@ -13,7 +13,7 @@ from ...solver.rotations import continuous_quaternions
 from ..animation import actions, keys, pose, sampling
 from ..rig.anatomy import find_anatomy
 from ..rig.nodes import sample
-from ..rig.skin import skin_points
+from ..rig.skin import read_skins
 from ..rig.units import Units
 from . import formulas_stored
 from .inputs import read_inputs
@@ -47,7 +47,7 @@ def _baked_copy(context: Any, obj: Object) -> list[Any]:
             frames = every_frame
         sampled = run(sample(scene, nodes, frames))
         sampling.go_to(scene, frames[0])
-        anatomy = find_anatomy(nodes, sampled, skin_points(scene, nodes), units.up, units.metres)
+        anatomy = find_anatomy(nodes, sampled, read_skins(scene, nodes), units.up, units.metres)
 
     names = [nodes.names[node] for node in anatomy.nodes]
     parents = {

@@ -186,7 +186,8 @@ class Job:
             mismatch = yield from writer.write(outcome.to_world)
             copy.restep(writer.curves)
             more = yield from detail.thin(reading, outcome.plan, writer.curves)
-            more += remarks.of_mismatch(mismatch) + remarks.of_influence(reading, copy.influence)
+            more += remarks.of_mismatch(reading, mismatch)
+            more += remarks.of_influence(reading, copy.influence)
             for other in outcomes:
                 yield
                 more += other.report.findings if other is not outcome else []

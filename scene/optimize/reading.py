@@ -85,7 +85,7 @@ def _clip(inputs: Inputs, rig: Rig, span: Range, sampled: Sampled) -> Generator[
     yield
     in_source_time = time_warps.free_timing_of(inputs.playback.action).undone(span.frames)
     return Clip(
-        names=tuple(figure.nodes.label(node) for node in figure.body_nodes),
+        names=tuple(figure.nodes.label(figure.control_of(body)) for body in range(len(inertia))),
         skeleton=Skeleton(figure.parents, inertia, joints.coordinates),
         probes=replace(probes, local=probes.local * metres),
         size=figure.anatomy.size * metres,

@@ -1,22 +1,38 @@
 """Findings about the run and the scene, which the solver cannot know of."""
 
+import numpy as np
+
 from ...solver.findings import Finding
 from .reading import Reading
 from .writing import Mismatch
 
 NOTICEABLE_MISMATCH = 0.01  # of the figure's height
+NOTICEABLE_BEND = 0.05  # the same for a knee or an elbow, whose place is the IK's to choose
 
 
-def of_mismatch(mismatch: Mismatch) -> list[Finding]:
-    """Report a body that Blender does not show where it was solved to be."""
-    if mismatch.share <= NOTICEABLE_MISMATCH:
-        return []
-    problem = (
-        f'no control puts "{mismatch.bone}" where it was solved to be: '
-        f"it is off by {mismatch.share:.1%} of the height"
-    )
-    fix = "Key the control that moves it, or use Optimize a Baked Copy"
-    return [Finding.of("MISMATCH", mismatch.frame, mismatch.frame, mismatch.share, problem, fix)]
+def of_mismatch(reading: Reading, mismatch: Mismatch) -> list[Finding]:
+    """Report where the source had to stay, and the body that is furthest from the solution."""
+    clip, figure, findings = reading.clip, reading.rig.figure, []
+    if mismatch.popped.any():
+        first, last = clip.frames[mismatch.popped.any(1)][[0, -1]]
+        name = clip.names[mismatch.popped.sum(0).argmax()]
+        problem = f'the solved motion would make "{name}" pop, so yours was kept where it would'
+        fix = "Move its pole away from the limb, or use Optimize a Baked Copy"
+        findings.append(Finding.of("MISMATCH", first, last, 0.0, problem, fix))
+    allowed = np.full(len(clip.names), NOTICEABLE_MISMATCH)
+    for limb in figure.controls.limbs:
+        allowed[figure.body_of[[part for part in limb.chain if part != limb.end]]] = NOTICEABLE_BEND
+    sample, body = divmod(int((mismatch.misses / allowed).argmax()), len(allowed))
+    share, frame = mismatch.misses[sample, body], clip.frames[sample]
+    if share > allowed[body]:
+        bone, control = figure.nodes.label(figure.body_nodes[body]), clip.names[body]
+        subject = f'"{bone}"' if bone == control else f'a part that "{control}" moves'
+        problem = (
+            f"{subject} cannot be put where it was solved: it is {share:.1%} of the height off"
+        )
+        fix = "Key the other controls that move it, or use Optimize a Baked Copy"
+        findings.append(Finding.of("MISMATCH", frame, frame, share, problem, fix))
+    return findings
 
 
 def of_influence(reading: Reading, influence: float) -> list[Finding]:

@@ -17,7 +17,8 @@ def report_text(
     """Return the report as it is stored. `more` are findings besides the solver's own."""
     plan, solved, iterate = outcome.plan, outcome.report, outcome.iterate
     yield
-    anatomy, metres = reading.rig.figure.anatomy, reading.rig.units.metres
+    figure, metres = reading.rig.figure, reading.rig.units.metres
+    anatomy = figure.anatomy
     to_height = anatomy.height / anatomy.size
     findings = [
         *remarks.of_convergence(reading, iterate.converged, iterate.count),
@@ -50,7 +51,7 @@ def report_text(
         treadmill=(plan.treadmill.velocity / metres).tolist(),
         slide=solved.slide,
         mean_leftover=float(solved.residual.mean()),
-        bodies=list(plan.clip.names),
+        bodies=[figure.nodes.label(node) for node in figure.body_nodes],
         samples=samples,
     )
     return (yield from reports.encode(report))

@@ -11,9 +11,10 @@ from ...solver import rotations
 from ...solver.arrays import Floats, Mask
 from ...solver.planning import keys
 from ...solver.planning.plan import Plan
+from ...solver.planning.tags import FreeTime, LockedKey
 from ...solver.spacetime.motion import transformed
 from ..animation import actions
-from ..rig import channels, retarget
+from ..rig import channels, fallback, retarget
 from ..rig.keying import KeyedProperty, key_samples
 from ..rig.nodes import Sampled, sample
 from ..settings.access import result_record
@@ -21,6 +22,7 @@ from .curve_writer import CurveWriter
 from .reading import Reading
 
 MOST_PASSES = 6
+MOST_FALLBACKS = 3
 CLOSE_ENOUGH = 5e-4  # of the figure's height
 ROUNDING = 2e-6  # a change below this is noise from single precision
 POSES_AT_ONCE = 12_000  # of one control at one sample, between pauses
@@ -29,11 +31,10 @@ Changes = dict[int, retarget.Change]
 
 @dataclass(frozen=True)
 class Mismatch:
-    """The furthest that Blender shows any body from the solution."""
+    """How what Blender shows falls short of the solution."""
 
-    share: float  # of the figure's height
-    bone: str
-    frame: float
+    misses: Floats  # (K, B) shares of the figure's height
+    popped: Mask  # (K, B) where the rig could not show it without a jolt, and shows the source
 
 
 class Writer:
@@ -43,6 +44,7 @@ class Writer:
         self.reading, self._plan = reading, plan
         self._playback, self._figure = reading.inputs.playback, reading.rig.figure
         self._links = retarget.links_of(reading.rig, plan.clip.travels)
+        self._rests = retarget.rests_of(self._figure, self._links, reading.sampled, _busy(plan))
         self._exact = keys.exact_bodies(plan.clip, plan.timeline)
         self._frames = self._playback.to_action(plan.clip.frames)
         start, end = sorted(self._playback.to_action(np.array(reading.span.window)).tolist())
@@ -52,30 +54,54 @@ class Writer:
 
     def preview(self, to_world: Floats) -> Generator[None, None, None]:
         """Write a motion, (K, B, 4, 4), in one pass: quickly, and on a plain rig exactly."""
-        yield from self._first_pass(to_world)
+        yield from self._first_pass(self._in_scene_units(to_world))
 
-    def _first_pass(self, to_world: Floats) -> Generator[None, None, Changes]:
-        changes = yield from self._corrections(self.reading.sampled, self._in_scene_units(to_world))
+    def _first_pass(self, wanted: Floats) -> Generator[None, None, Changes]:
+        changes = yield from self._corrections(self.reading.sampled, wanted)
         yield from self._write(changes)
         return changes
 
     def write(self, to_world: Floats) -> Generator[None, None, Mismatch]:
-        """Write a motion, and correct it until Blender shows it or comes no nearer."""
-        scene = self.reading.inputs.scene
+        """Write a motion. Where the rig would pop, the limb, or else the figure, is the source."""
+        figure, clip, loops = self._figure, self._plan.clip, self._plan.timeline.loops
+        source = self.reading.sampled.rigid[:, figure.body_nodes]
+        wanted = solved = self._in_scene_units(to_world)
+        shown = yield from self._settle(wanted)
+        popped = np.zeros(solved.shape[:2], dtype=bool)
+        given_up = popped.copy()
+        for attempt in range(MOST_FALLBACKS):
+            pops = fallback.pops(figure, shown, wanted, source)
+            if not pops.any():
+                break
+            popped |= pops
+            given_up |= pops.any(1, keepdims=True) if attempt else fallback.limbs_of(figure, pops)
+            wanted = fallback.eased_to_source(figure, solved, source, given_up, clip.times, loops)
+            shown = yield from self._settle(wanted)
+        misses = self._misses(shown, wanted)
+        for node, rest in self._rests.items():  # what a resting control holds is where it should be
+            misses[np.ix_(rest.placed, clip.skeleton.subtree[self._links[node].body])] = 0
+        return Mismatch(misses, popped)
+
+    def _settle(self, wanted: Floats) -> Generator[None, None, Floats]:
+        """Write a motion, and correct it while that helps. Return what Blender then shows."""
         figure, frames = self._figure, self._plan.clip.frames
-        changes = yield from self._first_pass(to_world)
-        wanted = self._in_scene_units(to_world)
+        changes = yield from self._first_pass(wanted)
         best, least = changes, np.inf
         for _ in range(MOST_PASSES):
-            shown = yield from sample(scene, figure.nodes, frames, channels=["scale"])
-            misses = self._misses(shown, wanted)
+            shown = yield from sample(
+                self.reading.inputs.scene, figure.nodes, frames, (), ["scale"]
+            )
+            bodies = shown.rigid[:, figure.body_nodes]
+            misses = self._misses(bodies, wanted)
             typical = float(np.sqrt(np.mean(misses**2)))
             if typical >= least:
                 break
-            best, kept, stalled, least = changes, misses, typical > 0.9 * least, typical
+            best, kept, stalled, least = changes, bodies, typical > 0.9 * least, typical
             if stalled or misses.max() < CLOSE_ENOUGH:
                 break
-            more = yield from self._corrections(shown, wanted)
+            # To correct a flip would only move the pop into the control's own curve.
+            flipped = fallback.limbs_of(figure, fallback.flips(bodies, wanted))[..., None, None]
+            more = yield from self._corrections(shown, np.where(flipped, bodies, wanted))
             changes = {
                 node: retarget.Change(old.turn @ more[node].turn, old.shift + more[node].shift)
                 for node, old in changes.items()
@@ -83,8 +109,7 @@ class Writer:
             yield from self._write(changes)
         if changes is not best:
             yield from self._write(best)
-        at, body = np.unravel_index(kept.argmax(), kept.shape)
-        return Mismatch(float(kept.max()), self._plan.clip.names[body], float(frames[at]))
+        return kept
 
     @property
     def curves(self) -> list[FCurve]:
@@ -95,7 +120,10 @@ class Writer:
         parts, length = [], max(POSES_AT_ONCE // max(len(self._links), 1), 1)
         for first in range(0, len(wanted), length):
             run = slice(first, first + length)
-            parts.append(retarget.corrections(self._figure, self._links, shown[run], wanted[run]))
+            rests = {node: rest[run] for node, rest in self._rests.items()}
+            parts.append(
+                retarget.corrections(self._figure, self._links, rests, shown[run], wanted[run])
+            )
             yield
         return {
             node: retarget.Change(
@@ -110,11 +138,11 @@ class Writer:
         scaled[..., :3, 3] /= self.reading.rig.units.metres
         return scaled
 
-    def _misses(self, shown: Sampled, wanted: Floats) -> Floats:
+    def _misses(self, shown: Floats, wanted: Floats) -> Floats:
         """Return the worse miss of each body's joint and centre of mass, (K, B) figure heights."""
         figure, inertia = self._figure, self._plan.clip.skeleton.inertia
         centres = inertia[:, :3, 3] / inertia[:, 3, 3:] / self.reading.rig.units.metres
-        apart = shown.rigid[:, figure.body_nodes] - wanted
+        apart = shown - wanted
         misses = np.linalg.norm([apart[..., :3, 3], transformed(apart, centres)], axis=-1)
         return misses.max(0) / figure.anatomy.height
 
@@ -199,3 +227,11 @@ class Writer:
         if self.reading.rig.keying.one_cycle() and not curve.modifiers:
             curve.modifiers.new("CYCLES")  # it was flat, and now has to repeat with the others
         return writer
+
+
+def _busy(plan: Plan) -> Mask:
+    """Return the samples on which a flight or a tag may move a control that is at rest."""
+    busy = plan.flights.freed.copy()
+    for tag in plan.clip.tags:
+        busy[tag.samples] |= not isinstance(tag, FreeTime | LockedKey)
+    return busy

@@ -1,17 +1,20 @@
 """Which nodes carry the body, how they hang together, and what they weigh. Names are not used."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from bpy.types import Constraint, Object, PoseBone
+from bpy.types import Constraint, KinematicConstraint, Object, PoseBone
 
 from ...solver.arrays import Floats, Ints, Mask
-from ...solver.planning.body.masses import bare_bone_moments, hull_moment
+from ...solver.planning.body.masses import bare_bone_moments
+from ...solver.planning.body.solids import Skin
 from ...solver.rotations import transposed
 from ...solver.spacetime.motion import rigid_inverse, transformed
 from ...solver.spacetime.skeleton import subtree_mask
 from .nodes import Nodes, Sampled, rigid_part
+from .size import measure
 
 POINT_SIZE = 0.2  # metres across, of an object with no shape
 
@@ -59,8 +62,16 @@ def steering(owner: Object | PoseBone) -> list[Constraint]:
     ]
 
 
+def ik_chains(nodes: Nodes) -> Iterator[tuple[KinematicConstraint, list[int]]]:
+    """Yield each IK constraint of a bone, with the nodes that it bends, from the top."""
+    for node, bone in enumerate(nodes.owners):
+        for ik in (own for own in steering(bone) if isinstance(own, KinematicConstraint)):
+            upward = (np.flatnonzero(nodes.subtree[1:, node])[::-1] + 1)[0 if ik.use_tail else 1 :]
+            yield ik, upward[: ik.chain_count or None][::-1].tolist()
+
+
 def find_anatomy(
-    nodes: Nodes, sampled: Sampled, skin: dict[int, Floats], up: Floats, metres: float
+    nodes: Nodes, sampled: Sampled, skin: dict[int, Skin], up: Floats, metres: float
 ) -> Anatomy:
     """Find the parts of the body from its skin, or else from its bare bones.
 
@@ -68,11 +79,9 @@ def find_anatomy(
     """
     if len(nodes) == 1:
         corners = np.array(np.meshgrid(*[[-0.5, 0.5]] * 3)).reshape(3, -1).T * POINT_SIZE / metres
-        skin = {0: skin.get(0, sampled.world[0, 0, :3, 3] + 1e-3 * corners)}
+        skin = {0: skin.get(0) or Skin.of_points(sampled.world[0, 0, :3, 3] + 1e-3 * corners)}
     to_local = rigid_inverse(sampled.rigid[0])
-    hulls = {
-        node: hull_moment(transformed(to_local[node], points)) for node, points in skin.items()
-    }
+    solids = {node: own.solid(to_local[node]) for node, own in skin.items()}
     rest = sampled.world[0, 0] @ nodes.rest
     heads = rest[:, :3, 3]
     tails = heads + rest[:, :3, 1] * nodes.lengths[:, None]
@@ -82,12 +91,12 @@ def find_anatomy(
 
     bare = _deforming(nodes)
     skinned = np.isin(
-        np.arange(len(nodes)), [node for node, (moment, _) in hulls.items() if moment[3, 3] > 0]
+        np.arange(len(nodes)), [node for node, (moment, _) in solids.items() if moment[3, 3] > 0]
     )
     on_skin = len(nodes) == 1 or _covers(skinned, bare, heads, tails)
-    massive = np.isin(np.arange(len(nodes)), list(hulls)) if on_skin else bare
+    massive = np.isin(np.arange(len(nodes)), list(solids)) if on_skin else bare
     volumes = np.array(
-        [hulls[node][0][3, 3] if on_skin and node in hulls else 0 for node in range(len(nodes))]
+        [solids[node][0][3, 3] if on_skin and node in solids else 0 for node in range(len(nodes))]
     )
     member = _without_carriers(
         nodes, _with_links(nodes, massive), massive, volumes, heads, tails, extent, up
@@ -95,23 +104,23 @@ def find_anatomy(
 
     lengths = np.linalg.norm(sampled.world[0, :, :3, 1], axis=1) * nodes.lengths
     outlines = {
-        node: hulls[node][1]
-        if on_skin and node in hulls
+        node: solids[node][1]
+        if on_skin and node in solids
         else np.outer([0, lengths[node]], [0, 1, 0])
         for node in np.flatnonzero(member)
     }
     order, parents = _tree(nodes, member, sampled, outlines, volumes if on_skin else lengths)
     if not on_skin:
-        _mend_tips(order, parents, outlines, sampled)
+        _mend_tips(order, parents, outlines, rigid_part(rest))
     if on_skin:
         moments = np.array(
-            [hulls[node][0] if node in hulls else np.zeros((4, 4)) for node in order]
+            [solids[node][0] if node in solids else np.zeros((4, 4)) for node in order]
         )
-        outline = [outlines[node] if node in hulls else np.zeros((0, 3)) for node in order]
+        outline = [outlines[node] if node in solids else np.zeros((0, 3)) for node in order]
     else:
         # A joint is its parent's outline as well as its own: a tail may point anywhere.
         outline = [outlines[node][: 1 if part in parents else 2] for part, node in enumerate(order)]
-    size, height = _measure(order, outline, sampled, rigid_part(rest), up)
+    size, height = measure(nodes, order, outline, sampled, up)
     if not on_skin:
         posed = sampled.rigid[0, order]
         tips = transformed(posed, np.array([outlines[node][1] for node in order]))
@@ -173,6 +182,7 @@ def _without_carriers(
 ) -> Mask:
     """Return `member` without root-motion and helper bones, which have no mass."""
     member = member.copy()
+    bent = {node for _, chain in ik_chains(nodes) for node in chain}
 
     def reach(node: int) -> float:
         own = nodes.subtree[node] & member
@@ -183,16 +193,19 @@ def _without_carriers(
             continue
         children = np.flatnonzero(member & (nodes.parents == node))
         large = [child for child in children if reach(child) > 0.25 * extent]
-        if len(large) != 1:
+        if not large or bent.issuperset(large):  # an IK chain needs a body to hang from
             continue
-        below = nodes.subtree[large[0]] & member
+        below = nodes.subtree[large].any(0) & member
         forks = (np.bincount(nodes.parents[below], minlength=len(nodes))[below] > 1).any()
         gap = np.linalg.norm(heads[large[0]] - tails[node]) > 0.1 * extent
         on_floor = (
             abs(heads[node] @ up - np.min(np.r_[heads[below], tails[below]] @ up)) < 0.1 * extent
         )
         light = volumes[node] <= 0.03 * volumes.sum()
-        member[node] = massive[node] and not (light and forks and (gap or on_floor))
+        if len(large) == 1:
+            member[node] = massive[node] and not (light and forks and (gap or on_floor))
+        else:  # a weightless pelvis holds its limbs together, but what is on the floor only carries
+            member[node] = massive[node] or not on_floor
     return member
 
 
@@ -234,9 +247,9 @@ def _tree(
     )
 
 
-def _mend_tips(order: Ints, parents: Ints, outlines: dict[int, Floats], sampled: Sampled) -> None:
+def _mend_tips(order: Ints, parents: Ints, outlines: dict[int, Floats], rest: Floats) -> None:
     """Aim each last bone's outline on from its parent, if an importer pointed bones sideways."""
-    posed = sampled.rigid[0, order]
+    posed = rest[order]
     links = posed[:, :3, 3] - posed[parents, :3, 3]
     only = np.flatnonzero(np.bincount(parents[1:], minlength=len(parents))[parents] == 1)
     only = only[only > 0]
@@ -251,24 +264,3 @@ def _distance(points: Floats, outline: Floats) -> Floats:
     end = outline.min(0) + outline.max(0)
     share = np.clip(points @ end / max(end @ end, 1e-300), 0, 1)
     return np.linalg.norm(points - share[:, None] * end, axis=1)
-
-
-def _measure(
-    order: Ints, outlines: list[Floats], sampled: Sampled, rest: Floats, up: Floats
-) -> tuple[float, float]:
-    """Return the figure's size and height. A long tail must not make every tolerance coarse."""
-    owners = np.repeat(order, [len(outline) for outline in outlines])
-    local = np.concatenate(outlines)
-    at_rest = transformed(rest[owners], local)
-    posed = transformed(sampled.rigid[:: max(1, len(sampled.world) // 24), owners], local)
-    longest = max(
-        np.ptp(at_rest @ up),
-        0.75 * np.ptp(posed, axis=1).max(),
-        np.median(np.ptp(posed, axis=1).max(1)),
-    )
-    height = min(
-        np.ptp(posed @ up, axis=1).max(),
-        max(np.ptp(at_rest @ up), np.median(np.ptp(posed @ up, axis=1))),
-    )
-    size = float(np.clip(1.5 * height, longest / 2, longest))
-    return size, float(max(height, size / 10))

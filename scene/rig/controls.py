@@ -4,21 +4,24 @@ On a plain rig each part is its own control. Where constraints or drivers stand 
 candidate is nudged and Blender shows what follows, so no rig has to be known by name.
 """
 
+from collections import Counter
 from collections.abc import Generator, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
-from bpy.types import KinematicConstraint, Object, ViewLayer
+from bpy.types import Object, ViewLayer
 
 from ..settings.access import bone_settings
 from . import channels
-from .anatomy import Anatomy, steering
+from .anatomy import Anatomy, ik_chains, steering
 from .keying import Keying
 from .nodes import Nodes
 from .nudging import NUDGE_ANGLE, Response, respond
 
 FEW_CONTROLS = 4
+WHOLE_TRUNK, MUCH_OF_THE_TRUNK = 0.9, 0.4  # shares of its mass
 NOTICED_BEND = 1e-3  # radians
+Property = tuple[int, str]  # a node, and the name of its location or rotation
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,8 @@ class Controls:
     limbs: tuple[Limb, ...] = ()
     poles: Mapping[int, int] = field(default_factory=dict)  # node: the part that its location aims
     swivels: Mapping[int, int] = field(default_factory=dict)  # the same, for its rotation
+    # part: every keyed property that bends its joint or, in an IK limb, moves it
+    benders: Mapping[int, tuple[Property, ...]] = field(default_factory=dict)
 
     def part_of(self) -> dict[int, int]:
         """Return the part that each control moves."""
@@ -100,24 +105,32 @@ class _Search:
     def __init__(self, view_layer: ViewLayer, anatomy: Anatomy, keying: Keying) -> None:
         self._view_layer, self._anatomy, self._keying = view_layer, anatomy, keying
         self._nodes = keying.nodes
+        self._responses: dict[tuple[int, bool], Response] = {}
 
     def controls(self) -> Generator[None, None, Controls]:
-        moving = yield from self._root_control()
         limbs: list[Limb] = []
-        poles: dict[int, int] = {}
+        aims: list[tuple[int, int]] = []
         swivels: dict[int, int] = {}
-        for chain in _ik_chains(self._nodes, self._anatomy):
+        for chain in _limb_chains(self._nodes, self._anatomy):
             if any(set(chain.parts) & set(limb.chain) for limb in limbs):
                 continue
             if limb := (yield from self._limb(chain)):
                 limbs.append(limb)
-                poles |= self._pole(chain)
+                aims += self._pole(chain).items()
                 swivels |= self._swivels(chain)
+        # A pole that several limbs share cannot follow any one of them.
+        users = Counter(node for node, _ in aims)
+        poles = {node: part for node, part in aims if users[node] == 1}
+        moving = yield from self._root_control(limbs)
         turning = yield from self._turning(moving, limbs, swivels)
-        return Controls(turning, moving, tuple(limbs), poles, swivels)
+        benders = yield from self._benders(limbs, poles | swivels)
+        return Controls(turning, moving, tuple(limbs), poles, swivels, benders)
 
     def _nudge(self, node: int, turn: bool) -> Response:
-        return respond(self._view_layer, self._nodes, self._anatomy, node, turn)
+        if (node, turn) not in self._responses:
+            response = respond(self._view_layer, self._nodes, self._anatomy, node, turn)
+            self._responses[node, turn] = response
+        return self._responses[node, turn]
 
     def _varies(self, node: int) -> bool:
         keyed = self._keying.location(node), self._keying.rotation(node)
@@ -135,18 +148,28 @@ class _Search:
         idle = [node for node in free if node not in used and not steering(nodes.owners[node])]
         return used + idle
 
-    def _root_control(self) -> Generator[None, None, int | None]:
-        """Return the deepest node with a keyed location that moves the root and much else."""
-        located = [
-            node for node in reversed(range(len(self._nodes))) if self._keying.location(node)
-        ]
-        for node in sorted(located, key=lambda node: not self._varies(node)):
-            if channels.free_location(self._nodes, node).any():
+    def _root_control(self, limbs: list[Limb]) -> Generator[None, None, int | None]:
+        """Return the node whose location moves the trunk as one piece.
+
+        The trunk is the mass outside the IK limbs, which stay with their targets. Nodes that the
+        animator moves come first, then those that are keyed, and the deepest of each.
+        """
+        nodes, anatomy = self._nodes, self._anatomy
+        in_limbs = anatomy.subtree[[limb.chain[0] for limb in limbs]].any(0)
+        trunk = anatomy.moments[:, 3, 3] * ~in_limbs
+        located = [node for node in reversed(range(len(nodes))) if self._keying.location(node)]
+        located.sort(key=lambda node: not self._varies(node))
+        best = None
+        for node in dict.fromkeys([*located, *self._movers(anatomy.nodes[0])]):
+            if channels.free_location(nodes, node).any() and (best is None or node in located):
                 follows = self._nudge(node, turn=False).follows
-                if follows[0] and follows.mean() > 0.4:
+                share = follows[0] * (trunk @ follows) / trunk.sum()
+                if share > WHOLE_TRUNK and (best is None or self._varies(node)):
                     return node
+                if share > MUCH_OF_THE_TRUNK and best is None:
+                    best = node
                 yield
-        return None
+        return best
 
     def _limb(self, chain: _Chain) -> Generator[None, None, Limb | None]:
         """Return the limb of an IK chain, if moving its target bends the body."""
@@ -205,23 +228,50 @@ class _Search:
             yield
         return turning
 
+    def _benders(
+        self, limbs: list[Limb], aims: dict[int, int]
+    ) -> Generator[None, None, dict[int, tuple[Property, ...]]]:
+        """Return the animated properties that bend each part's joint, such as a foot roll.
 
-def _ik_chains(nodes: Nodes, anatomy: Anatomy) -> list[_Chain]:
+        What carries an IK limb bends it too, but does not pose it.
+        """
+        nodes, anatomy = self._nodes, self._anatomy
+        benders: dict[int, tuple[Property, ...]] = {}
+        for (node, name), keyed in self._keying.properties.items():
+            turn = name != "location"
+            free = (
+                ~np.array(nodes.owners[node].lock_rotation)
+                if turn
+                else channels.free_location(nodes, node)
+            )
+            if name == "scale" or keyed.baked or not keyed.varies or not free.any():
+                continue
+            response = self._nudge(node, turn)
+            bent = response.moved & (response.bend > 0.1 * NUDGE_ANGLE)
+            if node in aims:  # a nudge toward the body need not swivel the limb
+                bent[aims[node]] = True
+            for limb in limbs:
+                if response.moved[anatomy.parents[limb.chain[0]]]:
+                    bent[[*limb.chain, limb.end]] = False
+            for part in np.flatnonzero(bent).tolist():
+                benders[part] = (*benders.get(part, ()), (node, name))
+            yield
+        return benders
+
+
+def _limb_chains(nodes: Nodes, anatomy: Anatomy) -> list[_Chain]:
     """Return the rig's IK constraints that bend some part of the body."""
 
     def node_of(target: Object | None, bone: str) -> int:
         return nodes.index.get(bone, -1) if target == nodes.obj else -1
 
     chains = []
-    for node, bone in enumerate(nodes.owners):
-        for ik in (own for own in steering(bone) if isinstance(own, KinematicConstraint)):
-            upward = (np.flatnonzero(nodes.subtree[1:, node])[::-1] + 1)[0 if ik.use_tail else 1 :]
-            bent = upward[: ik.chain_count or None][::-1].tolist()
-            along = {link: part for link in bent if (part := _part_along(nodes, anatomy, link))}
-            if along:
-                target = node_of(ik.target, ik.subtarget)
-                pole = node_of(ik.pole_target, ik.pole_subtarget)
-                chains.append(_Chain(list(along), list(along.values()), target, pole))
+    for ik, bent in ik_chains(nodes):
+        along = {link: part for link in bent if (part := _part_along(nodes, anatomy, link))}
+        if along:
+            target = node_of(ik.target, ik.subtarget)
+            pole = node_of(ik.pole_target, ik.pole_subtarget)
+            chains.append(_Chain(list(along), list(along.values()), target, pole))
     return chains
 
 

@@ -9,7 +9,7 @@ from ...solver.arrays import Floats, Ints, Mask
 from ...solver.planning.clip import Probes
 from ...solver.rotations import transposed
 from ...solver.spacetime.motion import rigid_inverse, transformed
-from .anatomy import Anatomy
+from .anatomy import Anatomy, steering
 from .channels import rotation_frame
 from .controls import Controls
 from .editable import Editable
@@ -57,6 +57,22 @@ class Figure:
         while node >= 0 and node not in parts:
             node = int(self.nodes.parents[node])
         return int(self.body_of[parts.get(node, 0)])
+
+    def control_of(self, body: int) -> int:
+        """Return the node that the animator poses a body with: its own, if nothing else does."""
+        controls, part = self.controls, int(self.parts[body])
+        for limb in controls.limbs:
+            if part == limb.end or part in limb.chain:
+                return limb.target
+        if not body and controls.moving is not None:
+            return controls.turning.get(0, controls.moving)
+        if part in controls.turning:
+            return controls.turning[part]
+        if part in controls.benders:
+            return max(controls.benders[part])[0]  # the deepest is the most its own
+        node = int(self.body_nodes[body])
+        is_driven = body > 0 and bool(steering(self.nodes.owners[node]))
+        return self.control_of(self.parents[body]) if is_driven else node
 
     def control_to_body(self, sampled: Sampled, body: int, node: int) -> Floats:
         """Return the rotation from a control's axes to those of a body, (K, 3, 3)."""

@@ -1,24 +1,22 @@
 """The coordinates of a figure's joints, and their keys."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from ...solver import rotations
-from ...solver.arrays import Floats, Ints, Mask
-from ...solver.planning.clip import runs_of
+from ...solver.arrays import Floats, Mask
 from ...solver.planning.tags import JointLimit, Placement
 from ...solver.spacetime.motion import Motion
 from ...solver.spacetime.skeleton import Coordinate, Kind, ball_joint
 from ...solver.spacetime.terms.joints import euler_axes
 from . import channels
 from .figure import Figure
-from .keying import KeyedProperty, Keying, key_samples, samples_on
+from .keying import KeyedProperty, Keying, any_key_samples
 from .limits import joint_limits
 from .nodes import Sampled
+from .placements import read_placements
 from .rig import Rig
-
-LEAST_STRETCH = 0.003  # of a limb's length
 
 
 @dataclass(frozen=True)
@@ -46,7 +44,7 @@ def read_joints(rig: Rig, sampled: Sampled, frames: Floats, travels: bool) -> Jo
 
     def add(own: list[Coordinate], properties: list[KeyedProperty | None]) -> None:
         coordinates.extend(own)
-        keyed.extend([_keyed_samples(frames, properties)] * len(own))
+        keyed.extend([any_key_samples(frames, properties)] * len(own))
 
     if travels and controls.moving is not None:
         own = keying.location(controls.moving)
@@ -65,26 +63,28 @@ def read_joints(rig: Rig, sampled: Sampled, frames: Floats, travels: bool) -> Jo
             continue
         node = controls.turning[part]
         own, placed = keying.rotation(node), any(limb.end == part for limb in controls.limbs)
-        properties = [own, *(_carrier_keys(keying, node) if not body else [])]
+        properties = [own, *rig.bending([part])]
+        properties += [_moving(keying.location(node))] if body else _carrier_keys(keying, node)
         add(_turning(figure, keying, sampled, source, body, node), [None] if placed else properties)
         baked[body] |= bool(own and own.baked)
         if body or not travels:
             limits += joint_limits(rig, sampled, source, body, node)
 
-    source, placements = _placements(figure, keying, frames, source)
+    source, placements = read_placements(rig, sampled, frames, source)
     keyed_array = np.array(keyed, dtype=bool).reshape(-1, len(frames)).T
     return Joints(source, tuple(coordinates), keyed_array, baked, placements, tuple(limits))
 
 
-def _keyed_samples(frames: Floats, properties: list[KeyedProperty | None]) -> Mask:
-    return np.logical_or.reduce([key_samples(frames, keyed) for keyed in properties])
+def _moving(keyed: KeyedProperty | None) -> KeyedProperty | None:
+    """Return a property if its keys are poses of a motion, and not flat or baked."""
+    return keyed if keyed and keyed.varies and not keyed.baked else None
 
 
 def _carrier_keys(keying: Keying, node: int) -> list[KeyedProperty | None]:
     """Return the keyed properties of what carries a node: a key there is a key of where it is."""
     carriers = np.flatnonzero(keying.nodes.subtree[:, node])[:-1].tolist()
     found = (own for above in carriers for own in (keying.location(above), keying.rotation(above)))
-    return [own for own in found if own and own.varies and not own.baked]
+    return [_moving(own) for own in found]
 
 
 def _sliding(figure: Figure, sampled: Sampled, node: int) -> list[Coordinate]:
@@ -94,43 +94,6 @@ def _sliding(figure: Figure, sampled: Sampled, node: int) -> list[Coordinate]:
     free = channels.free_location(nodes, node)
     axes = np.eye(3) if free.all() else np.linalg.qr(frame[:, free])[0].T
     return [Coordinate(0, Kind.SLIDE, axis) for axis in axes]
-
-
-def _placements(
-    figure: Figure, keying: Keying, frames: Floats, source: Motion
-) -> tuple[Motion, tuple[Placement, ...]]:
-    """Return the source without accidental stretch, and where the IK targets' keys place limbs."""
-    placements = []
-    for limb in figure.controls.limbs:
-        chain = tuple(figure.body_of[list(limb.chain)].tolist())
-        if not figure.jointed[list(chain)].all():
-            continue
-        own = [keying.location(limb.target), keying.rotation(limb.target)]
-        keyed = (
-            _keyed_samples(frames, own) if any(own) else samples_on(frames, keying.sparse_frames())
-        )
-        end, samples = int(figure.body_of[limb.end]), np.flatnonzero(keyed)
-        source, taut = _unstretched(source, list(dict.fromkeys([*chain[1:], end])), samples)
-        placements.append(Placement(end, samples, chain, taut=taut))
-    return source, tuple(placements)
-
-
-def _unstretched(source: Motion, links: list[int], keyed: Ints) -> tuple[Motion, Mask]:
-    """Return the source without stretch in a limb's in-betweens, and where it is to stay straight.
-
-    An IK target beyond reach stretches its limb, or leaves it behind. Next to a key that does so
-    too, that is meant. Elsewhere it is a fault of the in-betweens.
-    """
-    offsets = source.translation[:, links]
-    slack = offsets[np.linalg.norm(offsets, axis=-1).sum(1).argmin()]
-    stretch = np.linalg.norm(offsets - slack, axis=-1).sum(1)
-    stretched = stretch > LEAST_STRETCH * np.linalg.norm(slack)
-    taut = np.zeros_like(stretched)
-    for first, last in runs_of(stretched):
-        taut[first : last + 1] = np.any((keyed >= first) & (keyed <= last))
-    translation = source.translation.copy()
-    translation[np.ix_(stretched & ~taut, links)] = slack
-    return replace(source, translation=translation), taut
 
 
 def _turning(

@@ -138,6 +138,11 @@ def key_samples(frames: Floats, keyed: KeyedProperty | None) -> Mask:
     return samples
 
 
+def any_key_samples(frames: Floats, properties: Iterable[KeyedProperty | None]) -> Mask:
+    """Return which of the samples on `frames` any of the properties has a key on, (K,)."""
+    return np.logical_or.reduce([key_samples(frames, keyed) for keyed in properties])
+
+
 def samples_on(frames: Floats, key_times: Floats) -> Mask:
     """Return which of the samples on `frames` have one of the keys on them, (K,)."""
     closest = nearest(frames, key_times)

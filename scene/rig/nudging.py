@@ -23,6 +23,7 @@ class Response:
     follows: Mask  # (parts,) moved as the control did
     carries: Mask  # (parts,) took the joints that hang from it along
     bend: Floats  # (parts,) radians turned in its parent
+    moved: Mask  # (parts,) moved or turned in the world
 
 
 def respond(
@@ -83,4 +84,6 @@ def _compared(anatomy: Anatomy, node: int, turn: bool, both: Floats) -> Response
     stays = drift <= 0.3 * NUDGE_ANGLE * np.linalg.norm(joints[0], axis=1)
     carries = np.bincount(anatomy.parents[1:], 2.0 * stays - 1, len(follows)) >= 0
     bend = rotations.log(rotations.transposed(local[0]) @ local[1])
-    return Response(follows, carries, np.linalg.norm(bend, axis=1))
+    apart = np.abs(both[1, anatomy.nodes] - both[0, anatomy.nodes])
+    moved = (apart / [1, 1, 1, anatomy.size]).max((1, 2)) > 0.05 * NUDGE_LENGTH
+    return Response(follows, carries, np.linalg.norm(bend, axis=1), moved)

@@ -10,11 +10,13 @@ import numpy as np
 
 from ...solver import rotations
 from ...solver.arrays import Floats, Mask
+from ...solver.planning.clip import runs_of
 from ...solver.spacetime.motion import rigid, rigid_inverse, rotated, transformed
 from . import channels
 from .anatomy import steering
 from .figure import Figure
 from .nodes import Nodes, Sampled
+from .placements import at_rest
 from .rig import Rig
 
 
@@ -33,6 +35,41 @@ class Change:
 
     turn: Floats  # (K, 3, 3) after its own rotation
     shift: Floats  # (K, 3) of its location
+
+
+@dataclass(frozen=True)
+class Rest:
+    """Where a control stays in the world, whatever the body does."""
+
+    to_world: Floats  # (K, 4, 4)
+    placed: Mask  # (K,) its location stays
+    aimed: Mask  # (K,) its rotation stays too
+
+    def __getitem__(self, samples: slice) -> "Rest":
+        return Rest(self.to_world[samples], self.placed[samples], self.aimed[samples])
+
+    def instead_of(self, move: Floats, shown: Floats) -> Floats:
+        """Return `move`, changed so that it takes the control from `shown` to where it rests."""
+        goal = move @ shown
+        goal[self.placed, :3, 3] = self.to_world[self.placed, :3, 3]
+        goal[self.aimed] = self.to_world[self.aimed]
+        return goal @ rigid_inverse(shown)
+
+
+def rests_of(
+    figure: Figure, links: dict[int, Link], source: Sampled, busy: Mask
+) -> dict[int, Rest]:
+    """Return the rests of the controls that place a body, but for those with a `busy` sample."""
+    rests, controls = {}, figure.controls
+    for node, link in links.items():
+        if link.moves.any() and node != controls.moving and node not in controls.poles:
+            to_world = source.rigid[:, node]
+            placed = at_rest(to_world[:, :3, 3] / figure.anatomy.size)
+            for first, last in runs_of(placed):
+                placed[first : last + 1] = not busy[first : last + 1].any()
+            aimed = placed & at_rest(to_world[:, :3, :3].reshape(-1, 9))
+            rests[node] = Rest(to_world, placed, aimed)
+    return rests
 
 
 def links_of(rig: Rig, travels: bool) -> dict[int, Link]:
@@ -78,12 +115,12 @@ def links_of(rig: Rig, travels: bool) -> dict[int, Link]:
 
 
 def corrections(
-    figure: Figure, links: dict[int, Link], shown: Sampled, wanted: Floats
+    figure: Figure, links: dict[int, Link], rests: dict[int, Rest], shown: Sampled, wanted: Floats
 ) -> dict[int, Change]:
     """Return the changes that take the bodies from `shown` to `wanted`, (K, B, 4, 4)."""
     nodes = figure.nodes
     at_bodies = shown.rigid[:, figure.body_nodes]
-    body_moves = wanted @ rigid_inverse(at_bodies)
+    body_moves: Floats = wanted @ rigid_inverse(at_bodies)
     still = np.tile(np.eye(4), (len(wanted), 1, 1))
     moved: dict[int, Floats] = {}
     changes = {}
@@ -91,6 +128,10 @@ def corrections(
         above = [other for other in moved if nodes.subtree[other, node]]
         carried = moved[above[-1]] if above else still
         place, move = shown.rigid[:, node, :3, 3], body_moves[:, link.body]
+        if node in rests:
+            move = rests[node].instead_of(move, shown.rigid[:, node])
+        elif node in figure.controls.poles:
+            move = _with_the_limb(figure, link.body, at_bodies, wanted) @ move
         # A bone that does not inherit rotation still turns with the object.
         inherits = inherits_rotation(nodes, above[-1] if above else 0, node)
         spin = (carried if inherits else moved.get(0, still))[:, :3, :3]
@@ -115,6 +156,23 @@ def corrections(
         moved[node] = rigid(spin, position + rotated(frame, shift) - rotated(spin, place))
         changes[node] = Change(turn, shift)
     return changes
+
+
+def _with_the_limb(figure: Figure, top: int, shown: Floats, wanted: Floats) -> Floats:
+    """Return the swing that keeps a pole, carried by a limb's `top`, beside the whole limb.
+
+    A knee that bends further swings the line from hip to foot. If that crossed the pole, the knee
+    would flip.
+    """
+    limb = next(own for own in figure.controls.limbs if figure.body_of[own.chain[0]] == top)
+    end, hip = figure.body_of[limb.end], wanted[:, top, :3, 3]
+    carried = wanted[:, top] @ rigid_inverse(shown[:, top]) @ shown[:, end]
+    old, new = carried[:, :3, 3] - hip, wanted[:, end, :3, 3] - hip
+    axis = np.cross(old, new)
+    sine = np.linalg.norm(axis, axis=1, keepdims=True)
+    angle = np.arctan2(sine, np.sum(old * new, axis=1, keepdims=True))
+    swing = rotations.exp(axis * angle / np.maximum(sine, 1e-300))
+    return rigid(swing, hip - rotated(swing, hip))
 
 
 def inherits_rotation(nodes: Nodes, top: int, node: int) -> bool:

@@ -11,10 +11,10 @@ from .anatomy import find_anatomy
 from .controls import find_controls
 from .editable import Editable
 from .figure import Figure, choose_figure
-from .keying import Keying
+from .keying import KeyedProperty, Keying
 from .nodes import Sampled
 from .settings import BoneSettings, read_bone_settings
-from .skin import skin_points
+from .skin import read_skins
 from .units import Units
 
 
@@ -27,6 +27,11 @@ class Rig:
     settings: BoneSettings
     editable: Editable
     units: Units
+
+    def bending(self, parts: list[int]) -> list[KeyedProperty | None]:
+        """Return the keyed properties of every control that bends one of these parts."""
+        benders = self.figure.controls.benders
+        return [self.keying.properties[own] for part in parts for own in benders.get(part, ())]
 
     def muscles(self) -> dict[int, Muscle]:
         """Return the muscle of each body that has been given one."""
@@ -56,7 +61,7 @@ def read_rig(
     nodes, units, view_layer = keying.nodes, Units.of(scene), visibility.view_layer_of(scene)
     with sampling.playhead_kept(scene):
         sampling.go_to(scene, first_frame)
-        skin = skin_points(scene, nodes)
+        skin = read_skins(scene, nodes)
     yield
     anatomy = find_anatomy(nodes, sampled, skin, units.up, units.metres)
     yield
@@ -67,7 +72,7 @@ def read_rig(
             controls = replace(controls, turning={**controls.turning, 0: 0})
         settings = yield from read_bone_settings(view_layer, nodes, anatomy, controls)
     yield
-    anatomy = replace(anatomy, left_out=settings.left_out(len(anatomy.nodes)))
+    anatomy = settings.applied_to(anatomy, sampled)
     # The control of a part that is left out keeps its curves, as the part itself would.
     kept = [node for node, part in controls.part_of().items() if anatomy.left_out[part]]
     editable = editable.without(kept)

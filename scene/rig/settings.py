@@ -6,14 +6,16 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from bpy.types import ViewLayer
 
-from ...solver.arrays import Mask
+from ...solver.errors import InputError
 from ...solver.planning.tags import Muscle
-from ..settings.access import bone_settings
+from ..settings.access import bone_settings, object_settings
 from . import channels
 from .anatomy import Anatomy
 from .controls import Controls
-from .nodes import Nodes
+from .nodes import Nodes, Sampled
 from .nudging import respond
+
+Vector = tuple[float, ...]
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,7 @@ class PartSettings:
     muscle: Muscle = field(default_factory=Muscle)
     left_out: bool = False
     limited_by: tuple[int, ...] = ()  # the nodes whose Limit Angles apply to it
+    centre_offset: tuple[int, Vector] | None = None  # a node, and a move along its axes
 
     @property
     def needs_own_body(self) -> bool:
@@ -42,15 +45,26 @@ class BoneSettings:
     def of(self, part: int) -> PartSettings:
         return self.parts.get(part, PartSettings())
 
-    def left_out(self, count: int) -> Mask:
-        """Return which of the `count` parts are left out."""
-        return np.array([self.of(part).left_out for part in range(count)])
+    def applied_to(self, anatomy: Anatomy, sampled: Sampled) -> Anatomy:
+        """Return the anatomy with its parts left out, and their centres of mass moved."""
+        left_out = np.array([self.of(part).left_out for part in range(len(anatomy.nodes))])
+        moments = anatomy.shape_moments.copy()
+        for part, own in self.parts.items():
+            if own.centre_offset:
+                node, offset = own.centre_offset
+                in_world, move = sampled.world[0, node, :3, :3] @ offset, np.eye(4)
+                move[:3, 3] = in_world @ sampled.rigid[0, anatomy.nodes[part], :3, :3]
+                moments[part] = move @ moments[part] @ move.T
+        return replace(anatomy, left_out=left_out, shape_moments=moments)
 
 
 def read_bone_settings(
     view_layer: ViewLayer, nodes: Nodes, anatomy: Anatomy, controls: Controls
 ) -> Generator[None, None, BoneSettings]:
     """Give each bone's settings to its part. Where both have one, the control's wins."""
+    if len(nodes) == 1:
+        offset = _centre_offset(nodes, 0, object_settings(nodes.obj).centre_offset[:])
+        return BoneSettings({0: PartSettings(centre_offset=offset)}, ())
     parts: dict[int, PartSettings] = {}
     unused, known = [], controls.part_of() | anatomy.part_of
     for node in sorted(range(1, len(nodes)), key=lambda node: node not in anatomy.part_of):
@@ -72,7 +86,15 @@ def read_bone_settings(
 def _settings_on(nodes: Nodes, node: int) -> PartSettings:
     stored = bone_settings(nodes.owners[node])
     muscle = Muscle(stored.strength, stored.torque_limit or np.inf, stored.passive)
-    return PartSettings(stored.mass, muscle, stored.left_out, (node,) if stored.use_limits else ())
+    limited_by = (node,) if stored.use_limits else ()
+    offset = _centre_offset(nodes, node, stored.centre_offset[:])
+    return PartSettings(stored.mass, muscle, stored.left_out, limited_by, offset)
+
+
+def _centre_offset(nodes: Nodes, node: int, offset: Vector) -> tuple[int, Vector] | None:
+    if not np.isfinite(offset).all():
+        raise InputError(f'The Centre of Mass of "{nodes.label(node)}" is not a number. Retype it')
+    return (node, offset) if any(offset) else None
 
 
 def _merged(old: PartSettings, new: PartSettings) -> PartSettings:
@@ -81,6 +103,7 @@ def _merged(old: PartSettings, new: PartSettings) -> PartSettings:
         old.muscle if new.muscle == Muscle() else new.muscle,
         old.left_out or new.left_out,
         old.limited_by + new.limited_by,
+        new.centre_offset or old.centre_offset,
     )
 
 

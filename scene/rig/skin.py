@@ -1,16 +1,21 @@
-"""The points of an object's meshes that belong to each node."""
+"""The part of an object's meshes that belongs to each node."""
 
 import math
 
 import numpy as np
 from bpy.types import ArmatureModifier, Mesh, Object, Scene
 
-from ...solver.arrays import Floats
+from ...solver.arrays import Floats, Ints
+from ...solver.planning.body.solids import Skin, enclosed_moments
+from ...solver.spacetime.motion import transformed
 from ..animation import visibility
 from ..selection import find_bone
 from .nodes import Nodes
 
 MOST_VERTICES = 20_000  # of one mesh; a finer one is thinned, which hardly changes a hull
+MOST_ENCLOSED = 100_000  # vertices of one mesh; a finer one is weighed by its hulls
+_SOLID = ("MESH", "CURVE", "SURFACE", "FONT", "META")
+Cuts = dict[int, list[tuple[int, Floats]]]  # for each node, a vertex and where its edge is cut
 
 
 def skin_objects(scene: Scene, obj: Object) -> dict[Object, str | None]:
@@ -20,39 +25,56 @@ def skin_objects(scene: Scene, obj: Object) -> dict[Object, str | None]:
     """
     found: dict[Object, str | None] = {}
     for other in scene.objects:
-        if other.type not in ("MESH", "CURVE", "SURFACE", "FONT", "META") or other.hide_render:
-            continue
         if other.type == "MESH" and _is_skinned(other, obj):
             found[other] = None
-        elif (carrier := _carrier(other, obj)) is not None:
+        elif other.type in _SOLID and (carrier := _carrier(other, obj)) is not None:
             found[other] = carrier
-    return found
+    # What does not render is a helper or a cage, unless it is all the skin that there is.
+    rendered = {other: carrier for other, carrier in found.items() if not other.hide_render}
+    return rendered or {other: own for other, own in found.items() if own is None or other == obj}
 
 
-def skin_points(scene: Scene, nodes: Nodes) -> dict[int, Floats]:
-    """Return each node's points in the world, in the pose that the scene is in."""
+def read_skins(scene: Scene, nodes: Nodes) -> dict[int, Skin]:
+    """Return each node's skin in the world, in the pose that the scene is in."""
     view_layer = visibility.view_layer_of(scene)
     view_layer.update()
     depsgraph = view_layer.depsgraph
     assert depsgraph is not None
-    parts: dict[int, list[Floats]] = {}
+    skins: dict[int, Skin] = {}
     for other, carrier in skin_objects(scene, nodes.obj).items():
         evaluated = other.evaluated_get(depsgraph)
         mesh = evaluated.to_mesh()
         if mesh is not None and mesh.vertices:
             local = np.empty(3 * len(mesh.vertices), dtype=np.float32)
             mesh.vertices.foreach_get("co", local)
-            to_world = np.array(evaluated.matrix_world)
-            points = local.reshape(-1, 3) @ to_world[:3, :3].T + to_world[:3, 3]
-            owned = (
-                {nodes.index[carrier]: points}
-                if carrier is not None
-                else _by_weight(other, mesh, points, nodes)
-            )
-            for node, own in owned.items():
-                parts.setdefault(node, []).append(own[np.isfinite(own).all(1)])
+            points = transformed(np.array(evaluated.matrix_world), local.reshape(-1, 3))
+            if carrier is None:
+                owner, cuts = _by_weight(other, mesh, points, nodes)
+            else:
+                owner, cuts = np.full(len(points), nodes.index[carrier]), {}
+            for node, skin in _shared_out(mesh, points, owner, cuts).items():
+                if node or carrier is not None:
+                    skins[node] = skins[node] + skin if node in skins else skin
         evaluated.to_mesh_clear()
-    return {node: np.concatenate(own) for node, own in parts.items() if sum(map(len, own))}
+    return skins
+
+
+def _shared_out(mesh: Mesh, points: Floats, owner: Ints, cuts: Cuts) -> dict[int, Skin]:
+    """Return the skin of each node that owns a point of the mesh."""
+    valid = np.isfinite(points).all(1)
+    enclosed, accounted = np.zeros((owner.max() + 1, 4, 4)), np.zeros(len(points), dtype=bool)
+    if valid.all() and len(points) <= MOST_ENCLOSED and len(mesh.loop_triangles):
+        triangles = np.empty(3 * len(mesh.loop_triangles), dtype=np.int32)
+        mesh.loop_triangles.foreach_get("vertices", triangles)
+        enclosed, accounted = enclosed_moments(points, triangles.reshape(-1, 3), owner)
+    skins = {}
+    for node in np.unique(owner[valid]).tolist():
+        mine = valid & (owner == node)
+        own = [(index, cut) for index, cut in cuts.get(node, ()) if np.isfinite(cut).all()]
+        places = np.vstack([points[mine], *(cut for _, cut in own)])
+        unsure = ~accounted[[*np.flatnonzero(mine), *(index for index, _ in own)]]
+        skins[node] = Skin(places, enclosed[node], places[unsure])
+    return skins
 
 
 def _is_skinned(mesh_object: Object, rig: Object) -> bool:
@@ -75,7 +97,7 @@ def _carrier(other: Object, obj: Object) -> str | None:
     return ""
 
 
-def _by_weight(mesh_object: Object, mesh: Mesh, points: Floats, nodes: Nodes) -> dict[int, Floats]:
+def _by_weight(mesh_object: Object, mesh: Mesh, points: Floats, nodes: Nodes) -> tuple[Ints, Cuts]:
     """Give each vertex to its strongest bone, and cut an edge where the next bone takes over."""
     group_nodes = [nodes.index.get(group.name, 0) for group in mesh_object.vertex_groups]
     group_nodes = [
@@ -93,15 +115,15 @@ def _by_weight(mesh_object: Object, mesh: Mesh, points: Floats, nodes: Nodes) ->
         own.pop(0, None)
         if own:
             weights[index], owner[index] = own, max(own, key=own.__getitem__)
-    parts = {int(node): [points[owner == node]] for node in np.unique(owner[owner > 0])}
 
     edges = np.empty(2 * len(mesh.edges), dtype=np.int32)
     mesh.edges.foreach_get("vertices", edges)
+    cuts: Cuts = {}
     ends = owner[edges.reshape(-1, 2)]
     for a, b in edges.reshape(-1, 2)[(ends[:, 0] != ends[:, 1]) & ends.all(1)].tolist():
         lead_a = weights[a][owner[a]] - weights[a].get(owner[b], 0)
         lead_b = weights[b][owner[b]] - weights[b].get(owner[a], 0)
         cut = points[a] + (points[b] - points[a]) * (lead_a + 1e-6) / (lead_a + lead_b + 2e-6)
-        parts[owner[a]].append(cut[None])
-        parts[owner[b]].append(cut[None])
-    return {node: np.concatenate(own) for node, own in parts.items()}
+        for end in (a, b):
+            cuts.setdefault(int(owner[end]), []).append((end, cut))
+    return owner, cuts

@@ -34,6 +34,7 @@ STYLES = (
     ("POINTS", "All Points", "Least acceleration of all points of the body"),
     ("POINTS_COVARIANT", "Graceful", "Least covariant acceleration of all points of the body"),
 )
+_OFFSET: dict[str, Any] = {"subtype": "TRANSLATION", "min": -1e6, "max": 1e6, **STILL}
 
 
 class SpacetimeStyleMix(bpy.types.PropertyGroup):
@@ -205,6 +206,11 @@ class SpacetimeObject(bpy.types.PropertyGroup):
         max=1e9,
         **STILL,
     )
+    centre_offset: FloatVectorProperty(
+        name="Centre of Mass",
+        description="Move a plain object's centre of mass this far along its own axes",
+        **_OFFSET,
+    )
     tags: CollectionProperty(type=SpacetimeTag, **OVERRIDABLE_LIST)
     active_tag: IntProperty(name="Active Tag", **STILL)
     results: CollectionProperty(type=SpacetimeResultLink, **OVERRIDABLE_LIST)
@@ -226,6 +232,11 @@ class SpacetimeBone(bpy.types.PropertyGroup):
         min=0,
         max=1e9,
         **STILL,
+    )
+    centre_offset: FloatVectorProperty(
+        name="Centre of Mass",
+        description="Move the centre of mass of this part this far along the bone's axes",
+        **_OFFSET,
     )
     strength: FloatProperty(
         name="Strength",

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from ...scene.selection import active_bone
+from ...scene.settings.access import bone_settings
 from ...scene.settings.optimize import STYLES
 from .. import text
 from .base import SubPanel, subject, switches
@@ -51,6 +53,8 @@ class SPACETIME_PT_optimize_body(SubPanel):
         if settings.size_mode == "CUSTOM":
             column.prop(settings, "real_height")
         column.prop(settings, "mass")
+        if not obj.pose:
+            _draw_centre(layout, settings)
         layout.prop(settings, "friction")
         column = switches(layout, settings, "guess_contacts")
         if obj.pose:
@@ -67,17 +71,17 @@ class SPACETIME_PT_optimize_bone(SubPanel):
         return super().poll(context) and subject(context).pose is not None
 
     def fill(self, layout: Any, context: Any, obj: Any) -> None:
-        active = obj.data.bones.active
-        bone = obj.pose.bones.get(active.name) if active else None
+        bone = active_bone(obj)
         if bone is None:
             text.hint(layout, context, "Click a bone in Pose Mode to set its mass and muscle.")
             return
-        settings = bone.spacetime
+        settings = bone_settings(bone)
         layout.label(text=bone.name, icon="BONE_DATA", translate=False)
         switches(layout, settings, "left_out")
         body = layout.column()
         body.active = not settings.left_out
         body.prop(settings, "mass")
+        _draw_centre(body, settings)
         muscle = body.column()
         muscle.active = not settings.passive
         muscle.prop(settings, "strength")
@@ -88,6 +92,11 @@ class SPACETIME_PT_optimize_bone(SubPanel):
             row.use_property_split = False
             row.column().prop(settings, "lower")
             row.column().prop(settings, "upper")
+
+
+def _draw_centre(layout: Any, settings: Any) -> None:
+    column = switches(layout, settings)
+    column.prop(settings, "centre_offset", text="Move Centre of Mass")
 
 
 CLASSES = (

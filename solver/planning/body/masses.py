@@ -11,22 +11,26 @@ HEAD_VOLUME = 1e-3  # with the neck, over the cube of the figure's size
 
 
 def hull_moment(points: Floats) -> tuple[Floats, Floats]:
-    """4×4 second moment of the solid convex hull of points, and the hull's corners."""
+    """Return the 4×4 second moment of the solid convex hull of points, and the hull's corners."""
     try:
         hull = ConvexHull(points)
     except (QhullError, ValueError):  # flat, or too few
         return np.zeros((4, 4)), points
-    corners = np.ones((len(hull.simplices), 4, 4))
-    corners[:, :3, :3], corners[:, 3, :3] = points[hull.simplices], points[hull.vertices].mean(0)
-    volumes = np.abs(np.linalg.det(corners)) / 6
-    total = corners.sum(1)
-    moments = np.einsum("t,tci,tcj->ij", volumes, corners, corners)
-    moments += np.einsum("t,ti,tj->ij", volumes, total, total)
-    return moments / 20, points[hull.vertices]
+    moments = tetrahedron_moments(points[hull.simplices], points[hull.vertices].mean(0))
+    return np.tensordot(np.sign(moments[:, 3, 3]), moments, 1), points[hull.vertices]
+
+
+def tetrahedron_moments(triangles: Floats, apex: Floats) -> Floats:
+    """Return the second moment between each triangle and an apex, negative if it faces that."""
+    corners = np.ones((len(triangles), 4, 4))
+    corners[:, :3, :3], corners[:, 3, :3] = triangles, apex
+    volumes, total = np.linalg.det(triangles - apex) / 6, corners.sum(1)
+    products = corners.swapaxes(1, 2) @ corners + total[:, :, None] * total[:, None]
+    return volumes[:, None, None] * products / 20
 
 
 def rod_moment(start: Floats, end: Floats, radius: float) -> Floats:
-    """Of a solid cylinder."""
+    """Return the second moment of a solid cylinder."""
     length = float(np.linalg.norm(end - start))
     middle, along = np.r_[(start + end) / 2, 1], (end - start) / max(length, 1e-300)
     moment = np.outer(middle, middle)
@@ -36,7 +40,7 @@ def rod_moment(start: Floats, end: Floats, radius: float) -> Floats:
 
 
 def bare_bone_moments(parents: Ints, heads: Floats, tails: Floats, size: float) -> Floats:
-    """(bones, 4, 4) in the world, for a skeleton with no skin. Names are not needed.
+    """Return second moments in the world for a skeleton with no skin, (bones, 4, 4).
 
     Each bone is a rod to each of its children. A rod is as thick as what it carries: the length
     of skeleton on its lighter side. The constants give a human the textbook shares: half in the
@@ -79,7 +83,7 @@ def bare_bone_moments(parents: Ints, heads: Floats, tails: Floats, size: float) 
 
 
 def _head_branch(branches: list[tuple[float, int]]) -> int | None:
-    """The short branch between a matching pair of longer ones: a head between two arms."""
+    """Return the short branch between a matching pair of longer ones: a head between two arms."""
     if len(branches) < 3:
         return None
     (short, rod), (left, _), (right, _) = sorted(branches)[-3:]
@@ -87,7 +91,7 @@ def _head_branch(branches: list[tuple[float, int]]) -> int | None:
 
 
 def weighed(moments: Floats, density: float, known: dict[int, float], total: float) -> Floats:
-    """Volumes as masses. The bodies of unknown mass share what is left of `total`, if it is set."""
+    """Turn volumes into masses. Bodies of unknown mass share what is left of any `total`."""
     volumes = moments[:, 3, 3]
     factors = np.full(len(moments), density)
     rest = np.delete(volumes, list(known)).sum()
