@@ -77,6 +77,12 @@ def read_bone_settings(
             own = replace(own, left_out=False)
         if part is not None:
             parts[part] = _merged(parts.get(part, PartSettings()), own)
+            # The muscles behind an IK target are those of its whole limb.
+            chains = (limb.chain for limb in controls.limbs if limb.target == node)
+            for link in (link for chain in chains for link in chain):
+                parts[link] = _merged(
+                    parts.get(link, PartSettings()), PartSettings(muscle=own.muscle)
+                )
         elif own != PartSettings():
             unused.append(node)
         yield

@@ -189,3 +189,10 @@ def test_a_limb_that_the_rig_would_flip_falls_back_smoothly(scene):
     jolts = [np.linalg.norm(np.diff(path, 2, axis=0), axis=1).max() for path in (source, knee)]
     assert jolts[1] < 1.5 * jolts[0] and np.abs(knee - source).max() > 0.02
     np.testing.assert_allclose(knee[28], source[28], atol=1e-3)
+
+
+def test_the_muscle_of_an_ik_target_is_that_of_its_limb(scene):
+    rig = crawler(4)
+    rig.pose.bones["target1"].spacetime.strength = 0.1
+    clip = read(rig).clip
+    assert [clip.names[body] for body in clip.muscles] == ["target1"] * 2
