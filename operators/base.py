@@ -3,6 +3,7 @@
 from typing import Any
 
 import bpy
+from bpy.types import Object
 
 from ..solver.errors import InputError
 
@@ -27,7 +28,7 @@ class SpacetimeOperator(bpy.types.Operator):
         return {"CANCELLED"}
 
 
-def active_object(context: Any) -> Any:
+def active_object(context: Any) -> Object:
     obj = context.view_layer.objects.active
     if obj is None:
         raise InputError("No object is active. Click an armature or a keyed object first")

@@ -4,13 +4,18 @@ from functools import lru_cache
 from typing import Any
 
 import blf
+from bpy.types import UILayout
+
+from .base import Icon
 
 _MARGINS = 62  # of the sidebar's tabs, the panel and the label, in unscaled pixels
 _ICON = 20
 BOX = 10
 
 
-def paragraph(layout: Any, context: Any, text: str, icon: str = "NONE", inset: int = 0) -> Any:
+def paragraph(
+    layout: UILayout, context: Any, text: str, icon: Icon = "NONE", inset: int = 0
+) -> UILayout:
     """Draw wrapped text, and return its column. `inset` is the width lost to what holds it."""
     scale = context.preferences.system.ui_scale
     width = context.region.width - scale * (_MARGINS + inset + _ICON * (icon != "NONE"))
@@ -23,11 +28,11 @@ def paragraph(layout: Any, context: Any, text: str, icon: str = "NONE", inset: i
     return column
 
 
-def hint(layout: Any, context: Any, text: str, inset: int = 0) -> None:
+def hint(layout: UILayout, context: Any, text: str, inset: int = 0) -> None:
     paragraph(layout, context, text, inset=inset).active = False
 
 
-def warning(layout: Any, context: Any, text: str) -> None:
+def warning(layout: UILayout, context: Any, text: str) -> None:
     column = layout.column()
     column.alert = True
     paragraph(column, context, text, "ERROR")

@@ -4,12 +4,19 @@ from collections.abc import Generator
 from typing import TYPE_CHECKING, Any
 
 import bpy
-from bpy.types import Depsgraph, Object, Scene, ViewLayer
+from bpy.types import (
+    Depsgraph,
+    Object,
+    Scene,
+    ViewLayer,
+)
 
 from ...scene.animation import events
 from ...scene.optimize import last_solve
 from ...scene.optimize.requirements import animated_object
-from ...scene.settings.access import auto_update_is_on
+from ...scene.settings.access import (
+    auto_update_is_on,
+)
 from .modal import JobOperator
 
 if TYPE_CHECKING:

@@ -3,16 +3,20 @@
 from typing import Any
 
 from bpy.props import FloatProperty, StringProperty
+from bpy.types import Object
 
 from ...scene.animation import timing
 from ...scene.optimize import formulas_stored
 from ...scene.optimize.requirements import animated_object, require_editable
+from ...scene.settings.access import (
+    formula_settings,
+)
 from ...scene.settings.formulas import WEIGHT
 from ...solver.errors import InputError
 from ..base import SpacetimeOperator, active_object
 
 
-def _editable_object(context: Any) -> Any:
+def _editable_object(context: Any) -> Object:
     obj = animated_object(active_object(context))
     require_editable(obj)
     formulas_stored.require_known_format(obj)
@@ -51,7 +55,7 @@ class SPACETIME_OT_remove_formula(SpacetimeOperator):
     bl_label = "Remove Formula"
 
     def run(self, context: Any) -> None:
-        settings = _editable_object(context).spacetime_formulas
+        settings = formula_settings(_editable_object(context))
         if not 0 <= settings.active < len(settings.formulas):
             raise InputError("No formula is active. Click one in the list")
         settings.formulas.remove(settings.active)

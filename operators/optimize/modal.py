@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import bpy
+from bpy.types import Event
 
 from ...scene.animation import events
 from ...scene.optimize import reports
@@ -96,7 +97,7 @@ def _advance(run: _Run) -> bool:
     return True
 
 
-def _heed(run: _Run, event: Any) -> set[Any]:
+def _heed(run: _Run, event: Event) -> set[Any]:
     """Take Esc and Enter, let the view be moved, and hold back everything else."""
     # Only a press counts: the key that started the job is released while it runs.
     if event.value == "PRESS" and not event.is_repeat:
@@ -166,7 +167,7 @@ class JobOperator(SpacetimeOperator):
             pass
         announce(self, job.playback.obj)
 
-    def invoke(self, context: Any, event: Any) -> set[Any]:
+    def invoke(self, context: Any, event: Event) -> set[Any]:
         if bpy.app.background or context.window is None:
             return self.execute(context)
         try:
@@ -184,7 +185,7 @@ class JobOperator(SpacetimeOperator):
                     operators.spacetime.hold_window("INVOKE_DEFAULT")
         return {"RUNNING_MODAL"}
 
-    def modal(self, context: Any, event: Any) -> set[Any]:
+    def modal(self, context: Any, event: Event) -> set[Any]:
         run = self._run
         if _Running.run is not run:
             self.cancel(context)
@@ -228,11 +229,11 @@ class SPACETIME_OT_hold_window(bpy.types.Operator):
     bl_label = "Wait for the Solve"
     bl_options = {"INTERNAL"}  # noqa: RUF012
 
-    def invoke(self, context: Any, event: Any) -> set[Any]:
+    def invoke(self, context: Any, event: Event) -> set[Any]:
         self._timer = _listen(self, context, 0.1)
         return {"RUNNING_MODAL"}
 
-    def modal(self, context: Any, event: Any) -> set[Any]:
+    def modal(self, context: Any, event: Event) -> set[Any]:
         if _Running.run is not None:
             return _heed(_Running.run, event)
         self.cancel(context)

@@ -6,17 +6,21 @@ from bpy.props import EnumProperty, FloatProperty
 
 from ...scene.animation import sampling, timing
 from ...scene.optimize.requirements import animated_object, require_editable
+from ...scene.settings.access import (
+    object_settings,
+)
 from ...scene.settings.fields import choices
+from ...scene.settings.optimize import SpacetimeObject
 from ...solver.errors import InputError
 from ..base import SpacetimeOperator, active_object
 
 LAST_FRAME = 1_048_574  # Blender's own limit
 
 
-def _settings(context: Any) -> Any:
+def _settings(context: Any) -> SpacetimeObject:
     obj = animated_object(active_object(context))
     require_editable(obj)
-    return obj.spacetime
+    return object_settings(obj)
 
 
 class SPACETIME_OT_go_to_frame(SpacetimeOperator):

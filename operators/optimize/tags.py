@@ -3,16 +3,20 @@
 from typing import Any
 
 from bpy.props import BoolProperty, EnumProperty, FloatProperty, StringProperty
+from bpy.types import Object
 
 from ...scene.optimize import tags
 from ...scene.optimize.requirements import animated_object, require_editable
 from ...scene.selection import selected_bones
+from ...scene.settings.access import (
+    object_settings,
+)
 from ...scene.settings.optimize_tags import TAG_KINDS
 from ...solver.errors import InputError
 from ..base import SpacetimeOperator, active_object
 
 
-def _tagged_object(context: Any) -> Any:
+def _tagged_object(context: Any) -> Object:
     obj = animated_object(active_object(context))
     require_editable(obj)
     return obj
@@ -56,7 +60,7 @@ class SPACETIME_OT_add_tag(SpacetimeOperator):
             end = self.frame_end
         for bone in bones:
             tag = tags.add_tag(obj, self.kind, start, end, bone)
-            tag.target, tag.friction = target, obj.spacetime.friction
+            tag.target, tag.friction = target, object_settings(obj).friction
             if self.kind == "REACH" and target is None:
                 tag.location = scene.cursor.location
             if self.kind == "HOLD" and target is not None:
@@ -72,7 +76,7 @@ class SPACETIME_OT_remove_tag(SpacetimeOperator):
     bl_label = "Remove Tag"
 
     def run(self, context: Any) -> None:
-        settings = _tagged_object(context).spacetime
+        settings = object_settings(_tagged_object(context))
         if not 0 <= settings.active_tag < len(settings.tags):
             raise InputError("No tag is active. Click one in the list")
         settings.tags.remove(settings.active_tag)

@@ -1,12 +1,18 @@
 """Typed access to the settings of Optimize Motion, which Blender's own types do not know of."""
 
-from bpy.types import Action, Object, PoseBone
+from bpy.types import Action, Object, PoseBone, PropertyGroup
 
 from .detail import SpacetimeDetail, SpacetimeThinning
 from .formulas import SpacetimeFormulas
 from .optimize import SpacetimeAction, SpacetimeBone, SpacetimeObject
 
 # mypy: disable-error-code="attr-defined"
+
+
+def owner_of(settings: PropertyGroup) -> Object:
+    """Return the object that a tag or a formula is stored on."""
+    assert isinstance(settings.id_data, Object)
+    return settings.id_data
 
 
 def object_settings(obj: Object) -> SpacetimeObject:

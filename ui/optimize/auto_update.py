@@ -2,9 +2,12 @@
 
 from typing import Any
 
+from bpy.types import Object, UILayout
+
 from ...operators.optimize import preload
 from ...scene.optimize import results
 from .. import text
+from ..base import layout_of
 from .base import SubPanel, subject
 
 
@@ -14,10 +17,10 @@ class SPACETIME_PT_optimize_auto_update(SubPanel):
 
     def draw_header(self, context: Any) -> None:
         preload.start()
-        layout: Any = self.layout
+        layout = layout_of(self)
         layout.prop(subject(context).spacetime_auto_update, "enabled")
 
-    def fill(self, layout: Any, context: Any, obj: Any) -> None:
+    def fill(self, layout: UILayout, context: Any, obj: Object) -> None:
         if results.source_and_result(obj)[1] is None:
             text.hint(layout, context, "Optimize once. The motion then follows your keys.")
         else:

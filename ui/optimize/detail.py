@@ -2,8 +2,13 @@
 
 from typing import Any
 
+from bpy.types import Object, UILayout
+
 from ...scene.optimize import results
-from ...scene.settings.access import thinning_record
+from ...scene.settings.access import (
+    detail_settings,
+    thinning_record,
+)
 from .. import text
 from .base import SubPanel, switches
 
@@ -12,8 +17,8 @@ class SPACETIME_PT_optimize_detail(SubPanel):
     bl_label = "Detail"
     bl_order = 8
 
-    def fill(self, layout: Any, context: Any, obj: Any) -> None:
-        settings = obj.spacetime_detail
+    def fill(self, layout: UILayout, context: Any, obj: Object) -> None:
+        settings = detail_settings(obj)
         switches(layout, settings, "few_keys")
         row = layout.row()
         row.active, row.use_property_split = settings.few_keys, False

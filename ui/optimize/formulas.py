@@ -3,10 +3,17 @@
 from typing import Any
 
 import bpy
+from bpy.types import Context, Object, UILayout
 
 from ...scene.optimize import formulas_stored, results
+from ...scene.settings.access import (
+    formula_settings,
+    owner_of,
+)
+from ...scene.settings.formulas import SpacetimeFormula
 from ...solver.formulas.syntax import FormulaError
 from .. import text
+from ..base import Icon
 from .base import SubPanel
 
 _WORDS = (
@@ -20,23 +27,30 @@ _WORDS = (
 )
 
 
-def _applies(stored: Any) -> bool:
-    return stored.action in (None, results.source_and_result(stored.id_data)[0])
+def _applies(stored: SpacetimeFormula) -> bool:
+    return stored.action in (None, results.source_and_result(owner_of(stored))[0])
 
 
 class SPACETIME_UL_formulas(bpy.types.UIList):
     def draw_item(  # type: ignore[override]
-        self, _context: Any, layout: Any, _data: Any, stored: Any, _icon: Any, _of: Any, _name: Any
+        self,
+        _context: Context | None,
+        layout: UILayout,
+        _data: Any,
+        stored: SpacetimeFormula,
+        _icon: Any,
+        _of: Any,
+        _name: Any,
     ) -> None:
         used = stored.enabled and _applies(stored)
         row = layout.row(align=True)
         row.active = used
-        row.alert = used and formulas_stored.fault(stored.id_data, stored) is not None
+        row.alert = used and formulas_stored.fault(owner_of(stored), stored) is not None
         row.label(text=stored.text[:100], icon="ERROR" if row.alert else "NONE", translate=False)
-        box = "CHECKBOX_HLT" if stored.enabled else "CHECKBOX_DEHLT"
+        box: Icon = "CHECKBOX_HLT" if stored.enabled else "CHECKBOX_DEHLT"
         row.prop(stored, "enabled", text="", icon=box, emboss=False)
 
-    def filter_items(self, _context: Any, data: Any, name: Any) -> Any:
+    def filter_items(self, _context: Context | None, data: Any, name: Any) -> Any:
         helpers: Any = bpy.types.UI_UL_list
         rows, flag = getattr(data, name), self.bitflag_filter_item
         shown = helpers.filter_items_by_name(self.filter_name, flag, rows, "text")
@@ -47,8 +61,8 @@ class SPACETIME_PT_optimize_formulas(SubPanel):
     bl_label = "Formulas"
     bl_order = 7
 
-    def fill(self, layout: Any, context: Any, obj: Any) -> None:
-        settings = obj.spacetime_formulas
+    def fill(self, layout: UILayout, context: Any, obj: Object) -> None:
+        settings = formula_settings(obj)
         if not settings.formulas:
             text.hint(layout, context, 'Type a rule for the motion, such as z("hand.L") >= 1.2')
             layout.operator("spacetime.add_formula", icon="ADD")
@@ -68,7 +82,7 @@ class SPACETIME_PT_optimize_formulas(SubPanel):
             words.label(text=line, translate=False)
 
 
-def _draw_formula(layout: Any, context: Any, obj: Any, stored: Any) -> None:
+def _draw_formula(layout: UILayout, context: Any, obj: Object, stored: SpacetimeFormula) -> None:
     fault = formulas_stored.fault(obj, stored)
     row = layout.row()
     row.alert = isinstance(fault, FormulaError)

@@ -3,13 +3,17 @@
 from typing import Any
 
 import bpy
+from bpy.types import Context, Object, UILayout
 
 from ...operators.optimize import modal
 from ...scene.optimize import results
 from ...scene.optimize.requirements import editable_playback
+from ...scene.settings.access import (
+    object_settings,
+)
 from ...solver.errors import InputError
 from .. import text
-from ..base import SidebarPanel
+from ..base import SidebarPanel, layout_of
 from .base import subject
 
 _BUTTON_HEIGHT = 1.6
@@ -20,21 +24,21 @@ class SPACETIME_MT_examples(bpy.types.Menu):
 
     bl_label = "Add Example"
 
-    def draw(self, _context: Any) -> None:
-        layout: Any = self.layout
+    def draw(self, _context: Context | None) -> None:
+        layout = layout_of(self)
         layout.operator_enum("spacetime.add_example", "name")
 
 
 class SPACETIME_PT_optimize(SidebarPanel):
     bl_label = "Optimize Motion"
 
-    def draw_header_preset(self, _context: Any) -> None:
-        layout: Any = self.layout
+    def draw_header_preset(self, _context: Context | None) -> None:
+        layout = layout_of(self)
         layout.emboss = "PULLDOWN_MENU"
         layout.menu("SPACETIME_MT_examples", text="Examples")
 
     def draw(self, context: Any) -> None:
-        layout: Any = self.layout
+        layout = layout_of(self)
         obj, progress = subject(context), modal.progress()
         obstacle = _obstacle(context, obj) if progress is None else ""
         row = layout.row()
@@ -52,14 +56,14 @@ class SPACETIME_PT_optimize(SidebarPanel):
         column = layout.column(align=True)
         column.enabled = progress is None
         for name in ("physics", "closeness", "smoothness"):
-            column.prop(obj.spacetime, name, slider=True)
+            column.prop(object_settings(obj), name, slider=True)
         if progress is None:
             _draw_review(layout, obj, can_check=not obstacle)
         else:
             _draw_keys(layout)
 
 
-def _obstacle(context: Any, obj: Any) -> str:
+def _obstacle(context: Any, obj: Object) -> str:
     """Return why the button cannot work now, or an empty string."""
     if obj is None:
         return "Select an armature or an object with keyed poses, or try an example"
@@ -72,18 +76,18 @@ def _obstacle(context: Any, obj: Any) -> str:
     return ""
 
 
-def _draw_review(layout: Any, obj: Any, can_check: bool) -> None:
+def _draw_review(layout: UILayout, obj: Object, can_check: bool) -> None:
     column = layout.column()
     row = column.row(align=True)
     row.enabled = results.source_and_result(obj)[1] is not None
-    row.prop(obj.spacetime, "show_source", toggle=True)
+    row.prop(object_settings(obj), "show_source", toggle=True)
     row.operator("spacetime.revert", icon="LOOP_BACK")
     row = column.row()
     row.enabled = can_check
     row.operator("spacetime.check_physics", icon="VIEWZOOM")
 
 
-def _draw_keys(layout: Any) -> None:
+def _draw_keys(layout: UILayout) -> None:
     """Show the keys of a running job where the buttons were, so that nothing jumps."""
     column = layout.column()
     column.label(text="Esc: cancel", icon="CANCEL")

@@ -4,16 +4,23 @@ import math
 from dataclasses import replace
 from typing import Any
 
+from bpy.types import Context, Object, UILayout
+
 from ...scene.animation import timing
 from ...scene.optimize.reports import RunReport, current_report
+from ...scene.settings.access import (
+    object_settings,
+)
+from ...scene.settings.optimize import SpacetimeObject
 from ...solver.findings import Finding
 from .. import text
+from ..base import Icon, button, layout_of
 from .base import SubPanel, subject
 
 FIRST_FINDINGS = 3  # the rest are folded away
 MOST_FINDINGS = 50
 NOTICEABLE_RATIO = 1.1  # between two heights
-REMEDIES = {
+REMEDIES: dict[str, tuple[str, Icon]] = {
     "MISMATCH": ("spacetime.bake_copy", "DUPLICATE"),
     "HANGS": ("spacetime.fix_timing", "TIME"),
     "RUSHES": ("spacetime.fix_timing", "TIME"),
@@ -29,11 +36,11 @@ class SPACETIME_PT_optimize_report(SubPanel):
     def poll(cls, context: Any) -> bool:
         return current_report(subject(context)) is not None
 
-    def draw_header_preset(self, _context: Any) -> None:
-        layout: Any = self.layout
+    def draw_header_preset(self, _context: Context | None) -> None:
+        layout = layout_of(self)
         layout.operator("spacetime.clear_report", text="", icon="X", emboss=False)
 
-    def fill(self, layout: Any, context: Any, obj: Any) -> None:
+    def fill(self, layout: UILayout, context: Any, obj: Object) -> None:
         report = current_report(obj)
         if report is None:
             return
@@ -47,13 +54,14 @@ class SPACETIME_PT_optimize_report(SubPanel):
         if more := findings[FIRST_FINDINGS:]:
             header, body = layout.panel("spacetime_more_findings", default_closed=True)
             header.label(text=f"{len(more)} More")
-            for group in findings[FIRST_FINDINGS:MOST_FINDINGS] if body else ():
-                _draw_finding(body, context, group)
+            if body:
+                for group in findings[FIRST_FINDINGS:MOST_FINDINGS]:
+                    _draw_finding(body, context, group)
             if body and len(findings) > MOST_FINDINGS:
                 text.hint(body, context, f"Only the first {MOST_FINDINGS} are listed.")
         if report.repairs:
             _draw_repairs(layout, context, report.repairs)
-        _draw_figures(layout.column(align=True), context, obj.spacetime, report)
+        _draw_figures(layout.column(align=True), context, object_settings(obj), report)
 
 
 def grouped(findings: list[Finding]) -> list[list[Finding]]:
@@ -71,14 +79,13 @@ def _verdict(report: RunReport, count: int) -> str:
     return f"{done}: {count or 'no'} problem{'s' * (count != 1)}"
 
 
-def _draw_finding(layout: Any, context: Any, group: list[Finding]) -> None:
+def _draw_finding(layout: UILayout, context: Any, group: list[Finding]) -> None:
     box, finding = layout.box().column(), group[0]
     first, last = finding.first_frame, finding.last_frame
     label = f"Frame{'s' * (first != last)} {text.frame_span(first, last)}"
     inside = first - 0.5 <= timing.current_frame(context.scene) <= last + 0.5
-    jump = box.operator("spacetime.go_to_frame", text=label, depress=inside)
-    jump.frame = (first + last) / 2
-    problems = "\n".join(text.sentence(own.problem) for own in group)
+    button(box, "spacetime.go_to_frame", {"frame": (first + last) / 2}, text=label, depress=inside)
+    problems = "\n".join(dict.fromkeys(text.sentence(own.problem) for own in group))
     text.paragraph(box, context, problems, inset=text.BOX)
     if finding.fix:
         text.hint(box, context, text.sentence(finding.fix), inset=text.BOX)
@@ -87,14 +94,17 @@ def _draw_finding(layout: Any, context: Any, group: list[Finding]) -> None:
         box.operator(operator, icon=icon)
 
 
-def _draw_repairs(layout: Any, context: Any, repairs: list[Finding]) -> None:
+def _draw_repairs(layout: UILayout, context: Any, repairs: list[Finding]) -> None:
     header, body = layout.panel("spacetime_repairs", default_closed=True)
     header.label(text=f"{len(repairs)} Cleaned Up")
-    for repair in repairs[:MOST_FINDINGS] if body else ():
-        _draw_finding(body, context, [replace(repair, fix="")])
+    if body:
+        for repair in repairs[:MOST_FINDINGS]:
+            _draw_finding(body, context, [replace(repair, fix="")])
 
 
-def _draw_figures(layout: Any, context: Any, settings: Any, report: RunReport) -> None:
+def _draw_figures(
+    layout: UILayout, context: Any, settings: SpacetimeObject, report: RunReport
+) -> None:
     if report.mass:
         _figure(layout, "Mass", f"{text.rounded(report.mass)} kg")
     if not report.height:
@@ -120,7 +130,7 @@ def _differs(height: float | None, solved: float) -> bool:
     return bool(height and not 1 / NOTICEABLE_RATIO < height / solved < NOTICEABLE_RATIO)
 
 
-def _figure(layout: Any, name: str, value: str) -> Any:
+def _figure(layout: UILayout, name: str, value: str) -> UILayout:
     split = layout.split(factor=0.4)
     left = split.row()
     left.alignment, left.active = "RIGHT", False
@@ -130,9 +140,9 @@ def _figure(layout: Any, name: str, value: str) -> Any:
     return right
 
 
-def _height(layout: Any, name: str, metres: float, icon: str) -> None:
+def _height(layout: UILayout, name: str, metres: float, icon: Icon) -> None:
     row = _figure(layout, name, f"{text.rounded(metres)} m")
-    row.operator("spacetime.set_height", text="", icon=icon, emboss=False).height = metres
+    button(row, "spacetime.set_height", {"height": metres}, text="", icon=icon, emboss=False)
 
 
 CLASSES = (SPACETIME_PT_optimize_report,)

@@ -2,8 +2,13 @@
 
 from typing import Any
 
+from bpy.types import Object, UILayout, bpy_struct
+
 from ...scene.selection import active_bone
-from ...scene.settings.access import bone_settings
+from ...scene.settings.access import (
+    bone_settings,
+    object_settings,
+)
 from ...scene.settings.optimize import STYLES
 from .. import text
 from .base import SubPanel, subject, switches
@@ -13,8 +18,8 @@ class SPACETIME_PT_optimize_style(SubPanel):
     bl_label = "Style"
     bl_order = 3
 
-    def fill(self, layout: Any, context: Any, obj: Any) -> None:
-        settings = obj.spacetime
+    def fill(self, layout: UILayout, context: Any, obj: Object) -> None:
+        settings = object_settings(obj)
         layout.prop(settings, "style", text="")
         if settings.style == "MIX":
             column = switches(layout, settings)
@@ -27,8 +32,8 @@ class SPACETIME_PT_optimize_range(SubPanel):
     bl_label = "Range"
     bl_order = 4
 
-    def fill(self, layout: Any, context: Any, obj: Any) -> None:
-        settings = obj.spacetime
+    def fill(self, layout: UILayout, context: Any, obj: Object) -> None:
+        settings = object_settings(obj)
         layout.prop(settings, "range", text="Frames")
         if settings.range == "CUSTOM":
             column = layout.column(align=True)
@@ -45,8 +50,8 @@ class SPACETIME_PT_optimize_body(SubPanel):
     bl_label = "Body and Contacts"
     bl_order = 5
 
-    def fill(self, layout: Any, context: Any, obj: Any) -> None:
-        settings = obj.spacetime
+    def fill(self, layout: UILayout, context: Any, obj: Object) -> None:
+        settings = object_settings(obj)
         layout.prop(settings, "root")
         column = layout.column()
         column.prop(settings, "size_mode")
@@ -70,7 +75,7 @@ class SPACETIME_PT_optimize_bone(SubPanel):
     def poll(cls, context: Any) -> bool:
         return super().poll(context) and subject(context).pose is not None
 
-    def fill(self, layout: Any, context: Any, obj: Any) -> None:
+    def fill(self, layout: UILayout, context: Any, obj: Object) -> None:
         bone = active_bone(obj)
         if bone is None:
             text.hint(layout, context, "Click a bone in Pose Mode to set its mass and muscle.")
@@ -94,7 +99,7 @@ class SPACETIME_PT_optimize_bone(SubPanel):
             row.column().prop(settings, "upper")
 
 
-def _draw_centre(layout: Any, settings: Any) -> None:
+def _draw_centre(layout: UILayout, settings: bpy_struct) -> None:
     column = switches(layout, settings)
     column.prop(settings, "centre_offset", text="Move Centre of Mass")
 

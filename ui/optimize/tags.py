@@ -4,49 +4,55 @@ from collections.abc import Callable
 from typing import Any
 
 import bpy
+from bpy.types import Context, Object, UILayout, bpy_struct
 
 from ...scene.optimize import results, tags
-from ...scene.settings.optimize_tags import TAG_KINDS
+from ...scene.settings.access import (
+    object_settings,
+    owner_of,
+)
+from ...scene.settings.optimize_tags import TAG_KINDS, SpacetimeTag
 from .. import text
+from ..base import Icon, button, layout_of
 from .base import SubPanel, switches
 
 
-def _contact(layout: Any, tag: Any) -> None:
+def _contact(layout: UILayout, tag: SpacetimeTag) -> None:
     layout.prop(tag, "target", text="Stands On")
     layout.prop(tag, "friction")
     layout.prop(tag, "normal")
     layout.prop(tag, "grip")
 
 
-def _reach(layout: Any, tag: Any) -> None:
+def _reach(layout: UILayout, tag: SpacetimeTag) -> None:
     layout.prop(tag, "target")
     layout.prop(tag, "location")
     _point_on_bone(layout, tag)
 
 
-def _hold(layout: Any, tag: Any) -> None:
+def _hold(layout: UILayout, tag: SpacetimeTag) -> None:
     layout.prop(tag, "target", text="Prop")
     _point_on_bone(layout, tag)
 
 
-def _point_on_bone(layout: Any, tag: Any) -> None:
-    if tag.id_data.pose:
+def _point_on_bone(layout: UILayout, tag: SpacetimeTag) -> None:
+    if owner_of(tag).pose:
         layout.prop(tag, "along")
     layout.prop(tag, "offset")
 
 
-def _timing(layout: Any, tag: Any) -> None:
+def _timing(layout: UILayout, tag: SpacetimeTag) -> None:
     switches(layout, tag, "slack")
 
 
-def _obstacle(layout: Any, tag: Any) -> None:
+def _obstacle(layout: UILayout, tag: SpacetimeTag) -> None:
     layout.prop(tag, "shape")
     layout.prop(tag, "target")
     if tag.shape == "PLANE" and tag.target is None:
         layout.prop(tag, "location")
 
 
-def _velocity(layout: Any, tag: Any) -> None:
+def _velocity(layout: UILayout, tag: SpacetimeTag) -> None:
     for switch, name in (("use_velocity", "velocity"), ("use_spin", "spin")):
         switches(layout, tag, switch)
         if getattr(tag, switch):
@@ -54,7 +60,7 @@ def _velocity(layout: Any, tag: Any) -> None:
 
 
 # For each kind, its icon and the fields that it has besides frames, bone and action.
-KINDS: dict[str, tuple[str, Callable[[Any, Any], None] | None]] = {
+KINDS: dict[str, tuple[Icon, Callable[[UILayout, SpacetimeTag], None] | None]] = {
     "CONTACT": ("SNAP_ON", _contact),
     "AIRBORNE": ("SPHERECURVE", None),
     "REACH": ("TRACKER", _reach),
@@ -66,39 +72,46 @@ KINDS: dict[str, tuple[str, Callable[[Any, Any], None] | None]] = {
     "TIMING": ("MOD_TIME", _timing),
     "HOLD": ("VIEW_PAN", _hold),
 }
-_PLAIN = ("DOT", None)
+_PLAIN: tuple[Icon, None] = ("DOT", None)
 _NAMES = {kind: name for kind, name, *_ in TAG_KINDS}
 
 
-def _applies(tag: Any) -> bool:
-    return tag.action in (None, results.source_and_result(tag.id_data)[0])
+def _applies(tag: SpacetimeTag) -> bool:
+    return tag.action in (None, results.source_and_result(owner_of(tag))[0])
 
 
-def _fault(context: Any, tag: Any) -> str:
-    return tags.fault(tag.id_data, tag, context.scene)
+def _fault(context: Any, tag: SpacetimeTag) -> str:
+    return tags.fault(owner_of(tag), tag, context.scene)
 
 
-def _title(tag: Any) -> str:
+def _title(tag: SpacetimeTag) -> str:
     return tag.bone or tag.target_name or _NAMES.get(tag.kind, "")
 
 
 class SPACETIME_UL_tags(bpy.types.UIList):
     def draw_item(  # type: ignore[override]
-        self, context: Any, layout: Any, _data: Any, tag: Any, _icon: Any, _owner: Any, _name: Any
+        self,
+        context: Any,
+        layout: UILayout,
+        _data: Any,
+        tag: SpacetimeTag,
+        _icon: Any,
+        _owner: bpy_struct,
+        _name: Any,
     ) -> None:  # type: ignore[override]
         used = tag.enabled and _applies(tag)
         broken = used and bool(_fault(context, tag))
         row = layout.row(align=True)
         row.active, row.alert = used, broken
-        icon = "ERROR" if broken else KINDS.get(tag.kind, _PLAIN)[0]
+        icon: Icon = "ERROR" if broken else KINDS.get(tag.kind, _PLAIN)[0]
         row.label(text=_title(tag), icon=icon, translate=False)
         frames = row.row()
         frames.alignment = "RIGHT"
         frames.label(text=text.frame_span(tag.frame_start, tag.frame_end, "–"))
-        box = "CHECKBOX_HLT" if tag.enabled else "CHECKBOX_DEHLT"
+        box: Icon = "CHECKBOX_HLT" if tag.enabled else "CHECKBOX_DEHLT"
         row.prop(tag, "enabled", text="", icon=box, emboss=False)
 
-    def filter_items(self, _context: Any, data: Any, name: Any) -> Any:
+    def filter_items(self, _context: Context | None, data: Any, name: Any) -> Any:
         """Search and sort by what a row shows, since tags have no names."""
         titles = [f"{_title(tag)} {_NAMES.get(tag.kind)}".lower() for tag in getattr(data, name)]
         wanted = self.filter_name.lower()
@@ -114,19 +127,19 @@ class SPACETIME_MT_add_tag(bpy.types.Menu):
 
     bl_label = "Add Tag"
 
-    def draw(self, _context: Any) -> None:
-        layout: Any = self.layout
+    def draw(self, _context: Context | None) -> None:
+        layout = layout_of(self)
         for kind, name in _NAMES.items():
-            add = layout.operator("spacetime.add_tag", text=name, icon=KINDS.get(kind, _PLAIN)[0])
-            add.kind, add.from_selection = kind, True
+            values = {"kind": kind, "from_selection": True}
+            button(layout, "spacetime.add_tag", values, text=name, icon=KINDS.get(kind, _PLAIN)[0])
 
 
 class SPACETIME_PT_optimize_tags(SubPanel):
     bl_label = "Tags"
     bl_order = 2
 
-    def fill(self, layout: Any, context: Any, obj: Any) -> None:
-        settings = obj.spacetime
+    def fill(self, layout: UILayout, context: Any, obj: Object) -> None:
+        settings = object_settings(obj)
         if settings.tags:
             row = layout.row()
             row.template_list(
@@ -145,7 +158,7 @@ class SPACETIME_PT_optimize_tags(SubPanel):
             _draw_tag(layout.column(), context, obj, settings.tags[settings.active_tag])
 
 
-def _draw_tag(layout: Any, context: Any, obj: Any, tag: Any) -> None:
+def _draw_tag(layout: UILayout, context: Any, obj: Object, tag: SpacetimeTag) -> None:
     if not _applies(tag):
         text.hint(layout, context, f'This tag is for the action "{tag.action.name}".')
     elif fault := _fault(context, tag):
@@ -156,7 +169,7 @@ def _draw_tag(layout: Any, context: Any, obj: Any, tag: Any) -> None:
     for end in ("START", "END"):
         row = frames.row(align=True)
         row.prop(tag, f"frame_{end.lower()}")
-        row.operator("spacetime.set_tag_frame", text="", icon="TIME").end = end
+        button(row, "spacetime.set_tag_frame", {"end": end}, text="", icon="TIME")
     if obj.pose and tag.kind != "TIMING":
         layout.prop_search(tag, "bone", obj.pose, "bones", icon="BONE_DATA")
     elif tag.bone:  # left over; it can only be cleared

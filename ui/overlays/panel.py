@@ -6,15 +6,17 @@ The handlers keep no Blender data between redraws, so undo and loading a file ca
 from typing import Any
 
 import bpy
+from bpy.types import Object, UILayout
 
 from ...operators.optimize import modal
 from ...scene.animation import timing
 from ...scene.optimize.reports import RunReport, current_report
 from .. import text
+from ..base import Icon, layout_of
 from ..optimize.base import SubPanel, subject, switches
 from . import bands, view
 
-_KEY = (
+_KEY: tuple[tuple[str, Icon], ...] = (
     ("Support", "COLORSET_03_VEC"),
     ("Flight", "COLORSET_04_VEC"),
     ("Contact force", "COLORSET_09_VEC"),
@@ -28,10 +30,10 @@ class SPACETIME_PT_optimize_overlays(SubPanel):
     bl_order = 1
 
     def draw_header(self, context: Any) -> None:
-        layout: Any = self.layout
+        layout = layout_of(self)
         layout.prop(context.scene.spacetime_overlay, "show", text="")
 
-    def fill(self, layout: Any, context: Any, obj: Any) -> None:
+    def fill(self, layout: UILayout, context: Any, obj: Object) -> None:
         wanted = context.scene.spacetime_overlay
         column = switches(layout, wanted, "centre", "path", "forces", "ghost", "bands")
         column.active = wanted.show

@@ -1,9 +1,9 @@
 """In the 3D view: the centre of mass and its path, contact forces, and the source's ghost."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
+from bpy.types import Region, RegionView3D
 
 from ...scene.optimize.reports import Samples
 from ...solver.arrays import Floats
@@ -15,7 +15,7 @@ MOST_DOTS = 400  # more frames than this run together into the line
 Projection = Callable[[Floats], Floats]
 
 
-def projection(region: Any, view: Any) -> Projection:
+def projection(region: Region, view: RegionView3D) -> Projection:
     """Return the map from the world to pixels. What is behind the eye is not a number."""
     matrix, half = np.array(view.perspective_matrix), np.array([region.width, region.height]) / 2
 
