@@ -47,7 +47,8 @@ def _baked_copy(context: Any, obj: Object) -> list[Any]:
             frames = every_frame
         sampled = run(sample(scene, nodes, frames))
         sampling.go_to(scene, frames[0])
-        anatomy = find_anatomy(nodes, sampled, read_skins(scene, nodes), units.up, units.metres)
+        skins = run(read_skins(scene, nodes))
+        anatomy = find_anatomy(nodes, sampled, skins, units.up, units.metres)
 
     names = [nodes.names[node] for node in anatomy.nodes]
     parents = {

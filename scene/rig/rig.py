@@ -61,7 +61,7 @@ def read_rig(
     nodes, units, view_layer = keying.nodes, Units.of(scene), visibility.view_layer_of(scene)
     with sampling.playhead_kept(scene):
         sampling.go_to(scene, first_frame)
-        skin = read_skins(scene, nodes)
+        skin = yield from read_skins(scene, nodes)
     yield
     anatomy = find_anatomy(nodes, sampled, skin, units.up, units.metres)
     yield

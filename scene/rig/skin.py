@@ -1,6 +1,8 @@
 """The part of an object's meshes that belongs to each node."""
 
 import math
+from collections.abc import Generator
+from dataclasses import dataclass
 
 import numpy as np
 from bpy.types import ArmatureModifier, Mesh, Object, Scene
@@ -13,7 +15,7 @@ from ..selection import find_bone
 from .nodes import Nodes
 
 MOST_VERTICES = 20_000  # of one mesh; a finer one is thinned, which hardly changes a hull
-MOST_ENCLOSED = 100_000  # vertices of one mesh; a finer one is weighed by its hulls
+MOST_RIGID_VERTICES = 100_000  # of one that is not skinned; a finer one is weighed as its hull
 _SOLID = ("MESH", "CURVE", "SURFACE", "FONT", "META")
 Cuts = dict[int, list[tuple[int, Floats]]]  # for each node, a vertex and where its edge is cut
 
@@ -34,45 +36,69 @@ def skin_objects(scene: Scene, obj: Object) -> dict[Object, str | None]:
     return rendered or {other: own for other, own in found.items() if own is None or other == obj}
 
 
-def read_skins(scene: Scene, nodes: Nodes) -> dict[int, Skin]:
-    """Return each node's skin in the world, in the pose that the scene is in."""
+@dataclass(frozen=True)
+class _Surface:
+    """One evaluated mesh, in the world."""
+
+    points: Floats
+    triangles: Ints | None  # None if it is too fine for its inside to be weighed
+    owner: Ints  # the node of each point
+    cuts: Cuts
+
+
+def read_skins(scene: Scene, nodes: Nodes) -> Generator[None, None, dict[int, Skin]]:
+    """Return each node's skin in the world, in the pose that the scene is in at the start."""
     view_layer = visibility.view_layer_of(scene)
     view_layer.update()
     depsgraph = view_layer.depsgraph
     assert depsgraph is not None
+    surfaces = [
+        surface
+        for other, carrier in skin_objects(scene, nodes.obj).items()
+        if (surface := _surface(other.evaluated_get(depsgraph), carrier, nodes))
+    ]
     skins: dict[int, Skin] = {}
-    for other, carrier in skin_objects(scene, nodes.obj).items():
-        evaluated = other.evaluated_get(depsgraph)
-        mesh = evaluated.to_mesh()
-        if mesh is not None and mesh.vertices:
-            local = np.empty(3 * len(mesh.vertices), dtype=np.float32)
-            mesh.vertices.foreach_get("co", local)
-            points = transformed(np.array(evaluated.matrix_world), local.reshape(-1, 3))
-            if carrier is None:
-                owner, cuts = _by_weight(other, mesh, points, nodes)
-            else:
-                owner, cuts = np.full(len(points), nodes.index[carrier]), {}
-            for node, skin in _shared_out(mesh, points, owner, cuts).items():
-                if node or carrier is not None:
-                    skins[node] = skins[node] + skin if node in skins else skin
-        evaluated.to_mesh_clear()
+    for surface in surfaces:
+        yield
+        for node, skin in _shared_out(surface).items():
+            if node or len(nodes) == 1:  # on a rig, node 0 has what no bone deforms
+                skins[node] = skins[node] + skin if node in skins else skin
     return skins
 
 
-def _shared_out(mesh: Mesh, points: Floats, owner: Ints, cuts: Cuts) -> dict[int, Skin]:
-    """Return the skin of each node that owns a point of the mesh."""
+def _surface(evaluated: Object, carrier: str | None, nodes: Nodes) -> _Surface | None:
+    try:
+        mesh = evaluated.to_mesh()
+        if mesh is None or not mesh.vertices:
+            return None
+        local = np.empty(3 * len(mesh.vertices), dtype=np.float32)
+        mesh.vertices.foreach_get("co", local)
+        points = transformed(np.array(evaluated.matrix_world), local.reshape(-1, 3))
+        triangles = None
+        if len(points) <= (MOST_VERTICES if carrier is None else MOST_RIGID_VERTICES):
+            corners = np.empty(3 * len(mesh.loop_triangles), dtype=np.int32)
+            mesh.loop_triangles.foreach_get("vertices", corners)
+            triangles = corners.reshape(-1, 3)
+        if carrier is None:
+            return _Surface(points, triangles, *_by_weight(evaluated, mesh, points, nodes))
+        return _Surface(points, triangles, np.full(len(points), nodes.index[carrier]), {})
+    finally:
+        evaluated.to_mesh_clear()
+
+
+def _shared_out(surface: _Surface) -> dict[int, Skin]:
+    """Return the skin of each node that owns a point of a mesh."""
+    points, owner, cuts = surface.points, surface.owner, surface.cuts
     valid = np.isfinite(points).all(1)
     enclosed, accounted = np.zeros((owner.max() + 1, 4, 4)), np.zeros(len(points), dtype=bool)
-    if valid.all() and len(points) <= MOST_ENCLOSED and len(mesh.loop_triangles):
-        triangles = np.empty(3 * len(mesh.loop_triangles), dtype=np.int32)
-        mesh.loop_triangles.foreach_get("vertices", triangles)
-        enclosed, accounted = enclosed_moments(points, triangles.reshape(-1, 3), owner)
+    if valid.all() and surface.triangles is not None:
+        enclosed, accounted = enclosed_moments(points, surface.triangles, owner)
     skins = {}
     for node in np.unique(owner[valid]).tolist():
         mine = valid & (owner == node)
         own = [(index, cut) for index, cut in cuts.get(node, ()) if np.isfinite(cut).all()]
         places = np.vstack([points[mine], *(cut for _, cut in own)])
-        unsure = ~accounted[[*np.flatnonzero(mine), *(index for index, _ in own)]]
+        unsure = ~np.r_[accounted[mine], accounted[[index for index, _ in own]]]
         skins[node] = Skin(places, enclosed[node], places[unsure])
     return skins
 
