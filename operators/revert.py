@@ -19,12 +19,15 @@ class SPACETIME_OT_revert(SpacetimeOperator):
         obj = active_object(context)
         if not wiggle.has_modifiers(obj):
             obj = animated_object(obj)
+        had_settings = obj.is_property_set("spacetime")
         require_editable(obj)
         with pose.unkeyed_pose_kept(context.scene):
             wiggle.remove_all(obj)
             edited = [results.revert(member) for member in held_objects.together(obj)]
         for kept in filter(None, edited):
             self.report({"INFO"}, f'Your edits of the result are kept in the action "{kept}"')
+        if not had_settings:  # reading them has made them, and exporters would write them out
+            obj.property_unset("spacetime")
         context.view_layer.update()
 
 

@@ -101,7 +101,7 @@ def _do_all(
         try:
             with takes.playing(shot, take):
                 if isinstance(task, Wiggle):
-                    report = wiggle.wiggle(take.owner, task)
+                    report = wiggle.wiggle(take.owner, task, keep_length=True)
                 elif isinstance(task, Check):
                     report = optimize.check(take.owner, task, tell)
                 else:

@@ -27,7 +27,7 @@ INNER_LAYERS = {
         "formulas cleanup",
     ],
     "scene": [
-        "discovery selection shapes",
+        "discovery selection shapes units",
         "animation",
         "settings",
         "rig wiggle music",
@@ -41,7 +41,7 @@ PREPOSITIONS = (
     "Without"
 )
 BLENDER_MODULES = {"bpy", "bpy_extras", "bmesh", "mathutils", "gpu", "gpu_extras", "blf"}
-BLENDER_MODULES |= {"addon_utils", "io_scene_fbx"}
+BLENDER_MODULES |= {"addon_utils", "bl_operators", "io_scene_fbx"}
 FILES = [
     file.relative_to(ROOT)
     for path in shipped_code()

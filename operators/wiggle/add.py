@@ -1,17 +1,18 @@
 """Operators that add wiggle modifiers, and Apply."""
 
+from collections.abc import Callable
 from math import isfinite, pi, radians
 from typing import Any
 
-from bpy.props import EnumProperty, FloatProperty, IntProperty, StringProperty
+import bpy
+from bpy.props import BoolProperty, EnumProperty, FloatProperty, IntProperty, StringProperty
 
 from ...scene import selection
 from ...scene.animation import timing
-from ...scene.settings.wiggle import MAX_DAMPING, MAX_FREQUENCY
-from ...scene.wiggle.channels.datablocks import modifiers_of, owners_of
+from ...scene.settings.wiggle import RADIUS, TOLERANCE, WiggleModifier
+from ...scene.wiggle.channels.datablocks import modifiers_of, owners_of, stack_of
 from ...scene.wiggle.channels.properties import Channel
-from ...scene.wiggle.editing import adding, choosing, learning, stack
-from ...scene.wiggle.nla import tracks
+from ...scene.wiggle.editing import adding, choosing, given, learning, stack
 from ...solver.errors import InputError
 from ..base import active_object
 from .base import WiggleOperator
@@ -35,15 +36,23 @@ def _damping(default: float) -> Any:
     )
 
 
-def given_spring(operator: Any) -> dict[str, Any]:
-    """Return the spring settings that the caller gave. Blender would clamp bad ones in silence."""
-    found = {}
-    for name, most in (("frequency", MAX_FREQUENCY), ("damping", MAX_DAMPING)):
-        if operator.properties.is_property_set(name):
-            found[name] = getattr(operator, name)
-            if not (isfinite(found[name]) and 0 <= found[name] <= most):
-                raise InputError(f"The {name} must be from 0 to {most:g}, not {found[name]:g}")
-    return found
+def _like_the_modifiers(kind: Any, name: str, **options: Any) -> Any:
+    """Declare an argument that is labelled as the modifier's setting of that name."""
+    declared = WiggleModifier.__annotations__[name].keywords
+    shared = ("name", "description", "items", "soft_max")
+    return _optional(kind, **{key: declared[key] for key in shared if key in declared}, **options)
+
+
+def _names_of(blocks: str) -> Callable[..., list[str]]:
+    """Return the search function of an argument that names a data-block."""
+    return lambda _operator, _context, _text: getattr(bpy.data, blocks).keys()
+
+
+def _given(operator: Any, *names: str) -> dict[str, Any]:
+    """Return the spring, and those of the other settings, that the caller gave."""
+    is_set = operator.properties.is_property_set
+    names = ("frequency", "damping", *names)
+    return given.checked({name: getattr(operator, name) for name in names if is_set(name)})
 
 
 def _selected_bones(obj: Any) -> list[Any]:
@@ -85,7 +94,7 @@ class SPACETIME_OT_add_wiggle(WiggleOperator):
     damping: _damping(0.25)
 
     def run(self, context: Any) -> None:
-        settings = given_spring(self)
+        settings = _given(self)
         if self.data_path:
             curves = choosing.named_curves(active_object(context), self.data_path, self.index)
             channels = dict.fromkeys(adding.channel_of(f, owner) for owner, f in curves)
@@ -113,10 +122,20 @@ class SPACETIME_OT_follow_through(WiggleOperator):
 
     frequency: _frequency(1.5)
     damping: _damping(0.25)
+    gravity: _like_the_modifiers(FloatProperty, "gravity", soft_min=0)
+    wind: _like_the_modifiers(FloatProperty, "wind", soft_min=0)
+    colliders: _like_the_modifiers(StringProperty, "colliders", search=_names_of("collections"))
+    body: _like_the_modifiers(BoolProperty, "body")
+    radius: _like_the_modifiers(FloatProperty, "radius", default=RADIUS, soft_min=0)
+    friction: _like_the_modifiers(FloatProperty, "friction", default=0.3, soft_min=0)
+    link: _like_the_modifiers(BoolProperty, "link")
+    reference: _like_the_modifiers(StringProperty, "reference", search=_names_of("objects"))
+    pins: _like_the_modifiers(EnumProperty, "pins", default="POSES")
+    loop: _like_the_modifiers(EnumProperty, "loop")
 
     def run(self, context: Any) -> None:
-        obj = active_object(context)
-        for warning in adding.add_follow_through(obj, _selected_bones(obj), given_spring(self)):
+        obj, settings = active_object(context), _given(self, *self.__annotations__)
+        for warning in adding.add_follow_through(obj, _selected_bones(obj), settings):
             self.report({"WARNING"}, warning)
 
 
@@ -149,7 +168,7 @@ class SPACETIME_OT_overlap(WiggleOperator):
     damping: _damping(0.12)
 
     def run(self, context: Any) -> None:
-        spring = {"frequency": self.frequency, "damping": self.damping} | given_spring(self)
+        spring = {"frequency": self.frequency, "damping": self.damping} | _given(self)
         if not (isfinite(self.amplitude) and isfinite(self.lag)):
             raise InputError("Amplitude and lag must be finite numbers")
         obj = context.view_layer.objects.active
@@ -213,15 +232,28 @@ class SPACETIME_OT_apply(WiggleOperator):
     bl_idname = "spacetime.apply"
     bl_label = "Apply Wiggle"
 
+    few_keys: _optional(
+        BoolProperty, name="Few Keys", description="Write only the keys that the motion needs"
+    )
+    tolerance: _optional(
+        FloatProperty,
+        name="Tolerance",
+        description="How far from the live motion Few Keys may be, in metres",
+        default=TOLERANCE,
+        precision=4,
+    )
+
     def run(self, context: Any) -> None:
         pressed = getattr(context, "spacetime_modifier", None)
         owners = [pressed.id_data] if pressed else owners_of(active_object(context))
         if not owners:
             raise InputError(f"{active_object(context).name} has no live modifier. Add one first")
-        for owner in owners:
-            tracks.check(owner)
-        for owner in owners:
-            stack.apply(owner)
+        for name in ("few_keys", "tolerance"):
+            if not self.properties.is_property_set(name):
+                setattr(self, name, getattr(stack_of(owners[0]), name))
+        stack.apply(owners, self.tolerance if self.few_keys else None)
+        if muted := [modifier.name for owner in owners for modifier in modifiers_of(owner)]:
+            self.report({"INFO"}, f"Muted, and so neither applied nor removed: {', '.join(muted)}")
 
 
 CLASSES = (

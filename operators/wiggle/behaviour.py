@@ -40,14 +40,30 @@ def _mark_selected(modifier: WiggleModifier, pinned: bool, weight: float | None 
         choosing.mark_keys(each, choosing.chosen_keys(each), pinned, weight)
 
 
+def _is_pinned(modifier: WiggleModifier) -> bool:
+    return _key_state(modifier)[0]
+
+
+def _set_pinned(modifier: WiggleModifier, pinned: bool) -> None:
+    _mark_selected(modifier, pinned)
+
+
+def _weight(modifier: WiggleModifier) -> float:
+    return _key_state(modifier)[1]
+
+
+def _set_weight(modifier: WiggleModifier, weight: float) -> None:
+    _mark_selected(modifier, True, weight)
+
+
 def register() -> None:
     modifier: Any = WiggleModifier
     modifier.key_pinned = BoolProperty(
         name="Pinned",
         description="The curve passes through the selected keys",
         options=set(),
-        get=lambda self: _key_state(self)[0],
-        set=lambda self, value: _mark_selected(self, value),
+        get=_is_pinned,
+        set=_set_pinned,
     )
     modifier.key_weight = FloatProperty(
         name="Tangent",
@@ -56,8 +72,8 @@ def register() -> None:
         max=1,
         subtype="FACTOR",
         options=set(),
-        get=lambda self: _key_state(self)[1],
-        set=lambda self, value: _mark_selected(self, True, value),
+        get=_weight,
+        set=_set_weight,
     )
     setting_listeners.append(_share_setting)
     handlers.start()

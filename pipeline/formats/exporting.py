@@ -21,7 +21,8 @@ def apply_modifiers() -> None:
     """Apply live modifiers, which exporters would split or double."""
     for owner in [owner for owner in everything() if len(modifiers_of(owner))]:
         if not owner.library:
-            stack.apply(owner)
+            stack.apply([owner], keep_length=True)
+            stack.remove(owner, list(range(len(modifiers_of(owner)))))  # those that are muted
     if bpy.context.mode != "OBJECT":
         bpy.ops.object.mode_set(mode="OBJECT")
 

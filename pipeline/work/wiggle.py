@@ -1,6 +1,7 @@
 """The wiggle task: which takes it is for, and adding and applying its modifiers."""
 
 import re
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -9,11 +10,9 @@ from bpy.types import ID, Object
 
 from ...scene.animation import pose
 from ...scene.optimize import results
-from ...scene.settings.wiggle import MAX_DAMPING, MAX_FREQUENCY
 from ...scene.wiggle import has_modifiers
 from ...scene.wiggle.channels.datablocks import modifiers_of, owners_of
-from ...scene.wiggle.editing import adding, choosing, stack
-from ...scene.wiggle.nla import tracks
+from ...scene.wiggle.editing import adding, choosing, given, stack
 from ...solver.errors import InputError
 from ..names import matching
 from ..options import Selection
@@ -21,8 +20,8 @@ from ..outcomes import Report
 from ..selecting import select_takes
 from ..shot import Shot
 from ..takes import Take
-from ..tasks import Wiggle
-from .settings import undone_on_failure, within
+from ..tasks.wiggle import CHAIN_SETTINGS, SPRING_SETTINGS, Wiggle
+from .settings import undone_on_failure
 
 _INDEXED = re.compile(r"(.*)\[(\d+)\]")
 
@@ -58,50 +57,51 @@ def takes_for(shot: Shot, task: Wiggle, selection: Selection) -> list[Take]:
     return chosen
 
 
-def wiggle(obj: Object, task: Wiggle) -> Report:
-    """Add the task's modifiers to the object and, unless they are to stay live, apply all."""
+def wiggle(obj: Object, task: Wiggle, keep_length: bool = False) -> Report:
+    """Add the task's modifiers to the object and, unless they are to stay live, apply all.
+
+    With `keep_length`, the action does not grow past the scene's range to let the springs ring out.
+    """
     scene = bpy.context.scene
     assert scene is not None
-    with pose.unkeyed_pose_kept(scene):
-        warnings = _add(obj, task)
+    with pose.unkeyed_pose_kept(scene), undone_on_failure() as undo:
+        warnings = _add(obj, task, undo)
         figures = {"modifiers": sum(len(modifiers_of(owner)) for owner in owners_of(obj))}
         if not task.live:
-            _apply(obj)
+            stack.apply(owners_of(obj), task.few_keys, keep_length)
     source = results.source_and_result(obj)[0]
     return Report(obj.name, source.name if source else "", warnings=warnings, figures=figures)
 
 
-def _add(obj: Object, task: Wiggle) -> list[str]:
-    """Add the task's modifiers, and return their warnings."""
-    spring = {}
-    for name, most in (("frequency", MAX_FREQUENCY), ("damping", MAX_DAMPING)):
-        if (value := getattr(task, name)) is not None:
-            spring[name] = within(name, value, 0, most)
+def _add(obj: Object, task: Wiggle, undo: ExitStack) -> list[str]:
+    """Add the task's modifiers, and return their warnings. `undo` takes them out again."""
+    spring, chain = (
+        given.checked({name: getattr(task, name) for name in names})
+        for names in (SPRING_SETTINGS, CHAIN_SETTINGS)
+    )
     if not (task.bones or task.curves or owners_of(obj)):
         raise InputError(f'"{obj.name}" has no wiggle modifier. Name bones or curves to wiggle')
     if spring and not (task.bones or task.curves):
-        raise InputError("Frequency and damping are for new modifiers. Name bones or curves too")
+        raise InputError(f"The {', '.join(spring)} is for new modifiers. Name bones or curves too")
+    if chain and not task.bones:
+        raise InputError(f"The {', '.join(chain)} is for follow-through. Name bones too")
+    if task.live and task.few_keys is not None:
+        raise InputError("Few keys are for applied modifiers. Leave out one or the other")
     bones = matching(task.bones, _bone_names(obj), "bone")
     channels: dict[ID, dict[Any, None]] = {}
     for curve in task.curves:
         for owner, fcurve in choosing.named_curves(obj, *_path_and_index(curve)):
             channels.setdefault(owner, {})[adding.channel_of(fcurve, owner)] = None
     warnings = []
-    with undone_on_failure() as undo:
-        for owner, own in channels.items():
-            undo.callback(_remove_from, owner, len(modifiers_of(owner)))
-            warnings += adding.add_wiggles(owner, list(own), spring)
-        if bones and obj.pose:
-            warnings += adding.add_follow_through(obj, [obj.pose.bones[b] for b in bones], spring)
+    for owner in dict.fromkeys([*channels, obj]):
+        undo.callback(_remove_from, owner, len(modifiers_of(owner)))
+    for owner, own in channels.items():
+        warnings += adding.add_wiggles(owner, list(own), spring)
+    if bones and obj.pose:
+        warnings += adding.add_follow_through(
+            obj, [obj.pose.bones[b] for b in bones], spring | chain
+        )
     return warnings
-
-
-def _apply(obj: Object) -> None:
-    owners = owners_of(obj)
-    for owner in owners:
-        tracks.check(owner)
-    for owner in owners:
-        stack.apply(owner)
 
 
 def _remove_from(owner: ID, first: int) -> None:

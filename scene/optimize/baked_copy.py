@@ -14,7 +14,7 @@ from ..animation import actions, keys, pose, sampling
 from ..rig.anatomy import find_anatomy
 from ..rig.nodes import sample
 from ..rig.skin import read_skins
-from ..rig.units import Units
+from ..units import Units
 from . import formulas_stored
 from .inputs import read_inputs
 from .job import Job, run

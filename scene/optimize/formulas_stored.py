@@ -10,12 +10,12 @@ from ...solver.errors import InputError
 from ...solver.formulas.formula import Formula
 from ...solver.formulas.syntax import FormulaError, parse
 from ..animation import versions
-from ..rig.units import Units
 from ..selection import active_bone, pose_bones
 from ..settings.access import (
     formula_settings,
 )
 from ..settings.formulas import SpacetimeFormula
+from ..units import Units
 from . import renames, results
 
 MOST_FORMULAS = 100

@@ -14,6 +14,8 @@ from ..settings.access import bone_settings, formula_settings, object_settings
 
 def follow_renamed_bones(obj: Object) -> None:
     """Put the new names of renamed bones into the tags and formulas, and mark the bones named."""
+    if not (obj.is_property_set("spacetime") or obj.is_property_set("spacetime_formulas")):
+        return  # reading the settings would store them, and exporters would write them out
     tags, formulas = object_settings(obj).tags, formula_settings(obj).formulas
     if not obj.pose or not (tags or formulas) or not _is_writable(obj):
         return

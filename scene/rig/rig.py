@@ -7,6 +7,7 @@ from bpy.types import Scene
 
 from ...solver.planning.tags import Muscle
 from ..animation import sampling, visibility
+from ..units import Units
 from .anatomy import find_anatomy
 from .controls import find_controls
 from .editable import Editable
@@ -15,7 +16,6 @@ from .keying import KeyedProperty, Keying
 from .nodes import Sampled
 from .settings import BoneSettings, read_bone_settings
 from .skin import read_skins
-from .units import Units
 
 
 @dataclass(frozen=True)

@@ -24,6 +24,10 @@ from ..animation.versions import FORMAT_VERSION
 STACK = "spacetime_wiggle"
 MAX_FREQUENCY = 30.0
 MAX_DAMPING = 10.0
+MAX_SHARE = 100.0  # of the scene's gravity or wind
+RADIUS = 0.02  # metres, of a new chain
+TOLERANCE = 0.002  # metres, of Few Keys
+PRESET_FOLDER = "spacetime_motion/wiggle"  # of the animator's own, among Blender's
 PRESETS = {  # label, frequency, damping
     "SPLINE": ("Plain Spline", 0.0, 0.25),
     "HEAVY": ("Heavy", 1.0, 0.45),
@@ -61,7 +65,8 @@ def _setting(kind: Any, identifier: str, animatable: bool = False, **options: An
 
 def _curve_paths(modifier: "WiggleModifier", _context: Context, _text: str) -> list[str]:
     """Return the data paths that could be the modifier's equilibrium."""
-    fcurves = actions.active_fcurves(modifier.rest_object or modifier.id_data)
+    owner: Any = modifier.rest_object or modifier.id_data
+    fcurves = actions.active_fcurves(owner)
     return sorted({f.data_path for f in fcurves if not f.data_path.startswith(STACK)})
 
 
@@ -131,7 +136,10 @@ class WiggleModifier(bpy.types.PropertyGroup):
     marks: _stored(CollectionProperty, type=WiggleMark)
     modes: _stored(CollectionProperty, type=WiggleMode)
     created: _stored(CollectionProperty, type=WiggleCreated)
-    problem: _stored(StringProperty)
+    problem: _stored(StringProperty)  # why it has no result
+    warning: _stored(StringProperty)  # what its result could not keep
+    removed: _stored(BoolProperty)  # an override cannot delete the modifiers of its library
+    shot: _stored(FloatVectorProperty, size=2)  # the scene's range when it was added
 
     # fmt: off
     mute: _setting(BoolProperty, "mute", name="Mute", description="Play without this modifier")
@@ -210,6 +218,56 @@ class WiggleModifier(bpy.types.PropertyGroup):
         FloatProperty, "angle_limit", name="Angle Limit", default=radians(60), min=0, max=pi,
         subtype="ANGLE", description="No joint swings further than this from its animation",
     )
+    jiggle_limit: _setting(
+        FloatProperty, "jiggle_limit", name="Distance Limit", min=0, max=1000, soft_max=0.5, step=1,
+        subtype="DISTANCE", description="No bone jiggles further than this. 0 is its own length",
+    )
+    gravity: _setting(
+        FloatProperty, "gravity", name="Gravity", min=0, max=MAX_SHARE, soft_max=1,
+        subtype="FACTOR", description="Share of the scene's gravity that the chain hangs in",
+    )
+    wind: _setting(
+        FloatProperty, "wind", name="Wind", min=0, max=MAX_SHARE, soft_max=1, subtype="FACTOR",
+        description="Share of the scene's Wind and Turbulence force fields that blows on the chain",
+    )
+    colliders: _own(
+        PointerProperty, type=bpy.types.Collection, name="Colliders",
+        description="The chain stays out of the meshes in this collection",
+    )
+    body: _setting(
+        BoolProperty, "body", name="Body",
+        description="The chain stays out of the rig's own skin, as capsules fitted around it",
+    )
+    radius: _setting(
+        FloatProperty, "radius", name="Radius", default=RADIUS, min=0, max=1000, soft_min=0.005,
+        soft_max=0.3, step=1, subtype="DISTANCE",
+        description="How far the bones keep from what they collide with",
+    )
+    friction: _setting(
+        FloatProperty, "friction", name="Friction", default=0.3, min=0, max=2, soft_max=1,
+        subtype="FACTOR", description="0 slides freely. 1 holds on a slope of 45°",
+    )
+    link: _setting(
+        BoolProperty, "link", name="Link Chains",
+        description="Hold neighbouring chains together, as in a skirt or a cape",
+    )
+    link_stretch: _setting(
+        FloatProperty, "link_stretch", name="Stretch", default=0.25, min=0, max=10, soft_max=1,
+        subtype="FACTOR", description="How much further apart than in the animation they may get",
+    )
+    reference: _own(
+        PointerProperty, type=bpy.types.Object, name="Reference",
+        description="Swing only with motion relative to this object, such as a vehicle",
+    )
+    reset: _setting(EnumProperty, "reset", name="Reset At", items=[
+        ("JUMPS", "Jumps", "Start afresh where the rig jumps to a new place, as on a stepped key"),
+        ("CAMERAS", "Jumps and Cameras", "Start afresh at markers that switch the camera, too"),
+        ("NEVER", "Never", "Let a jump whip the chain"),
+    ])
+    over_constraints: _setting(
+        BoolProperty, "over_constraints", name="Over Constraints",
+        description="Swing bones that IK or a constraint poses, on top of that pose",
+    )
     # fmt: on
 
 
@@ -230,6 +288,16 @@ class WiggleStack(bpy.types.PropertyGroup):
     active_index: _stored(IntProperty, name="Modifier")
     saved: _stored(PointerProperty, type=WiggleSaved)
     made_action: _stored(BoolProperty)
+    scene_name: _stored(StringProperty)  # not a pointer, which would link the scene with the rig
+    few_keys: _stored(
+        BoolProperty,
+        name="Few Keys",
+        description="Apply writes only the keys that the motion needs",
+    )
+    tolerance: _stored(
+        FloatProperty, name="Tolerance", default=TOLERANCE, min=1e-6, max=100, soft_max=0.02,
+        step=0.1, precision=4, description="Metres that Few Keys may be from the live motion",
+    )  # fmt: skip
     problem: _stored(StringProperty)
 
 

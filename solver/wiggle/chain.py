@@ -8,12 +8,14 @@ Springs in series would multiply each other's resonance, and a long chain would 
 bound. Here the look depends neither on the number of bones nor on their size.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from .. import rotations
 from ..arrays import Floats, Ints, Mask
+from .cuts import shots
 from .keys import Keys
 from .spline import meet_keys, sample_slopes, solve, speed_changes, steady_acceleration
 from .spring import Spring, end_speeds
@@ -33,31 +35,96 @@ class Chain:
     to_world: Floats  # (samples, bones, 4, 4) with no follow-through
     swings: Mask  # (bones, 3) axes that may turn
     slides: Mask  # (bones, 3) axes that may move
+    inherits: Mask  # (bones,) whether each turns with its parent
+    rest: Floats  # (bones, 4, 4) to the world, in the rest pose
+
+    @cached_property
+    def axes(self) -> Floats:
+        """The bones' axes in the world, without scale and shear, (samples, bones, 3, 3)."""
+        return _orthonormal(self.to_world[..., :3, :3])
+
+    @cached_property
+    def scaled_lever(self) -> Floats:
+        """Each lever in world units, at the bone's usual scale."""
+        some = self.to_world[:: len(self.to_world) // 64 + 1, :, :3, :3]
+        return self.lever * np.median(np.linalg.norm(some, axis=-2), axis=0)
+
+    @cached_property
+    def length(self) -> Floats:
+        """The length of each lever, in world units."""
+        return np.maximum(np.linalg.norm(self.scaled_lever, axis=-1), 1e-12)
+
+    @cached_property
+    def reach(self) -> float:
+        """The length of the longest path from a root to a tip."""
+        return float(measure(self.parent, self.length)[2].max())
+
+    def ends(self, to_world: Floats) -> tuple[Floats, Floats]:
+        """Return the heads and the tips of the levers, for matrices (..., bones, 4, 4)."""
+        heads = to_world[..., :3, 3]
+        return heads, heads + np.einsum("...bij,bj->...bi", to_world[..., :3, :3], self.lever)
 
 
 @dataclass(frozen=True)
 class Follow:
+    """How the bones of a chain answer its motion."""
+
     spring: Spring
     lag: float  # cycles from base to tip
     strength: Floats  # (3,) about the bone's axes
     jiggle: float  # strength of the location offset
     angle_limit: float  # radians, at each joint
-    influence: Floats  # (samples,)
+    jiggle_limit: float = 0.0  # world units; with 0, the bone's length
 
 
 def follow_through(
-    times: Floats, chain: Chain, follow: Follow, pins: list[Keys], periodic: bool = False
+    times: Floats, chain: Chain, follow: Follow, pins: list[Keys], cuts: Mask, periodic: bool
 ) -> tuple[Floats, Floats]:
     """Return the bones' rotation vectors, and their shifts in world units.
 
     Both are (samples, bones, 3) in each bone's axes, and zero at the bone's `pins`, whose values
-    are ignored.
+    are ignored. The chain starts from rest after each interval in `cuts`.
     """
+    if not cuts.any():
+        return _swing(times, chain, follow, pins, periodic)
+    turns, shifts = np.zeros((2, len(times), len(chain.parent), 3))
+    parts = [(samples, times[samples], chain.to_world[samples]) for samples in shots(cuts)]
+    if periodic:  # the last shot runs on into the first, wherever the lap has taken the chain
+        lap = chain.to_world[-1] @ np.linalg.pinv(chain.to_world[0])
+        samples, when, to_world = parts.pop(0)
+        next_lap = samples[1:], when[1:] + times[-1] - times[0], lap @ to_world[1:]
+        joined = [np.concatenate(pair) for pair in zip(parts[-1], next_lap, strict=True)]
+        parts[-1] = joined[0], joined[1], joined[2]
+    omega, damping = follow.spring.per_interval(np.diff(times))
+    for samples, when, to_world in parts:
+        if len(samples) > 1:
+            intervals = samples[1:] - 1
+            spring = Spring(omega[intervals] / (2 * np.pi), damping[intervals])
+            own = [_pins_on(keys, samples, len(times)) for keys in pins]
+            turns[samples], shifts[samples] = _swing(
+                when, replace(chain, to_world=to_world), replace(follow, spring=spring), own, False
+            )
+    if periodic:
+        turns[0], shifts[0] = turns[-1], shifts[-1]
+    return turns, shifts
+
+
+def _pins_on(keys: Keys, samples: Ints, count: int) -> Keys:
+    """Return the pins that lie on some of `count` samples, numbered among those."""
+    weight = np.full(count, -1.0)
+    weight[np.asarray(keys.index, dtype=int)] = 0.0 if keys.weight is None else keys.weight
+    index = np.flatnonzero(weight[samples] >= 0)
+    held = None if keys.held is None else keys.held[samples[1:] - 1]
+    return Keys(index, weight=weight[samples][index], held=held)
+
+
+def _swing(
+    times: Floats, chain: Chain, follow: Follow, pins: list[Keys], periodic: bool
+) -> tuple[Floats, Floats]:
+    """Return what `follow_through` does, for motion with no cut."""
     steps = np.diff(times)
-    axes = _orthonormal(chain.to_world[..., :3, :3])
-    lever = chain.lever * np.median(np.linalg.norm(chain.to_world[..., :3, :3], axis=-2), axis=0)
-    length = np.maximum(np.linalg.norm(lever, axis=-1), 1e-12)
-    base, before, total = _measure(chain.parent, length)
+    axes, lever, length = chain.axes, chain.scaled_lever, chain.length
+    base, before, total = measure(chain.parent, length)
 
     heads = chain.to_world[..., :3, 3][:, base]
     velocity = np.diff(heads, axis=0) / steps[:, None, None]
@@ -79,8 +146,7 @@ def follow_through(
         motion = _delayed(times, follow.spring, late, both[:, : len(delay)], delay, periodic)
         motion = (motion if at_once is None else motion + both[:, len(delay) :]) * gain
         _pin(times, follow.spring, motion, pins, periodic)
-        motion = _compressed(motion, steps, 2 * np.pi * mean_frequency, limit, periodic)
-        return motion * follow.influence[:, None, None]
+        return _compressed(motion, steps, 2 * np.pi * mean_frequency, limit, periodic)
 
     share = part * (1 + _BEAM_GAIN * (1 - part))
     limit = np.minimum(follow.angle_limit, _MAX_BEND * share * max(follow.strength.max(), 1.0))
@@ -91,7 +157,10 @@ def follow_through(
     if not follow.jiggle or not chain.slides.any():
         return turns, np.zeros_like(turns)
     gain = part[:, None] * follow.jiggle * chain.slides
-    return turns, respond(shoves, None, gain, length * max(follow.jiggle, 1.0))
+    limit = length * max(follow.jiggle, 1.0)
+    if follow.jiggle_limit:
+        limit = np.full_like(length, follow.jiggle_limit)
+    return turns, respond(shoves, None, gain, limit)
 
 
 def _orthonormal(matrix: Floats) -> Floats:
@@ -108,7 +177,7 @@ def _orthonormal(matrix: Floats) -> Floats:
     return np.stack([x, y, unit(z - y * dot(z, y) - x * dot(z, x))], axis=-1)
 
 
-def _measure(parent: Ints, length: Floats) -> tuple[Ints, Floats, Floats]:
+def measure(parent: Ints, length: Floats) -> tuple[Ints, Floats, Floats]:
     """Return each bone's chain root, the length before it, and that of its longest path."""
     base, before, after = np.arange(len(parent)), np.zeros(len(parent)), length.copy()
     for bone, above in enumerate(parent):

@@ -8,7 +8,7 @@ frequency after the last key, and the imaginary part at a key is kept small.
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Complexes, Floats, Ints
 from .band import SymmetricBand, first_unknowns
 from .keys import Keys, columns, result_shape, steps_of
 from .spline import meet_keys, sample_slopes, solve
@@ -160,7 +160,7 @@ def _minimise(
     right = np.zeros((size, known.shape[1]))
     start, end = slice(None, -1), slice(1, None)
 
-    def add(rows: Ints, places: Ints, factor: Floats, used: Floats) -> None:
+    def add(rows: Ints, places: Ints, factor: Complexes, used: Floats) -> None:
         band.add_pair(rows, places, factor.real * used[0])
         band.add_pair(rows + 1, places, factor.imag * used[0])
         band.add_pair(rows, places + 1, -factor.imag * used[1])

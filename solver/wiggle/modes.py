@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Complexes, Floats
 from ..errors import InputError
 
 MIN_SAMPLES = 8
@@ -76,7 +76,7 @@ def learn(motion: Floats, rate: float, count: int) -> tuple[Floats, list[Mode]]:
     return mean, modes
 
 
-def analytic(signals: Floats) -> Floats:
+def analytic(signals: Floats) -> Complexes:
     """Return `signals + i Hilbert(signals)`, (samples, channels).
 
     The FFT would join the last sample to the first, so both ends are first continued by linear

@@ -119,3 +119,52 @@ def ringing(values, rate):
     a, b, _ = np.linalg.lstsq(basis, values[2:], rcond=None)[0]
     pole = np.log(np.roots([1, -a, -b]).astype(complex)[0]) * rate
     return abs(pole) / (2 * np.pi), -pole.real / abs(pole)
+
+
+def strand(count=5, along=(0, 1, 0), length=1.0, name="Rig", mode="QUATERNION"):
+    """A straight, selected chain that starts at the rig's origin."""
+    points = np.outer(np.linspace(0, length, count + 1), along)
+    bones = [
+        building.Bone(f"Link{k}", points[k], points[k + 1], f"Link{k - 1}" if k else "", mode)
+        for k in range(count)
+    ]
+    rig = building.add_armature(bpy.context, name, bones)
+    bpy.context.scene.frame_end = 60
+    selection.select_bones(rig, [bone.name for bone in bones])
+    return rig
+
+
+def joints(rig, frames):
+    """(frames, bones, 2, 3) heads and tails in the world."""
+    world = lambda: [[rig.matrix_world @ p for p in (b.head, b.tail)] for b in rig.pose.bones]  # noqa: E731
+    return play(world, frames)
+
+
+def tips(rig, frames):
+    return joints(rig, frames)[:, -1, 1]
+
+
+def along_bones(rig, frames):
+    """(frames, points, 3) close together on every bone."""
+    ends = joints(rig, frames)
+    share = np.linspace(0, 1, 21)[:, None, None, None]
+    points = ends[:, :, 0] * (1 - share) + ends[:, :, 1] * share
+    return points.transpose(1, 2, 0, 3).reshape(len(ends), -1, 3)
+
+
+def collider(shape, name="Collider"):
+    """A mesh in the collection "Colliders". The active object stays as it is."""
+    obj = building.add_mesh(bpy.context, name, [shape])
+    collection = bpy.data.collections.get("Colliders") or bpy.data.collections.new("Colliders")
+    collection.objects.link(obj)
+    return obj
+
+
+def box_distance(points, low, high):
+    """The signed distance of points from a box."""
+    beyond = np.maximum(np.subtract(low, points), np.subtract(points, high))
+    return np.linalg.norm(np.maximum(beyond, 0), axis=-1) + np.minimum(beyond.max(axis=-1), 0)
+
+
+def gap(one, other):
+    return float(np.linalg.norm(one - other, axis=-1).max())

@@ -5,7 +5,7 @@ from typing import Any
 import bpy
 
 from ...scene.animation import timing
-from ...scene.settings.wiggle import STACK
+from ...scene.settings.wiggle import PRESET_FOLDER, STACK
 from ...scene.wiggle.channels import targets
 from ...scene.wiggle.editing import adding, choosing
 from .. import text
@@ -29,13 +29,12 @@ def draw_modifier(layout: Any, context: Any, modifier: Any) -> None:
         row.label(
             text=modifier.name, icon_value=layout.enum_item_icon(modifier, "kind", modifier.kind)
         )
-    row.operator_menu_enum(
-        "spacetime.wiggle_preset", "preset", text="" if in_graph else "Preset", icon="PRESET"
-    )
+    row.menu("SPACETIME_MT_wiggle_presets", text="" if in_graph else "Preset", icon="PRESET")
     if in_graph:
         draw_mute(row, modifier)
     row.operator("spacetime.wiggle_remove", text="", icon="X")
-    for problem in (getattr(modifier.id_data, STACK).problem, modifier.problem):
+    stack = getattr(modifier.id_data, STACK)
+    for problem in (stack.problem, modifier.problem, "" if modifier.mute else modifier.warning):
         if problem:
             text.warning(layout, context, problem)
 
@@ -51,6 +50,12 @@ def draw_modifier(layout: Any, context: Any, modifier: Any) -> None:
         _draw_keys(body, context, modifier)
     if modifier.kind != "FOLLOW" and (body := _section(layout, "Spline")):
         _draw_spline(body, modifier)
+    row = layout.row(heading="Few Keys")
+    row.use_property_decorate = False
+    row.prop(stack, "few_keys", text="")
+    field = row.row()
+    field.active = stack.few_keys
+    field.prop(stack, "tolerance", text="")
     layout.operator("spacetime.apply", text="Apply All", icon="CHECKMARK")
     text.hint(layout, context, "Apply before exporting to glTF or FBX")
 
@@ -64,6 +69,8 @@ def _draw_follow(layout: Any, modifier: Any) -> None:
     column = layout.column(align=True)
     for name in ("lag", "angle_limit", "jiggle"):
         column.prop(modifier, name)
+    if modifier.jiggle:
+        column.prop(modifier, "jiggle_limit")
     column = layout.column(align=True)
     column.use_property_decorate = False
     for axis, name in enumerate(("Strength X", "Y", "Z")):
@@ -71,6 +78,28 @@ def _draw_follow(layout: Any, modifier: Any) -> None:
         row.prop(modifier, "strength", index=axis, text=name)
         icon = "LOCKED" if modifier.lock_axes[axis] else "UNLOCKED"
         row.prop(modifier, "lock_axes", index=axis, text="", icon=icon, emboss=False)
+    if body := _section(layout, "Forces and Collisions", closed=False):
+        _draw_surroundings(body, modifier)
+    if body := _section(layout, "Carrier"):
+        column = body.column()
+        for name in ("reference", "reset", "over_constraints"):
+            column.prop(modifier, name)
+
+
+def _draw_surroundings(layout: Any, modifier: Any) -> None:
+    layout.use_property_decorate = False
+    column = layout.column(align=True)
+    column.prop(modifier, "gravity")
+    column.prop(modifier, "wind")
+    layout.prop(modifier, "colliders")
+    layout.prop(modifier, "body")
+    column = layout.column(align=True)
+    column.active = bool(modifier.colliders or modifier.body)
+    column.prop(modifier, "radius")
+    column.prop(modifier, "friction")
+    layout.prop(modifier, "link")
+    if modifier.link:
+        layout.prop(modifier, "link_stretch")
 
 
 def _draw_driven(layout: Any, context: Any, modifier: Any) -> None:
@@ -147,6 +176,22 @@ class SPACETIME_UL_wiggle_modifiers(bpy.types.UIList):
         layout.prop(item, "name", text="", emboss=False, icon_value=icon)
         draw_mute(layout, item)
 
+    def filter_items(self, _context: Any, stack: Any, _name: Any) -> Any:  # type: ignore[override]
+        return [0 if m.removed else self.bitflag_filter_item for m in stack.modifiers], []
+
+
+class SPACETIME_MT_wiggle_presets(bpy.types.Menu):
+    bl_label = "Wiggle Presets"
+    preset_subdir = PRESET_FOLDER
+    preset_operator = "script.execute_preset"
+    preset_add_operator = "spacetime.wiggle_save_preset"
+
+    def draw(self, context: Any) -> None:
+        layout: Any = self.layout
+        layout.operator_enum("spacetime.wiggle_preset", "preset")
+        layout.separator()
+        self.draw_preset(context)
+
 
 class SPACETIME_UL_wiggle_channels(bpy.types.UIList):
     def draw_item(  # type: ignore[override]
@@ -170,4 +215,4 @@ class SPACETIME_UL_wiggle_channels(bpy.types.UIList):
         row.prop(item, "lag", text="")
 
 
-CLASSES = (SPACETIME_UL_wiggle_modifiers, SPACETIME_UL_wiggle_channels)
+CLASSES = (SPACETIME_MT_wiggle_presets, SPACETIME_UL_wiggle_modifiers, SPACETIME_UL_wiggle_channels)

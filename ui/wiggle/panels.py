@@ -83,7 +83,7 @@ class SPACETIME_MT_wiggle(bpy.types.Menu):
         layout.separator()
         layout.operator("spacetime.wiggle_keys", text="Pin Keys", icon="PINNED").pinned = True
         layout.operator("spacetime.wiggle_keys", text="Free Keys", icon="UNPINNED").pinned = False
-        layout.operator_menu_enum("spacetime.wiggle_preset", "preset", text="Preset")
+        layout.menu("SPACETIME_MT_wiggle_presets", text="Preset")
         layout.separator()
         for name in ("wiggle_mute", "wiggle_remove", "apply"):
             layout.operator(f"spacetime.{name}")

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from bpy.types import FCurve
 
 from ....solver.arrays import Floats, Ints
 from ....solver.errors import InputError
@@ -15,22 +16,20 @@ LINEAR = keys.enum("interpolation", "LINEAR")
 BEZIER = keys.enum("interpolation", "BEZIER")
 GENERATED = keys.enum("type", "GENERATED")
 
-_CACHE_VALUES = 4_000_000
-
 
 class SampleCache:
     """Holds samples by the digest of what they came from. It is emptied when it is full."""
 
-    def __init__(self) -> None:
+    def __init__(self, capacity: int) -> None:
         self._items: dict[Any, Any] = {}
-        self._size = 0
+        self._size, self._capacity = 0, capacity
 
     def get(self, name: Any) -> Any:
         return self._items.get(name)
 
     def put(self, name: Any, item: Any, size: int) -> None:
         """Keep an item that holds `size` numbers."""
-        if self._size + size > _CACHE_VALUES:
+        if self._size + size > self._capacity:
             self.clear()
         self._items[name] = item
         self._size += size
@@ -40,21 +39,25 @@ class SampleCache:
         self._size = 0
 
 
-cache = SampleCache()
+cache = SampleCache(4_000_000)
 
 
 class Curve:
     """The keys of an F-curve as arrays. Each column is read when it is first needed."""
 
-    def __init__(self, fcurve: Any) -> None:
-        self.fcurve = fcurve
-        self.points = keys.read_points(fcurve)
+    def __init__(self, fcurve: FCurve, delay: float = 0.0) -> None:
+        """Read a curve that plays `delay` frames after its keys, as in a strip that was moved."""
+        self.fcurve, self._delay = fcurve, delay
+        self.points = self._read("co")
         self.frames, self.values = self.points[:, 0], self.points[:, 1]
+
+    def _read(self, attribute: str) -> Floats:
+        points = keys.read_points(self.fcurve, attribute)
+        return points + np.array([self._delay, 0.0]) if self._delay else points
 
     @lazy
     def handles(self) -> tuple[Floats, Floats]:
-        left, right = (keys.read_points(self.fcurve, f"handle_{s}") for s in ("left", "right"))
-        return left, right
+        return self._read("handle_left"), self._read("handle_right")
 
     @lazy
     def interpolation(self) -> Ints:
@@ -70,7 +73,7 @@ class Curve:
 
     @lazy
     def digest(self) -> bytes:
-        return snapshots.curve_digest(self.fcurve)
+        return snapshots.curve_digest(self.fcurve) + np.float64(self._delay).tobytes()
 
     @lazy
     def is_flat(self) -> bool:
@@ -137,7 +140,7 @@ class Curve:
         if samples is None:
             cubics = self._cubics if len(frames) > 40 else None
             if cubics is None:
-                samples = keys.evaluate(self.fcurve, frames)
+                samples = keys.evaluate(self.fcurve, frames - self._delay)
             else:
                 segment = np.searchsorted(self.frames[1:-1], frames, side="right")
                 start, width, a, b, c, d = cubics.take(segment, axis=1)

@@ -4,9 +4,12 @@ from collections.abc import Iterator
 from typing import Any
 
 import bpy
-from bpy.types import Object
+from bpy.types import ID, Object, Scene
 
+from ...animation import timing, visibility
 from ...settings.wiggle import STACK
+
+Owner = Any  # an `ID` with animation data, for which Blender has no common type
 
 _COLLECTIONS = (
     "objects", "shape_keys", "cameras", "lights", "armatures", "meshes", "curves", "lattices",
@@ -20,7 +23,8 @@ def modifiers_of(owner: Any) -> Any:
     """Return a data-block's modifiers. Unlike `stack_of`, this never creates its stack."""
     if owner is None or not hasattr(bpy.types.ID, STACK) or not owner.is_property_set(STACK):
         return ()
-    return getattr(owner, STACK).modifiers
+    modifiers = getattr(owner, STACK).modifiers
+    return [m for m in modifiers if not m.removed] if owner.override_library else modifiers
 
 
 def stack_of(owner: Any) -> Any:
@@ -50,6 +54,35 @@ def objects_of(owner: Any) -> list[Object]:
     if isinstance(owner, Object):
         return [owner]
     return [obj for obj in bpy.data.objects if owner in parts_of(obj)]
+
+
+def scene_of(owner: ID) -> Scene:
+    """Return the scene whose rate and forces apply, whichever one is open.
+
+    That is the one in which the first modifier was added, or else the first that has the owner.
+    """
+    scenes = list(bpy.data.scenes)
+    if len(scenes) > 1:
+        scenes = [scene for obj in objects_of(owner) for scene in obj.users_scene] or scenes
+        home = getattr(owner, STACK).scene_name if owner.is_property_set(STACK) else ""
+        wanted = home or getattr(bpy.context.scene, "name", "")
+        return next((scene for scene in scenes if scene.name == wanted), scenes[0])
+    return scenes[0]
+
+
+def note_scene(owner: ID) -> None:
+    """Store the scene and its range where a modifier has none, so that later ones do not count."""
+    scene, stack = scene_of(owner), getattr(owner, STACK)
+    stack.scene_name = stack.scene_name or scene.name
+    for modifier in stack.modifiers:
+        if modifier.kind == "FOLLOW" and not any(modifier.shot):
+            modifier.shot = timing.scene_range(scene)
+
+
+def evaluated(obj: Object, scene: Scene) -> Object:
+    """Return an object as a scene last showed it, even if that scene is not the open one."""
+    depsgraph = visibility.view_layer_of(scene).depsgraph
+    return obj.evaluated_get(depsgraph) if depsgraph else obj
 
 
 def everything() -> Iterator[Any]:

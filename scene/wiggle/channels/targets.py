@@ -1,6 +1,9 @@
 """The channels that a modifier moves."""
 
+from contextlib import suppress
 from typing import Any
+
+from bpy.types import PoseBone
 
 from ....solver.errors import InputError
 from .properties import Channel, bone_part, transform_paths
@@ -19,10 +22,19 @@ def bone_of(owner: Any, entry: Any) -> Any:
         raise InputError(f"{entry.data_path} is gone. Remove it from the modifier") from None
 
 
+def bones_of(modifier: Any) -> list[PoseBone]:
+    """Return the bones of a follow-through. One that was deleted does not stop the rest."""
+    bones = []
+    for entry in filter(is_bone, modifier.channels):
+        with suppress(InputError):
+            bones.append(bone_of(modifier.id_data, entry))
+    return bones
+
+
 def targets(modifier: Any) -> list[Channel]:
     """Return the channels that a modifier moves."""
     found = []
-    for entry in modifier.channels:
+    for entry in (entry for entry in modifier.channels if entry.data_path):
         if not is_bone(entry):
             found.append((entry.data_path, entry.index))
             continue

@@ -3,24 +3,28 @@
 from typing import Any
 
 import numpy as np
+from bpy.types import Object, PoseBone
 
 from ....solver.errors import InputError
 from ...animation import actions, keys, timing
-from ...settings.wiggle import STACK
-from ..chains.motion import constraints_of, moved_by_ik
+from ...settings.wiggle import RADIUS, STACK, WiggleModifier
+from ...units import Units
+from ..chains import constrained
+from ..chains.scenery import Scenery
 from ..channels import targets
 from ..channels.curves import GENERATED, Curve
-from ..channels.datablocks import modifiers_of
+from ..channels.datablocks import modifiers_of, scene_of
 from ..channels.properties import Channel, Property, bone_part
 from ..live import updates
 from ..nla import tracks
 from ..nla.source import Source
 from . import bake, stack
 
+_NEW_FOLLOW = {"pins": "POSES", "frequency": 1.5, "over_constraints": True}
+_LENGTHS = ("radius", "jiggle_limit")
 DRIVEN = {"equilibrium": "CONSTANT", "spline": "COMPLEX", "pins": "POSES"}
 # A spring much faster than the move just follows it. This many cycles a move overshoots by a tenth.
 _CYCLES_PER_MOVE = 0.65
-_OVERRIDING = {"COPY_ROTATION", "COPY_TRANSFORMS", "DAMPED_TRACK", "TRACK_TO", "STRETCH_TO"}
 
 
 def channel_of(fcurve: Any, owner: Any) -> Channel:
@@ -62,7 +66,7 @@ def add_entry(modifier: Any, channel: Channel, amplitude: float = 1.0, lag: floa
 
 def add_wiggles(owner: Any, channels: list[Channel], settings: dict[str, Any]) -> list[str]:
     """Wiggle channels, and return warnings. One that has a wiggle already takes the settings."""
-    source, warnings = Source(owner, updates.scene_of(owner)), []
+    source, warnings = Source(owner, scene_of(owner)), []
     curves = [curve for channel in channels for curve in source.curves_of(channel)]
     for curve in curves:
         if not np.isfinite(curve.points).all():
@@ -94,33 +98,52 @@ def _suited_frequency(curves: list[Curve], rate: float) -> float:
 
 
 def add_follow_through(obj: Any, bones: list[Any], settings: dict[str, Any]) -> list[str]:
-    """Give bones follow-through, and return warnings. They leave any older modifier."""
+    """Give bones follow-through, and return warnings. They leave any older modifier.
+
+    Lengths among the settings are in metres, whatever the scene's unit.
+    """
+    metres = Units.of(scene_of(obj)).metres
+    settings = {name: v / metres if name in _LENGTHS else v for name, v in settings.items()}
     paths = [bone.path_from_id() for bone in bones]
     old = [m for m in modifiers_of(obj) if m.kind == "FOLLOW"]
     same = next((m for m in old if {e.data_path for e in m.channels} == set(paths)), None)
     with stack.adding(obj):
         modifier = same or stack.new(
-            obj, "FOLLOW", f"Follow {bones[0].name}", pins="POSES", frequency=1.5
+            obj, "FOLLOW", f"Follow {bones[0].name}", radius=RADIUS / metres, **_NEW_FOLLOW
         )
+        before = {name: getattr(modifier, name) for name in settings}
         for name, value in settings.items():
             setattr(modifier, name, value)
         for path in () if same else paths:
             add_entry(modifier, (path, -1))
+    if same and same.problem:
+        problem = same.problem
+        for name, value in before.items():
+            setattr(same, name, value)
+        updates.refresh(obj)
+        raise InputError(problem)
     if old and not same:
         _release(obj, paths)
-    solved = moved_by_ik(obj)
-    stuck = [
-        bone.name
-        for bone in bones
-        if bone.name in solved
-        or all(bone.lock_rotation)
-        or any(c.type in _OVERRIDING and c.influence == 1 for c in constraints_of(bone))
-    ]
-    if not stuck:
-        if all(fcurve.is_empty for fcurve in tracks.fcurves(obj)):
-            return ["Nothing moves these bones yet. They will follow once a parent is keyed"]
-        return []
-    return [f"A constraint or lock holds {', '.join(stuck[:5])}. Select the controls instead"]
+    return _follow_warnings(obj, bones, same or modifiers_of(obj)[-1])
+
+
+def _follow_warnings(obj: Object, bones: list[PoseBone], modifier: WiggleModifier) -> list[str]:
+    """Return why a follow-through may not do what the animator expects."""
+    source, warnings = Source(obj, scene_of(obj)), [modifier.warning] if modifier.warning else []
+    held = [] if modifier.over_constraints else constrained.held_bones(source, bones)
+    stuck = [bone.name for bone in bones if bone in held or np.array(bone.lock_rotation).all()]
+    scenery = Scenery(source, modifier)
+    if modifier.wind and not scenery.fields:
+        warnings.append("The scene has no Wind or Turbulence force field. Add one")
+    if modifier.colliders and not scenery.colliders:
+        warnings.append(f"The collection {modifier.colliders.name} has no mesh to collide with")
+    if modifier.gravity and not scenery.gravity(np.zeros(1)).any():
+        warnings.append("The scene has no gravity. Turn it on in the Scene properties")
+    if stuck:
+        warnings.append(f"A constraint or lock holds {', '.join(stuck[:5])}. Select the controls")
+    elif all(fcurve.is_empty for fcurve in tracks.fcurves(obj)):
+        warnings.append("Nothing moves these bones. Key a parent, or free their own keys")
+    return warnings
 
 
 def _release(obj: Any, paths: list[str]) -> None:
@@ -130,11 +153,18 @@ def _release(obj: Any, paths: list[str]) -> None:
         if modifier.kind == "FOLLOW":
             for i in reversed(range(len(modifier.channels))):
                 if modifier.channels[i].data_path in paths:
-                    modifier.channels.remove(i)
-            if not len(modifier.channels):
+                    _drop_entry(modifier, i)
+            if not any(entry.data_path for entry in modifier.channels):
                 emptied.append(number)
     stack.remove(obj, emptied)
     updates.refresh(obj)
+
+
+def _drop_entry(modifier: WiggleModifier, index: int) -> None:
+    try:
+        modifier.channels.remove(index)
+    except TypeError:  # an override has it from its library, and can only change it
+        modifier.channels[index].data_path = ""
 
 
 def add_overlap(
@@ -154,7 +184,7 @@ def add_overlap(
         modifier = stack.new(owner, "OVERLAP", name, **DRIVEN, **settings)
         for channel, axis, place in channels:
             add_entry(modifier, channel, amplitude, lag * place / places).axis = axis
-        scene = updates.scene_of(owner)
+        scene = scene_of(owner)
         key_swing(modifier, scene, timing.current_frame(scene))
     return modifier
 

@@ -7,22 +7,23 @@ import numpy as np
 from ....solver.arrays import Floats
 from ...animation import actions, sampling, timing
 from ...animation.timing import SAME_FRAME
-from ..channels.curves import Curve
+from ..channels.curves import GENERATED, Curve
 from ..channels.datablocks import everything, objects_of
 from ..channels.properties import Channel
 from ..channels.timeline import merged, whole_frames
 from ..nla import shown
 from ..nla.offsets import Offset
 from ..nla.source import Source
-from . import dense_keys
+from . import dense_keys, few_keys
 from .dense_keys import Grid
 
 Baked = dict[Channel, tuple[Grid, Floats]]  # with the samples at the grid's probes
 
 
-def read(source: Source) -> Baked:
+def read(source: Source, keep_length: bool = False) -> Baked:
     """Return the live result, which has to be read while the layer is still there."""
     strips = shown.read_strip(source)
+    span = _keyed_or_played(source) if keep_length else (-np.inf, np.inf)
     grids: dict[Any, Grid] = {}
     found: Baked = {}
     from_scene: dict[Channel, Grid] = {}
@@ -34,7 +35,7 @@ def read(source: Source) -> Baked:
             endless = source.needs_scene(path) or bool(old and old.modifiers)
             name = (offset.repeats, endless, *(a.tobytes() for a in (offset.frames, *alike)))
             if name not in grids:
-                grids[name] = _grid(source.scene, offset, old, endless)
+                grids[name] = _grid(source.scene, offset, old, endless, span)
             grid = grids[name]
             if source.needs_scene(path) and not source.is_layered:
                 from_scene[path, index] = grid
@@ -45,7 +46,7 @@ def read(source: Source) -> Baked:
     return found | _sample(source, from_scene)
 
 
-def write(owner: Any, baked: Baked) -> None:
+def write(owner: Any, baked: Baked, tolerance: float = 0.0) -> None:
     """Write a result into the owner's active action, which is copied first if others use it."""
     if not baked:
         return
@@ -53,9 +54,17 @@ def write(owner: Any, baked: Baked) -> None:
     if action and (action.library or is_shared(owner)):
         make_single_user(owner)
     action, slot = writable_action(owner)
+    allowed = (
+        few_keys.allowances(owner, {path for path, _ in baked}, tolerance) if tolerance else {}
+    )
+    poses: dict[str, list[float]] = {}  # a key on one component pins the whole property
+    for (path, _), (grid, _) in baked.items() if tolerance else ():
+        poses.setdefault(path, []).extend(grid.frames[grid.types != GENERATED])
     for (path, index), (grid, samples) in baked.items():
         fcurve = actions.ensure_fcurve(action, slot, path, index, actions.bone_of(path))
         dense_keys.write(fcurve, grid, samples)
+        if tolerance:
+            few_keys.thin(fcurve, allowed[path], np.array(poses[path], np.float32), grid.repeats)
     action.update_tag()
 
 
@@ -90,7 +99,16 @@ def writable_action(owner: Any) -> tuple[Any, Any]:
     return action, actions.slot_of(animation)
 
 
-def _grid(scene: Any, offset: Offset, old: Curve | None, endless: bool) -> Grid:
+def _keyed_or_played(source: Source) -> tuple[float, float]:
+    """Return the range of the scene, widened to that of the active action."""
+    action = source.owner.animation_data.action
+    first, last = action.curve_frame_range if action else (np.inf, -np.inf)
+    return min(first, source.scene_start), max(last, source.scene_end)
+
+
+def _grid(
+    scene: Any, offset: Offset, old: Curve | None, endless: bool, span: tuple[float, float]
+) -> Grid:
     """Return where a curve's new keys go. An `endless` source goes on moving beyond its keys."""
     keyed = old.frames if old is not None else np.zeros(0)
     frames = offset.frames
@@ -101,6 +119,8 @@ def _grid(scene: Any, offset: Offset, old: Curve | None, endless: bool) -> Grid:
         ends = [frames[0], frames[-1], *keyed[:1], *keyed[-1:]]
         ends += timing.scene_range(scene) if endless else ()
         frames = merged(whole_frames(min(ends), max(ends)), frames)
+        first = min(span[0], frames[-2])
+        frames = frames[(frames > first - 1) & (frames < max(span[1], frames[1]) + 1)]
     return Grid(merged(frames, keyed), offset.repeats, old)
 
 

@@ -11,9 +11,8 @@ from ...animation.timing import SAME_FRAME
 from ...settings.wiggle import STACK
 from ..channels import targets
 from ..channels.curves import Curve
-from ..channels.datablocks import everything, modifiers_of, owners_of, parts_of
+from ..channels.datablocks import everything, modifiers_of, owners_of, parts_of, scene_of
 from ..channels.properties import bone_part
-from ..live import updates
 from ..splines import pins
 
 _PREFIXES = ("", "data.shape_keys.", "data.", "active_material.node_tree.", "active_material.")
@@ -76,9 +75,15 @@ def modifiers_on(curves: list[tuple[Any, Any]]) -> list[Any]:
 
 def active_modifier(owner: Any) -> Any:
     """Return the modifier that is highlighted in the owner's list, if any is."""
-    modifiers = modifiers_of(owner)
-    index = getattr(owner, STACK).active_index if len(modifiers) else -1
-    return modifiers[index] if 0 <= index < len(modifiers) else None
+    if not len(modifiers_of(owner)):
+        return None
+    stack = getattr(owner, STACK)
+    active = (
+        stack.modifiers[stack.active_index]
+        if stack.active_index in range(len(stack.modifiers))
+        else None
+    )
+    return modifiers_of(owner)[0] if active and active.removed else active
 
 
 def chosen_modifiers(context: Any) -> list[Any]:
@@ -125,7 +130,7 @@ def chosen_keys(modifier: Any, frame: float | None = None) -> list[tuple[Any, fl
 
 def key_state(modifier: Any, fcurve: Any, frame: float) -> tuple[bool, float]:
     """Return whether a key is pinned, and its tangent weight."""
-    rate = timing.frame_rate(updates.scene_of(modifier.id_data))
+    rate = timing.frame_rate(scene_of(modifier.id_data))
     rule = "ALL" if fcurve.data_path.startswith(STACK) else ""
     found = pins.find(modifier, [Curve(fcurve)], rate, rule)
     weights = found.weights[found.frames == frame]

@@ -61,6 +61,9 @@ def write(fcurve: Any, grid: Grid, samples: Floats) -> None:
             needed = ~repeated | (grid.types != GENERATED)
             points, enums = points[:, needed], enums[:, needed]
 
+    elif not np.ptp(samples):
+        points, enums = points[:, :1], enums[:, :1]
+
     _clear(fcurve, grid.repeats)
     columns: dict[str, ArrayLike] = {"type": enums[0], "interpolation": enums[1]}
     if grid.curved:

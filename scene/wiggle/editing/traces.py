@@ -10,8 +10,7 @@ import numpy as np
 from ....solver.arrays import Floats
 from ....solver.errors import InputError
 from ..channels import targets
-from ..channels.datablocks import modifiers_of, registry
-from ..live import updates
+from ..channels.datablocks import modifiers_of, registry, scene_of
 from ..nla import shown
 from ..nla.source import Source
 from ..splines import curve_wiggle
@@ -36,7 +35,7 @@ def traces(visible: set[Any], first: float, last: float) -> list[Trace]:
     found: list[Trace] = []
     for owner in registry.owners():
         with suppress(InputError):
-            found += _of_owner(Source(owner, updates.scene_of(owner)), visible, frames)
+            found += _of_owner(Source(owner, scene_of(owner)), visible, frames)
     return found
 
 

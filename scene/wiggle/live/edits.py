@@ -12,7 +12,7 @@ import numpy as np
 
 from ....solver.arrays import Floats
 from ....solver.errors import InputError
-from ...animation import snapshots, timing
+from ...animation import keys, snapshots, timing
 from ...animation.timing import SAME_FRAME
 from ..channels import targets
 from ..channels.curves import Curve
@@ -22,8 +22,10 @@ from ..nla import tracks
 from ..nla.shown import differs, read_strip, shown
 from ..nla.source import Source
 from ..splines import pins
+from . import handover
 
 _MEMORY = "memory"
+_UNPOSED = 1e-3  # a key that is this near what an untouched bone would store was not posed
 _MOST_KEYED_AT_ONCE = 64  # more is a bake or a paste
 
 
@@ -42,6 +44,7 @@ def remember(source: Source) -> None:
         **snapshots.pack(_snapshot(source)),
     }
     tracks.action_of(source.owner)[_MEMORY] = json.dumps(memory)
+    handover.remember_strips(source.owner)
 
 
 def _snapshot(source: Source) -> snapshots.Snapshot:
@@ -59,7 +62,7 @@ def catch_up(source: Source) -> bool:
     names = snapshots.exact_renames(memory["paths"], paths)
     if names:
         rename(owner, names)
-    if memory["action"] not in ("", _action_name(owner)):
+    if handover.mute_baked(source) or memory["action"] not in ("", _action_name(owner)):
         return False
     before, now = snapshots.renamed(snapshots.unpack(memory), names), _snapshot(source)
     changed = snapshots.edits(before, now).keys() & now.keys()
@@ -108,7 +111,7 @@ def _keep_pose(source: Source, path: str, before: dict[Channel, Floats]) -> bool
     screen is told from a dragged one by the property already showing it.
     """
     fresh = {}
-    for index, curve in source.curves(path).items():
+    for index, curve in source.curves(path).items() if path in source.fcurves else ():
         old = set(map(tuple, before.get((path, index), np.zeros((0, 2))).tolist()))
         new = [frame for frame, value in curve.points.tolist() if (frame, value) not in old]
         if new and len(curve.frames) >= len(old):
@@ -130,6 +133,8 @@ def _keep_pose(source: Source, path: str, before: dict[Channel, Floats]) -> bool
         if on_screen is None:
             return False
         poses[on_screen] = source.prop(path).get()  # the same, but with no rounding
+        if len(frames) == 1 and _keep_swing_free(source, path, frames[0], before):
+            return True
     quaternion = source.prop(path).is_quaternion
     for index, curve in source.curves(path).items():
         for k, frame in enumerate(frames.tolist()):
@@ -138,6 +143,52 @@ def _keep_pose(source: Source, path: str, before: dict[Channel, Floats]) -> bool
                 _pin(source, curve, frame)
     source.reread(path)
     return True
+
+
+def _keep_swing_free(
+    source: Source, path: str, frame: float, before: dict[Channel, Floats]
+) -> bool:
+    """Free a key that holds nothing but the swing of a follow-through. Return whether it does.
+
+    Keying all controls at once must not turn one frame of the swing into the chain's own pose.
+    """
+    moving = [m for m in modifiers_of(source.owner) if (path, -1) in targets.targets(m)]
+    if not moving or any(modifier.kind != "FOLLOW" for modifier in moving):
+        return False
+    prop, curves = source.prop(path), source.curves(path)
+    stored = source.values(path, np.array([frame]))[0]
+    unposed, plain = stored.copy(), stored.copy()  # what an untouched bone stores, and its source
+    for index, curve in curves.items():
+        old = before.get((path, index), snapshots.NO_KEYS)
+        if len(old):
+            unposed[index] = plain[index] = _value_before_keying(curve, old, frame)
+        elif (path, index) in source.kept_pose:
+            unposed[index], plain[index] = prop.default[index], source.kept_pose[path, index]
+    if prop.is_quaternion:
+        stored, unposed = prop.to_quaternions(np.array([stored, unposed]))
+        stored *= np.sign(stored @ unposed)
+    if np.abs(stored - unposed).max() > _UNPOSED or not differs(source, path, plain).any():
+        return False
+    for index, curve in curves.items():
+        if frame in curve.frames:
+            _set_key(curve, frame, plain[index])
+            for modifier in moving:
+                pins.mark(modifier, curve.fcurve, [frame], False)
+    source.reread(path)
+    return True
+
+
+def _value_before_keying(curve: Curve, old: Floats, frame: float) -> float:
+    """Return what a curve gave on a frame before that was keyed, when its keys were `old`."""
+    if frame in old[:, 0]:
+        return float(old[old[:, 0] == frame, 1][0])
+    fcurve, others = curve.fcurve, curve.frames != frame
+    columns = keys.read(fcurve) | keys.read(fcurve, keys.SELECTION)
+    keys.write(fcurve, **{name: column[others] for name, column in columns.items()})
+    fcurve.update()
+    value = fcurve.evaluate(frame)
+    keys.write(fcurve, **columns)
+    return value
 
 
 def _keep_first_keys(source: Source) -> bool:

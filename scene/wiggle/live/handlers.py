@@ -8,29 +8,29 @@ from typing import Any
 
 import bpy
 import numpy as np
+from bpy.types import Scene
 
 from ....solver.errors import InputError
-from ...animation import events, pose, timing
+from ...animation import events, pose, timing, versions
 from ...animation.timing import SAME_FRAME
+from ..chains import scenery
 from ..channels.curves import cache
-from ..channels.datablocks import registry
+from ..channels.datablocks import note_scene, registry, scene_of, stack_of
 from ..nla import shown, tracks
 from ..nla.source import Source
 from . import edits
 from .solving import Job
-from .updates import look_at, quiet, refresh, run, scene_of, state
+from .updates import look_at, quiet, refresh, run, solving_order, state
 
+_WATCHED = ("ACTION", "OBJECT", "ARMATURE", "MESH", "KEY", "COLLECTION")
 _SLOW = 0.1  # a solve that takes longer waits until the mouse is released
 
 
 def _owners() -> list[Any]:
     """Return the data-blocks that may be solved now, in the order to solve them."""
-    if state.busy or state.rendering or events.is_rendering():
+    if state.busy or events.is_rendering():
         return []
-    owners = [o for o in registry.owners() if o.session_uid not in state.paused]
-    # An object in edit mode has no pose to solve. Rigs go last, since they ride on the others.
-    owners = [o for o in owners if getattr(o, "type", "") != "ARMATURE" or o.mode != "EDIT"]
-    return sorted(owners, key=lambda owner: getattr(owner, "pose", None) is not None)
+    return solving_order(registry.owners())
 
 
 def _just_keyed(job: Job) -> bool:
@@ -117,34 +117,32 @@ def _after_update(*_: Any) -> None:
 
 
 def _before_frame(*_: Any) -> None:
-    if state.busy or state.rendering or events.is_rendering():
+    if state.busy or events.is_rendering():
         return
     state.poses.clear()
     if not registry.owners() or bpy.context.view_layer is None:
         return
     # Playback and exports change frame and nothing else, and must not pay for reading every key.
     context: Any = bpy.context
-    scene, depsgraph = context.scene, context.view_layer.depsgraph
-    clock = (scene.name, timing.scene_range(scene), timing.frame_rate(scene))
-    kinds = {"ACTION", "OBJECT", "ARMATURE", *(owner.id_type for owner in registry.owners())}
+    depsgraph = context.view_layer.depsgraph
+    clock = [_timing_of(each) for each in bpy.data.scenes]
+    kinds = {*_WATCHED, *(owner.id_type for owner in registry.owners())}
     if state.checked != clock or depsgraph is None or any(map(depsgraph.id_type_updated, kinds)):
         _update(thorough=True, keep_pose=False)
         state.checked = clock
+
+
+def _timing_of(scene: Scene) -> list[Any]:
+    """Return the settings of a scene that a result may depend on."""
+    ranges = timing.scene_range(scene), timing.scene_range(scene, preview=True)
+    cuts = [(marker.frame, marker.camera is None) for marker in scene.timeline_markers]
+    return [scene.name, ranges, timing.frame_rate(scene), scene.use_gravity, scene.gravity[:], cuts]
 
 
 def _settle(*_: Any) -> None:
     """Bring every result up to date, before a save or a render."""
     for owner in _owners():
         refresh(owner)
-
-
-def _before_render(*_: Any) -> None:
-    _settle()
-    state.rendering = True
-
-
-def _after_render(*_: Any) -> None:
-    state.rendering = False
 
 
 def _forget(*_: Any) -> None:
@@ -159,12 +157,19 @@ def _after_undo(*_: Any) -> None:
     _update(thorough=False, keep_pose=False)
 
 
-def _after_load(*_: Any) -> None:
+def _clear(*_: Any) -> None:
     _forget()
     cache.clear()
     state.seconds.clear()
     state.sampled.clear()
-    state.rendering = False
+    scenery.shapes.clear()
+
+
+def _after_load(*_: Any) -> None:
+    _clear()
+    for owner in registry.owners():
+        if versions.is_known(stack_of(owner).version):
+            note_scene(owner)
 
 
 _HANDLERS = {
@@ -172,9 +177,7 @@ _HANDLERS = {
     "depsgraph_update_post": _after_update,
     "frame_change_pre": _before_frame,
     "save_pre": _settle,
-    "render_init": _before_render,
-    "render_complete": _after_render,
-    "render_cancel": _after_render,
+    "render_init": _settle,
     "undo_pre": _forget,
     "redo_pre": _forget,
     "load_pre": _forget,
@@ -193,4 +196,4 @@ def stop() -> None:
     """Stop every handler and timer, and forget what they knew."""
     events.stop_listening(_HANDLERS)
     events.cancel(_catch_up_later)
-    _after_load()
+    _clear()

@@ -1,36 +1,28 @@
 """Bringing one data-block's layer up to date with its keys and modifiers."""
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
-from ....solver.arrays import Floats
 from ....solver.errors import InputError
 from ...animation import versions
 from ...animation.snapshots import digest, settings_of
-from ..chains import follow
-from ..chains.motion import Carrier
+from ...settings.wiggle import WiggleModifier
+from ..chains.follow import FollowThrough
 from ..channels import targets
-from ..channels.curves import Curve, cache
-from ..channels.datablocks import stack_of
+from ..channels.curves import Curve
+from ..channels.datablocks import modifiers_of, stack_of
 from ..channels.properties import Channel
 from ..nla import tracks
 from ..nla.offsets import Offsets
 from ..nla.source import Source
 from ..splines import curve_wiggle, overlap
-from . import edits
+from . import edits, handover
 
-_NOT_INPUTS = frozenset(
-    {
-        "rna_type",
-        "name",
-        "problem",
-        "value",
-        "key_pinned",
-        "key_weight",
-        "active_channel",
-        "created",
-    }
-)
+_NOT_INPUTS = frozenset({
+    "rna_type", "name", "problem", "warning", "value", "key_pinned", "key_weight", "active_channel",
+    "created",
+})  # fmt: skip
 _ANIMATABLE = ("frequency", "damping", "influence")
 
 
@@ -42,18 +34,18 @@ class Job:
         versions.require_known(self.stack.version, f'The wiggle of "{owner.name}"')
         tracks.check(owner)
         tracks.unshare(owner)
+        handover.mend_push_down(owner)
         self.source = Source(owner, scene)
         self.pose_keyed = edits.catch_up(self.source)
-        self.playing = [modifier for modifier in self.stack.modifiers if not modifier.mute]
-        following = [modifier for modifier in self.playing if modifier.kind == "FOLLOW"]
-        chains = [(modifier, follow.carrier_of(self.source, modifier)) for modifier in following]
+        self.playing = [modifier for modifier in modifiers_of(owner) if not modifier.mute]
+        chains = [FollowThrough(self.source, m) for m in self.playing if m.kind == "FOLLOW"]
         # An ear rides on the head's follow-through, so the head is solved first.
-        self.chains = sorted(chains, key=lambda c: min(map(_depth, c[1].bones), default=0))
+        self.chains = sorted(chains, key=lambda c: min(map(_depth, c.bones), default=0))
 
     @property
     def samples_scene(self) -> bool:
         """Return whether solving has to play the scene."""
-        return any(not carrier.is_plain for _, carrier in self.chains)
+        return any(chain.needs_scene for chain in self.chains)
 
     @cached_property
     def curves(self) -> list[Curve]:
@@ -62,7 +54,7 @@ class Job:
         for modifier in self.playing:
             found += self.source.setting_curves(modifier)
             found += curve_wiggle.rest_curves(self.source, modifier)
-        return found + [curve for _, carrier in self.chains for curve in carrier.curves()]
+        return found + [curve for chain in self.chains for curve in chain.inputs.curves]
 
     @cached_property
     def motion(self) -> str:
@@ -78,21 +70,18 @@ class Job:
                 cyclic and action.frame_range[:],
                 sorted(tracks.to_reset(source)),
             ]
-        if animation:
-            parts += [
-                len(source.strip_channels),
-                [t.mute for t in animation.nla_tracks if not t.lock],
-            ]
-        for modifier in self.stack.modifiers:
-            animated = {n for n in _ANIMATABLE if modifier.path_from_id(n) in source.fcurves}
+        own_tracks = [t.mute for t in animation.nla_tracks if not t.lock] if animation else []
+        parts += [len(source.strip_channels), own_tracks]
+        for modifier in modifiers_of(self.owner):
+            animated = {n for n in _ANIMATABLE if source.curves(modifier.path_from_id(n))}
             parts += [settings_of(modifier, _NOT_INPUTS | animated), targets.targets(modifier)]
-        parts += [carrier.other_motion() for _, carrier in self.chains]
+        parts += [chain.state() for chain in self.chains]
         return digest(*parts, [curve.digest for curve in self.curves]).hex()
 
     @cached_property
     def set_up(self) -> str:
         """Return a digest that changes with the unkeyed things that matter."""
-        parts = [part for _, carrier in self.chains for part in carrier.set_up()]
+        parts = [part for chain in self.chains for part in chain.set_up()]
         for path, index in (c for modifier in self.playing for c in targets.targets(modifier)):
             if index < 0 and path in self.source.fcurves:
                 parts.append(
@@ -110,46 +99,30 @@ class Job:
         return not thorough or action.get("set_up") == self.set_up
 
     def run(self) -> None:
-        """Solve the modifiers. One that cannot be solved does nothing, and its `problem` says why."""
+        """Solve the modifiers. One that cannot be does nothing, and its `problem` says why."""
         offsets = Offsets(self.source)
         signature = {"motion": self.motion, "set_up": self.set_up}
         for modifier in self.playing:
             if modifier.kind != "FOLLOW":
                 solver = curve_wiggle if modifier.kind == "CURVE" else overlap
                 _attempt(modifier, solver.solve, offsets, modifier)
-        for modifier, carrier in self.chains:
-            sample = lambda c, frames: self._sample(c, frames, offsets)  # noqa: E731
-            _attempt(modifier, follow.solve, offsets, modifier, carrier, sample)
-        tracks.write(self.source, offsets.strip(), self._anchors())
-        self.source.reread_layer()
+
+        def show() -> None:
+            tracks.write(self.source, offsets.strip(), self._anchors())
+            self.source.reread_layer()
+
+        for chain in self.chains:
+            _attempt(chain.modifier, chain.solve, offsets, show)
+        show()
         edits.remember(self.source)
+        handover.remember_swings(offsets)
         action = tracks.action_of(self.owner)
         for name, value in signature.items():
             action[name] = value
 
-    def _sample(self, carrier: Carrier, frames: Floats, offsets: Offsets) -> Any:
-        """Return the chain's motion from the scene. It is kept for the next slider move."""
-        strip = offsets.strip()
-        curves = strip.curves
-        inputs = [[curve.digest for curve in carrier.curves()], carrier.other_motion()]
-        inputs += [
-            list(carrier.paths.values()),
-            [bone.name for bone in carrier.bones],
-            list(curves),
-        ]
-        arrays = [values for _, values, _ in curves.values()]
-        name = (self.owner.session_uid, digest(frames, *inputs, *carrier.set_up(), *arrays))
-        samples = cache.get(name)
-        if samples is None:
-            tracks.write(self.source, strip, self._anchors())
-            self.source.reread_layer()
-            samples = carrier.sample(frames)
-            cache.put(name, samples, 2 * samples[0].size)
-        return samples
-
     def _anchors(self) -> set[Channel]:
         """Return the channels that get an empty curve, through which renames can be followed."""
-        modifiers = self.stack.modifiers
+        modifiers = modifiers_of(self.owner)
         paths = {path for modifier in modifiers for path, _ in targets.targets(modifier)}
         paths |= {m.rest_path for m in modifiers if m.rest_object in (None, self.owner)}
         return {(path, 0) for path in paths if path}
@@ -167,11 +140,12 @@ def _exists(source: Source, path: str) -> bool:
     return True
 
 
-def _attempt(modifier: Any, function: Any, *arguments: Any) -> None:
-    problem = ""
+def _attempt(modifier: WiggleModifier, solve: Callable[..., str | None], *arguments: Any) -> None:
+    """Solve a modifier, and store its warning, or the reason that it cannot be solved."""
+    problem = warning = ""
     try:
-        function(*arguments)
+        warning = solve(*arguments) or ""
     except InputError as error:
         problem = str(error)
-    if modifier.problem != problem:
-        modifier.problem = problem
+    if (modifier.problem, modifier.warning) != (problem, warning):
+        modifier.problem, modifier.warning = problem, warning

@@ -5,12 +5,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-import bpy
+from bpy.types import ID
 
 from ....solver.errors import InputError
 from ...animation import versions
 from ...settings.wiggle import STACK
-from ..channels.datablocks import modifiers_of
+from ..chains.inputs import depends_on
+from ..channels.datablocks import modifiers_of, registry, scene_of
 from ..channels.properties import Channel
 from ..nla import tracks
 from ..nla.source import Source
@@ -20,7 +21,6 @@ from .solving import Job
 class _State:
     def __init__(self) -> None:
         self.busy = False
-        self.rendering = False
         self.checked: Any = None  # the scene's timing, if nothing has happened since a full check
         self.paused: list[int] = []  # session_uid of each suspended owner
         self.seconds: dict[int, float] = {}  # how long an owner's last solve took
@@ -42,24 +42,43 @@ def quiet() -> Iterator[None]:
         state.busy, state.checked = was, None
 
 
-def scene_of(owner: Any) -> Any:
-    """The scene whose rate and range apply; the current one unless the object is elsewhere."""
-    scene = bpy.context.scene
-    if len(bpy.data.scenes) == 1 or not isinstance(owner, bpy.types.Object):
-        return scene
-    scenes = owner.users_scene
-    return scenes[0] if scenes and scene not in scenes else scene
-
-
 def refresh(owner: Any) -> Source | None:
     """Solve now if anything has changed. Return what was read, unless the owner cannot play."""
     if not len(modifiers_of(owner)) or owner.session_uid in state.paused:
         return None
     with quiet():
+        for other in _upstream(owner):
+            if (job := look_at(other)) and not job.is_current(thorough=True):
+                run(job)
         job = look_at(owner)
         if job and not job.is_current(thorough=True):
             run(job)
     return job.source if job else None
+
+
+def solving_order(owners: list[ID]) -> list[ID]:
+    """Return those data-blocks that can be solved now, each after all that it depends on."""
+    ready = [
+        owner for owner in owners if owner.session_uid not in state.paused and _is_posed(owner)
+    ]
+    rigs = [owner for owner in ready if getattr(owner, "pose", None)]
+    if len(rigs) > 1:  # what a rig depends on has fewer things to depend on itself
+        rigs.sort(key=lambda rig: len(depends_on(rig)))
+    return [owner for owner in ready if not getattr(owner, "pose", None)] + rigs
+
+
+def _is_posed(owner: Any) -> bool:
+    """Return False for a rig in Edit Mode, and for a duplicate that Blender has yet to pose."""
+    if getattr(owner, "type", "") != "ARMATURE":
+        return True
+    return owner.mode != "EDIT" and owner.pose and all(b.bone for b in owner.pose.bones[:1])
+
+
+def _upstream(owner: ID) -> list[ID]:
+    """Return the other data-blocks whose modifiers move this one's chains."""
+    others = [other for other in registry.owners() if other != owner]
+    movers = depends_on(owner) if others and getattr(owner, "pose", None) else ()
+    return solving_order([other for other in others if other in movers])
 
 
 def look_at(owner: Any) -> Job | None:

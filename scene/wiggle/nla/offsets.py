@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....solver import rotations
-from ....solver.arrays import Floats
+from ....solver.arrays import Floats, Mask
 from ....solver.wiggle.rotation import turned
-from ...animation import timing
+from ...animation import snapshots
 from ..channels.properties import Channel
 from ..channels.timeline import Timeline, merged
 from . import rounding, tracks
@@ -57,9 +57,11 @@ class Offsets:
         new = Offset(timeline.frames, values, timeline.repeats)
         old = self.items.get(channel)
         if old is not None:
-            scene = self.source.scene
             repeats = old.repeats and abs(old.period - new.period) < 1e-3
-            span = old.frames[[0, -1]] if repeats else timing.scene_range(scene)
+            ends = [*old.frames[[0, -1]], *new.frames[[0, -1]], self.source.scene_end]
+            span = (
+                old.frames[[0, -1]] if repeats else (min(*ends, self.source.scene_start), max(ends))
+            )
             frames = merged(old.unrolled(*span), new.unrolled(*span))
             a, b = old.at(frames), new.at(frames)
             total = rotations.quaternion_product(a, b) if channel[1] < 0 else a + b
@@ -71,20 +73,44 @@ class Offsets:
         for index in np.flatnonzero(np.abs(change).max(axis=0) > _NEGLIGIBLE):
             self.add((path, int(index)), timeline, change[:, index, None])
 
-    def add_turn(self, path: str, timeline: Timeline, turn: Floats, shown: Floats) -> None:
-        """Turn a rotation whose values are `shown` by rotation vectors in its own axes."""
+    def add_turn(
+        self,
+        path: str,
+        timeline: Timeline,
+        turn: Floats,
+        shown: Floats,
+        locked: Mask | None = None,
+    ) -> None:
+        """Turn a rotation whose values are `shown` by rotation vectors in its own axes.
+
+        Euler angles that are `locked` keep their values.
+        """
         prop = self.source.prop(path)
         if not turn.any():
             return
         if not prop.is_quaternion:
             local = rotations.vector_to_quaternion(turn)
             result = rotations.quaternion_product(prop.to_quaternions(shown), local)
-            self.add_change(path, timeline, prop.change_to(result, shown))
+            change = prop.change_to(result, shown)
+            if locked is not None and prop.size == len(locked):
+                change[:, locked] = 0
+            self.add_change(path, timeline, change)
             return
         if path in self.source.fcurves:  # the offset lies under the action, so on its left
             above = prop.to_quaternions(self.source.values(path, timeline.frames))
             turn = turned(above, turn)
         self.add((path, -1), timeline, rotations.vector_to_quaternion(turn))
+
+    def moves(self, path: str) -> bool:
+        """Return whether a property has curves or offsets, and so may differ between frames."""
+        offset = self.items and any((path, index) in self.items for index in range(-1, 4))
+        return bool(offset or self.source.curves(path))
+
+    def digest(self) -> bytes:
+        """Return a hash of the offsets so far."""
+        return snapshots.digest(
+            list(self.items), *(offset.values for offset in self.items.values())
+        )
 
     def shown(self, path: str, frames: Floats) -> Floats:
         """Return the source with the offsets so far, (frames, components)."""

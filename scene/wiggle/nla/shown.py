@@ -32,7 +32,8 @@ def read_strip(source: Source) -> Strip:
 
 def shown(source: Source, path: str, frames: Floats, strip: Strip) -> Floats:
     """Return a property as it plays, from the source and the layer, (frames, components)."""
-    prop, curves, offsets = source.prop(path), source.curves(path), strip.get(path, {})
+    prop, offsets = source.prop(path), strip.get(path, {})
+    curves = source.curves(path) if path in source.fcurves else {}
     base = np.array([source.kept_pose.get((path, i), v) for i, v in enumerate(prop.default)])
     values = np.tile(prop.default, (len(frames), 1))
     if prop.is_quaternion and len(offsets) == 4:

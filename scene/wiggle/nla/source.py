@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from bpy.types import ID, FCurve, NlaStrip
 
 from ....solver.arrays import Floats
 from ...animation import actions, timing
@@ -25,12 +26,50 @@ class Source:
                 self.fcurves.setdefault(fcurve.data_path, {})[fcurve.array_index] = fcurve
         self._curves: dict[str, dict[int, Curve]] = {}
         self._properties: dict[str, Property] = {}
+        self._others: dict[ID, Source] = {}
 
     def curves(self, path: str) -> dict[int, Curve]:
-        """Return a property's curves in the active action, by array index."""
+        """Return a property's curves by array index: the active action's, or else a strip's."""
         if path not in self._curves:
-            self._curves[path] = {i: Curve(f) for i, f in self.fcurves.get(path, {}).items()}
+            fcurves, delay = self.fcurves.get(path), 0.0
+            if fcurves is None:
+                fcurves, delay = self._pushed_down.get(path, ({}, 0.0))
+            self._curves[path] = {i: Curve(fcurve, delay) for i, fcurve in fcurves.items()}
         return self._curves[path]
+
+    @lazy
+    def _pushed_down(self) -> dict[str, tuple[dict[int, FCurve], float]]:
+        """Return the curves of properties that one strip alone plays as keyed, and their delay."""
+        found: dict[str, tuple[dict[int, FCurve], float]] = {}
+        for strip in tracks.own_strips(self.owner):
+            own: dict[str, dict[int, FCurve]] = {}
+            for fcurve in actions.fcurves(strip.action, actions.slot_of(strip)):
+                if actions.plays(fcurve):
+                    own.setdefault(fcurve.data_path, {})[fcurve.array_index] = fcurve
+            whole, delay = _plays_as_keyed(strip), strip.frame_start - strip.action_frame_start
+            found |= {p: (own[p] if whole and p not in found else {}, delay) for p in own}
+        return found
+
+    def other(self, owner: ID) -> "Source":
+        """Return the animation of any data-block in this scene. Each is read once."""
+        if owner not in self._others and owner != self.owner:
+            self._others[owner] = Source(owner, self.scene)
+        return self._others.get(owner, self)
+
+    @lazy
+    def driven_paths(self) -> set[str]:
+        """Return the data paths that have a driver."""
+        animation = self.owner.animation_data
+        return {driver.data_path for driver in animation.drivers} if animation else set()
+
+    def is_animated(self, path: str) -> bool:
+        """Return whether keys, strips or a driver change a property."""
+        in_strips = any(path == own for own, _ in self.strip_channels)
+        return path in self.fcurves or path in self.driven_paths or in_strips
+
+    def is_plain(self, path: str) -> bool:
+        """Return whether `values` tells a property as Blender plays it."""
+        return path not in self.driven_paths and not self.needs_scene(path)
 
     def curves_of(self, channel: Channel) -> list[Curve]:
         """Return the curve of a channel, or all the curves of a rotation."""
@@ -115,3 +154,13 @@ class Source:
         if curve is None:
             return np.full(len(frames), getattr(modifier, name))
         return np.clip(curve.sample(frames), rna.hard_min, rna.hard_max)
+
+
+def _plays_as_keyed(strip: NlaStrip) -> bool:
+    """Return whether a strip plays its action once, at its own speed and with all its weight."""
+    retimed = strip.scale != 1 or strip.repeat != 1 or strip.use_reverse or strip.use_animated_time
+    blended = strip.blend_in or strip.blend_out or strip.blend_type != "REPLACE"
+    weighed = strip.use_animated_influence and (
+        strip.influence < 1 or any(len(fcurve.keyframe_points) > 1 for fcurve in strip.fcurves)
+    )
+    return not (retimed or blended or weighed or strip.mute)

@@ -7,16 +7,17 @@ base      Replace: the pose of unkeyed channels, which the NLA would reset; and 
 ...       the animator's own tracks
 """
 
+from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any, NamedTuple
 
 import bpy
 import numpy as np
-from bpy.types import FCurve
+from bpy.types import FCurve, NlaStrip, NlaTrack
 from numpy.typing import ArrayLike
 
 from ....solver.errors import InputError
-from ...animation import actions, keys, pose, timing
+from ...animation import actions, keys, pose
 from ...settings.wiggle import STACK
 from ..channels.datablocks import modifiers_of
 from ..channels.properties import ZEROED, Channel
@@ -39,11 +40,23 @@ def _role(strip: Any) -> str:
 
 def find(owner: Any, role: str) -> tuple[Any, Any]:
     """Return our track and strip. They are known by their action, as tracks can be renamed."""
+    return next((found for found in _ours(owner, role) if not _is_linked(found[0])), (None, None))
+
+
+def _ours(owner: Any, role: str) -> Iterator[tuple[NlaTrack, NlaStrip]]:
     for track in reversed(owner.animation_data.nla_tracks) if owner.animation_data else ():
-        for strip in track.strips:
-            if _role(strip) == role:
-                return track, strip
-    return None, None
+        yield from ((track, strip) for strip in track.strips if _role(strip) == role)
+
+
+def _is_linked(track: NlaTrack) -> bool:
+    """Return whether an override has the track from its library. It can only be muted."""
+    return bool(track.id_data and track.id_data.override_library and track.is_override_data)
+
+
+def _mute_linked(owner: Any) -> None:
+    for track, _ in (*_ours(owner, "BASE"), *_ours(owner, "OFFSET")):
+        if _is_linked(track) and not track.mute:
+            track.mute = True
 
 
 def action_of(owner: Any, role: str = "OFFSET") -> Any:
@@ -73,8 +86,12 @@ def own_blend_type(owner: Any) -> str:
 
 def kept_pose(owner: Any) -> dict[Channel, float]:
     """Return the values that unkeyed channels had before the layer moved them."""
-    curves = (f for f in fcurves(owner, "BASE") if f.group and f.group.name == _POSE)
-    return {actions.address_of(f): f.evaluate(0) for f in curves}
+    strips = (s for track, s in _ours(owner, "BASE") if not (_is_linked(track) and track.mute))
+    curves = (f for s in strips for f in actions.fcurves(s.action, actions.slot_of(s)))
+    kept = {
+        actions.address_of(f): f.evaluate(0) for f in curves if f.group and f.group.name == _POSE
+    }
+    return {c: bool(value) if c[0].endswith("].mute") else value for c, value in kept.items()}
 
 
 def check(owner: Any) -> None:
@@ -111,13 +128,13 @@ def write(source: Any, content: Strip, anchors: set[Channel]) -> None:
     owner, curves = source.owner, content.curves
     _take_over(owner)
     _write_base(source, set(curves))
+    _mute_linked(owner)
     strip = _ensure(owner, "OFFSET")
     action, slot = strip.action, actions.slot_of(strip)
     existing = {actions.address_of(f): f for f in actions.fcurves(action, slot)}
     for channel in existing.keys() - curves.keys() - anchors:
         actions.channels(action, slot).fcurves.remove(existing.pop(channel))
-    first, last = timing.scene_range(source.scene)
-    first, last = min(first, 0.0), max(last, 1.0)
+    first, last = min(source.scene_start, 0.0), max(source.scene_end, 1.0)
     for channel in [*curves, *sorted(anchors - curves.keys())]:
         fcurve = existing.get(channel) or actions.ensure_fcurve(action, slot, *channel)
         frames, values, repeats = curves.get(channel, ((), (), False))
@@ -135,6 +152,7 @@ def remove(owner: Any) -> None:
     """Take the layer out, and put back everything that it changed."""
     animation = owner.animation_data
     pose.write(owner, kept_pose(owner))
+    _mute_linked(owner)
     for role in ("OFFSET", "BASE"):
         _remove_track(owner, role)
     saved = getattr(owner, STACK).saved
@@ -216,7 +234,7 @@ def unshare(owner: Any) -> None:
     """Give the owner offset actions of its own. A duplicate starts out with the original's."""
     for role in ("BASE", "OFFSET"):
         strip = find(owner, role)[1]
-        if strip and strip.action.users > 1 + strip.action.use_fake_user:
+        if strip and (strip.action.library or strip.action.users > 1 + strip.action.use_fake_user):
             copy = strip.action.copy()
             copy.name = _action_name(owner, role)
             actions.assign(strip, copy, copy.slots[0] if hasattr(copy, "slots") else None)

@@ -127,6 +127,9 @@ def _solve_rotation(offsets: Offsets, modifier: Any, curves: list[Curve], line: 
     rest = _rest_rotation(source, modifier, line.frames)
     turn = solve_rotation(lambda k, y: spline(k, y).real, keys, posed, rest, line.influence)
     if prop.is_quaternion:
+        if path not in source.fcurves:  # the offset lies above a strip, so on its right
+            turn = rotations.quaternion_product(turn, posed)
+            turn = rotations.quaternion_product(rotations.quaternion_conjugate(posed), turn)
         offsets.add((path, -1), line, turn)
     else:
         result = rotations.quaternion_product(turn, posed)

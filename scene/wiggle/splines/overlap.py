@@ -31,10 +31,10 @@ def solve(offsets: Offsets, modifier: Any) -> None:
     keyed = np.concatenate([np.zeros(0), *(pose.frames for pose in poses.values())])
     line = curve_wiggle.spline_timeline(source, modifier, curves, keyed)
     _, rest, result = curve_wiggle.solve_channel(source, modifier, control, line)
-    swing = result - rest
+    swing: Floats = result - rest
     if line.loop is None and (keyed < line.frames[0] - 1).any():
         line, lead = _started_earlier(line, keyed, source.rate)
-        swing, rest = (np.pad(values, (lead, 0), "edge") for values in (swing, rest))
+        swing, rest = np.pad(swing, (lead, 0), "edge"), np.pad(rest, (lead, 0), "edge")
 
     for (path, index), gain in gains.items():
         # The equilibrium has no phase, so it moves each channel by its plain amplitude.

@@ -52,10 +52,10 @@ class Pins:
 
 def find(modifier: Any, curves: list[Curve], rate: float, rule: str = "") -> Pins:
     """Return the pins of curves that are solved together. A key on any of them pins them all."""
-    curves = [curve for curve in curves if len(curve.frames)]
+    rule = rule or modifier.pins
+    curves = [c for c in curves if len(c.frames) and not (rule == "POSES" and _is_filler(c))]
     if not curves:
         return Pins(np.zeros(0), np.zeros(0), np.zeros((0, 2)))
-    rule = rule or modifier.pins
     alike = {c.frames.tobytes() + c.types.tobytes(): c for c in curves}.values()
     frames = np.unique(np.concatenate([c.frames[pinned_by_rule(c, rule, rate)] for c in alike]))
     weights = dict.fromkeys(frames.tolist(), modifier.tangent_weight)
@@ -70,6 +70,18 @@ def find(modifier: Any, curves: list[Curve], rate: float, rule: str = "") -> Pin
             weights.pop(mark.frame, None)
     frames = np.array(sorted(weights))
     return Pins(frames, np.array([weights[f] for f in frames.tolist()]), _holds(curves, frames))
+
+
+def _is_filler(curve: Curve) -> bool:
+    """Return whether a curve is two equal, stepped keys at the ends of its action.
+
+    That is what Blender's glTF exporter writes for a bone that nobody has keyed.
+    """
+    if len(curve.frames) != 2 or curve.interpolation[0] != CONSTANT or not curve.is_flat:
+        return False
+    action: Any = curve.fcurve.id_data
+    first, last = action.curve_frame_range
+    return bool(np.ptp(curve.frames) > last - first - 1)
 
 
 def _holds(curves: list[Curve], pinned: Floats) -> Floats:

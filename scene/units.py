@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from bpy.types import Scene
 
-from ...solver.arrays import Floats
+from ..solver.arrays import Floats
 
 BLENDER_GRAVITY = 9.81  # scene units a second squared, whatever the unit
 
@@ -14,6 +14,7 @@ BLENDER_GRAVITY = 9.81  # scene units a second squared, whatever the unit
 class Units:
     metres: float  # in a scene unit
     gravity: Floats  # m/s²
+    gravity_scale: float = 1.0  # from the scene's own setting to m/s²
 
     @classmethod
     def of(cls, scene: Scene) -> "Units":
@@ -24,7 +25,8 @@ class Units:
         strength = np.linalg.norm(gravity) / BLENDER_GRAVITY
         # Some animators convert gravity when they change the unit, and most do not.
         converted = strength > 0 and abs(np.log(strength * metres)) < abs(np.log(strength))
-        return cls(metres, gravity * (metres if converted else 1.0))
+        scale = metres if converted else 1.0
+        return cls(metres, gravity * scale, scale)
 
     @property
     def up(self) -> Floats:
