@@ -36,12 +36,29 @@ def _solved(name: str, title: str, step: int, style: str = "") -> pictures.Strip
     return pictures.Strip(title, pictures.capture(frames), colour=pictures.BLUE)
 
 
+def _following(name: str) -> pictures.Strip:
+    _bpy.ops.wm.read_homefile(use_empty=True)
+    _bpy.ops.spacetime.add_example(name=name)
+    _bpy.ops.spacetime.follow_through(frequency=0.6, gravity=1, body=True, link=name == "SKIRT")
+    frames = range(45, 86, 5)
+    return pictures.Strip(name.title(), pictures.capture(frames), keys=frames, colour=pictures.BLUE)
+
+
+def draw_follow_through(folder: Path) -> None:
+    """Write a picture of each example that hangs and collides."""
+    for name in ("PONYTAIL", "SKIRT"):
+        pictures.draw(
+            [_following(name)], folder / f"{name.lower()}.png", (1, 0, 0), 0.06, width=1200
+        )
+
+
 def main(folder: Path) -> None:
     """Write a picture of each example, and one of the styles, to the folder."""
     register()
     for name, (view, step, spread) in EXAMPLES.items():
         strip = _solved(name, name.replace("_", " ").title(), step)
         pictures.draw([strip], folder / f"{name.lower()}.png", view, spread, width=900)
+    draw_follow_through(folder)
     strips = [_solved("CHAIN", label, 3, style) for style, label, _ in STYLES]
     pictures.draw(strips, folder / "styles.png", FRONT, columns=3, width=1200)
 

@@ -1,6 +1,7 @@
 """A 1.75 m mannequin with an FK skeleton, and poses for it. It faces −Y."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -13,9 +14,9 @@ from . import building
 from .building import Bone
 
 _LEG_X, _ARM_X = 0.09, 0.2
-_HIP_Z, _KNEE_Z, _ANKLE_Z = 0.92, 0.5, 0.08
+HIP_HEIGHT, _KNEE_HEIGHT, ANKLE_HEIGHT = 0.92, 0.5, 0.08
 # Points of the foot as (forward, up), from the floor below the ankle.
-_ANKLE, _BALL, _HEEL = (0.0, _ANKLE_Z), (0.135, 0.02), (-0.045, 0.0)
+_ANKLE, _BALL, _HEEL = (0.0, ANKLE_HEIGHT), (0.135, 0.02), (-0.045, 0.0)
 _UP, _DOWN, _FORWARD = (0, 0, 1), (0, 0, -1), (0, -1, 0)
 
 _TRUNK = [
@@ -36,9 +37,9 @@ def _limb_bones(side: str, sign: int) -> list[Bone]:
         Bone(f"upper_arm{side}", (arm, 0, 1.42), (arm, 0, 1.12), f"shoulder{side}", "ZYX"),
         Bone(f"forearm{side}", (arm, 0, 1.12), (arm, 0, 0.86), f"upper_arm{side}"),
         Bone(f"hand{side}", (arm, 0, 0.86), (arm, 0, 0.68), f"forearm{side}"),
-        Bone(f"thigh{side}", (leg, 0, _HIP_Z), (leg, 0, _KNEE_Z), "hips"),
-        Bone(f"shin{side}", (leg, 0, _KNEE_Z), (leg, 0, _ANKLE_Z), f"thigh{side}"),
-        Bone(f"foot{side}", (leg, 0, _ANKLE_Z), ball_joint, f"shin{side}"),
+        Bone(f"thigh{side}", (leg, 0, HIP_HEIGHT), (leg, 0, _KNEE_HEIGHT), "hips"),
+        Bone(f"shin{side}", (leg, 0, _KNEE_HEIGHT), (leg, 0, ANKLE_HEIGHT), f"thigh{side}"),
+        Bone(f"foot{side}", (leg, 0, ANKLE_HEIGHT), ball_joint, f"shin{side}"),
         Bone(f"toe{side}", ball_joint, (leg, -0.2, _BALL[1]), f"foot{side}"),
     ]
 
@@ -82,11 +83,11 @@ def _parts() -> list[tuple[str, Shape]]:
                           (0.715, 0.012, 0.034, 0))),
         ("thigh", _upright(_LEG_X, (0.07, 0.035), (0.89, 0.08, 0.088, 0), (0.78, 0.085, 0.096, 0),
                            (0.64, 0.068, 0.076, -0.004), (0.545, 0.052, 0.056, 0))),
-        ("shin", ball((_LEG_X, 0, _KNEE_Z), 0.05)),
+        ("shin", ball((_LEG_X, 0, _KNEE_HEIGHT), 0.05)),
         ("shin", _upright(_LEG_X, (0.03, 0.025), (0.455, 0.048, 0.051, 0),
                           (0.36, 0.06, 0.068, 0.012), (0.2, 0.036, 0.04, 0.003),
                           (0.11, 0.03, 0.033, 0))),
-        ("foot", ball((_LEG_X, 0, _ANKLE_Z), 0.034)),
+        ("foot", ball((_LEG_X, 0, ANKLE_HEIGHT), 0.034)),
         ("foot", _sole((0.02, 0.016), (_HEEL[0], 0.032, 0.07), (0.01, 0.038, 0.095),
                        (0.09, 0.046, 0.054), (_BALL[0], 0.047, 0.04))),
         ("toe", _sole((0.015, 0.025), (_BALL[0] + 0.005, 0.046, 0.038), (0.18, 0.042, 0.028))),
@@ -99,9 +100,14 @@ def _parts() -> list[tuple[str, Shape]]:
     ]
 
 
-def add_human(context: Any, name: str = "Human", colour: Colour = building.WOOD) -> Any:
+def add_human(
+    context: Any,
+    name: str = "Human",
+    colour: Colour = building.WOOD,
+    extra_bones: Sequence[Bone] = (),
+) -> Any:
     """Add the armature, standing at the origin with its body skinned to it."""
-    bones = [*_TRUNK, *_limb_bones(".L", 1), *_limb_bones(".R", -1)]
+    bones = [*_TRUNK, *_limb_bones(".L", 1), *_limb_bones(".R", -1), *extra_bones]
     rig = building.add_armature(context, name, bones)
     building.add_skin(context, rig, _parts(), colour)
     return rig
@@ -146,7 +152,10 @@ def set_pose(context: Any, rig: Any, pose: Pose) -> None:
         if np.linalg.norm(miss) < 1e-4:
             break
         hip += miss
-    if max(np.linalg.norm(hip - _ankle(foot)) for foot in pose.feet.values()) > _HIP_Z - _ANKLE_Z:
+    if (
+        max(np.linalg.norm(hip - _ankle(foot)) for foot in pose.feet.values())
+        > HIP_HEIGHT - ANKLE_HEIGHT
+    ):
         raise ValueError(f"The legs cannot reach. Bring the centre nearer the feet in {pose}")
 
 
@@ -178,17 +187,17 @@ def _ankle(foot: Foot) -> Floats:
     return pivot + foot.place + _pitched(_ANKLE - pivot, foot.heel_lift)
 
 
-def _leg_pitches(hip: Floats, ankle: Floats) -> tuple[float, float]:
+def leg_pitches(hip: Floats, ankle: Floats) -> tuple[float, float]:
     """Return how far the thigh and the shin tip forward, by IK for two bones of one length."""
     forward, up = hip - ankle
-    bend = math.acos(min(math.hypot(forward, up) / (_HIP_Z - _ANKLE_Z), 1.0))
+    bend = math.acos(min(math.hypot(forward, up) / (HIP_HEIGHT - ANKLE_HEIGHT), 1.0))
     line = math.atan2(forward, up)
     return math.degrees(line - bend), math.degrees(line + bend)
 
 
 def _limb_pitches(pose: Pose, hip: Floats, side: str) -> dict[str, float]:
     foot = pose.feet[side]
-    thigh, shin = _leg_pitches(hip, _ankle(foot))
+    thigh, shin = leg_pitches(hip, _ankle(foot))
     planted_toes = foot.heel_lift > 0 and foot.place[1] == 0
     return {
         f"upper_arm.{side}": -pose.arms + (pose.swing if side == "L" else -pose.swing),
@@ -218,5 +227,5 @@ def _set_channels(rig: Any, pose: Pose, hip: Floats) -> None:
     bones["upper_arm.L"].rotation_euler.z = -math.radians(pose.spread)
     bones["upper_arm.R"].rotation_euler.z = math.radians(pose.spread)
     root_z = _TRUNK[0].head[2]
-    forward, up = hip + _pitched(np.array([0.0, root_z - _HIP_Z]), pose.lean)
+    forward, up = hip + _pitched(np.array([0.0, root_z - HIP_HEIGHT]), pose.lean)
     bones["hips"].location = (0.0, up - root_z, forward)
