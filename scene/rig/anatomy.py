@@ -120,7 +120,7 @@ def find_anatomy(
     else:
         # A joint is its parent's outline as well as its own: a tail may point anywhere.
         outline = [outlines[node][: 1 if part in parents else 2] for part, node in enumerate(order)]
-    size, height = measure(nodes, order, outline, sampled, up)
+    size, height = measure(nodes, order, outline, sampled, up, on_skin)
     if not on_skin:
         posed = sampled.rigid[0, order]
         tips = transformed(posed, np.array([outlines[node][1] for node in order]))

@@ -85,7 +85,7 @@ def test_a_legless_rig_whose_halves_hang_from_a_master_bone_travels(scene):
     assert clip.travels and clip.names[0] == "front"
 
 
-@pytest.mark.parametrize("pose", ["lying", "curled", "tiny at first"])
+@pytest.mark.parametrize("pose", ["lying", "curled", "tiny at first", "laid down"])
 def test_size_does_not_depend_on_the_pose(scene, pose):
     rig = w.example()
     standing, bones = read(rig).clip.size, rig.pose.bones
@@ -101,12 +101,23 @@ def test_size_does_not_depend_on_the_pose(scene, pose):
                 ("shin.L", 2.5),
             ):
                 bones[name].rotation_euler.x = angle
+        elif pose == "laid down":
+            rig.rotation_euler.x = -np.pi / 2
         else:
             bones["hips"].scale = np.full(3, 0.1 if frame == 1 else 1)
             bones["hips"].keyframe_insert("scale", frame=frame)
         w.building.key_pose(rig, frame)
     assert standing == pytest.approx(1.75, abs=0.005)
     assert read(rig).clip.size == pytest.approx(standing, rel=1e-3)
+
+
+def test_a_capture_whose_rest_pose_is_folded_is_measured_unfolded(scene):
+    lower, upper = Bone("lower", (0, 0, 0), (0, 0, 1)), Bone("upper", (0, 0, 1), (0, 1, 1), "lower")
+    rig = add_armature(bpy.context, "Folded", [lower, upper])
+    rig.pose.bones["upper"].rotation_euler.x = np.pi / 2
+    for frame in (1, 9):
+        w.building.key_pose(rig, frame)
+    assert read(rig).clip.size == pytest.approx(2)
 
 
 def test_a_skin_that_does_not_render_counts_if_it_is_the_only_one(scene):
