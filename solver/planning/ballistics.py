@@ -6,11 +6,14 @@ from scipy.linalg import solveh_banded
 from ..arrays import Floats, Mask
 from ..spacetime.timeline import Timeline, differenced
 
+# The trust of `centre_path` in a place that it must meet, and in one that only guides it.
+EXACT, MOVABLE = 1e3, 1e-3
+
 
 def centre_path(
     times: Floats, keyed: Floats, trust: Floats, flying: Mask, gravity: Floats
 ) -> Floats:
-    """The path that falls freely while `flying`, and elsewhere bends as `keyed` does.
+    """Return the path that falls freely while `flying`, and elsewhere bends as `keyed` does.
 
     It is held to `keyed` by `trust`.
 
@@ -36,5 +39,5 @@ def centre_path(
 
 
 def fitted_acceleration(times: Floats, places: Floats) -> Floats:
-    """Of the parabola nearest to three or more places."""
+    """Return the acceleration of the parabola nearest to three or more places."""
     return 2 * np.polynomial.polynomial.polyfit(times - times.mean(), places, 2)[2]

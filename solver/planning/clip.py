@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import pairwise
 from typing import Literal, TypeVar
 
 import numpy as np
@@ -14,6 +15,8 @@ from .tags import GuessKey, JointLimit, Muscle, Placement, Tag
 
 EARTH_GRAVITY = 9.81
 WHOLE_POSE = 0.5  # a frame that keys more than this share of the joints is a pose of them all
+RESTING_SPEED = 2e-3  # sizes a second
+RESTING_RANGE = 0.01  # sizes
 T = TypeVar("T", bound=Tag)
 
 
@@ -41,7 +44,6 @@ class Options:
     friction: float = 1.0
     estimate_size: bool = True  # False takes `Clip.gravity` as it is
     real_size: float = 0.0  # metres; if above zero, gravity is scaled to suit it
-    treadmill: tuple[float, ...] | None = None  # the ground's velocity, if it is not to be guessed
     mass: float = 0.0  # kilograms; if zero, that of water filling the figure at its real size
     powered_root: bool = False  # the root has an engine of its own
     detail: Detail | None = None  # None for an unknown at every sample
@@ -64,7 +66,6 @@ class Clip:
     baked: Mask  # (B,) joints with a key on every frame: a reference, not poses
     frozen: Mask  # (K,) samples outside the window to solve
     keyed_ends: tuple[bool, bool] = (True, True)  # an end with no key is the solver's to choose
-    stood: Mask | None = None  # (K,) of an optimized clip: where it was solved as supported
     cyclic: bool = False  # the action is marked as a loop
     tags: tuple[Tag, ...] = ()
     limits: tuple[JointLimit, ...] = ()
@@ -74,6 +75,13 @@ class Clip:
 
     def tagged(self, kind: type[T]) -> list[T]:
         return [tag for tag in self.tags if isinstance(tag, kind)]
+
+    def covered_by(self, kind: type[Tag], but: tuple[type[Tag], ...] = ()) -> Mask:
+        """Return the (K,) samples in the range of a tag of this kind."""
+        covered = np.zeros(len(self.frames), dtype=bool)
+        for tag in self.tagged(kind):
+            covered[tag.samples] |= not isinstance(tag, but)
+        return covered
 
     @property
     def times(self) -> Floats:
@@ -85,22 +93,27 @@ class Clip:
 
     @property
     def is_baked(self) -> bool:
-        """Whether most of the figure has a key on every frame."""
+        """Tell whether most of the figure has a key on every frame."""
         solved = np.unique(self.skeleton.body)
         return bool(len(solved)) and (self.baked[solved].mean() >= 0.5)
 
     @property
     def passive(self) -> Mask:
-        """(B,)."""
+        """Return the (B,) joints that have no muscle."""
         passive = [body for body, muscle in self.muscles.items() if muscle.passive]
         return np.isin(np.arange(len(self.names)), passive)
 
     @cached_property
     def held_ends(self) -> Mask:
-        """(2, B) the joints that stay as in the source at each end, with a key there or not."""
+        """Return the (2, B) joints that stay as in the source at each end, keyed there or not."""
         held = np.repeat(np.array(self.keyed_ends)[:, None], len(self.names), axis=1)
         held[1] &= ~self.passive
         return held | self.keyed_bodies[[0, -1]]
+
+    @property
+    def is_rigid(self) -> bool:
+        """Tell whether the figure is one body, such as a ball."""
+        return len(self.names) == 1
 
     @property
     def travels(self) -> bool:
@@ -117,7 +130,7 @@ class Clip:
 
     @cached_property
     def points(self) -> Floats:
-        """(K, P, 3) the probes, in the world."""
+        """Return the (K, P, 3) probes, in the world."""
         return transformed(self.to_world[:, self.probes.body], self.probes.local)
 
     @cached_property
@@ -126,7 +139,7 @@ class Clip:
 
     @cached_property
     def keyed_bodies(self) -> Mask:
-        """(K, B)."""
+        """Return the (K, B) joints that have a key, of their own or through an IK control."""
         owner = self.skeleton.body[:, None] == np.arange(len(self.names))
         keyed = self.keyed @ owner
         for placement in self.placements:
@@ -135,19 +148,42 @@ class Clip:
 
     @cached_property
     def keyed_share(self) -> Floats:
-        """(K,) of the joints that are not baked."""
+        """Return the (K,) share of the unbaked joints that have a key."""
         sparse = np.setdiff1d(self.skeleton.body, np.flatnonzero(self.baked))
         return self.keyed_bodies[:, sparse].sum(1) / max(len(sparse), 1)
 
     @cached_property
+    def whole_poses(self) -> Mask:
+        """Return the (K,) samples that key most of the joints, and so show a pose of them all."""
+        return (self.keyed_share > WHOLE_POSE) & (not self.is_baked)
+
+    def joints_above(self, points: Mask) -> Mask:
+        """Return the (..., B) joints between the root and these (..., P) points."""
+        above = points @ self.skeleton.subtree[:, self.probes.body].T
+        return above & (self.skeleton.parents >= 0)
+
+    def resting(self, placement: Placement) -> Mask:
+        """Return the (K,) samples at either end of a step in which an IK limb's end stays put."""
+        place = self.to_world[:, placement.body, :3, 3]
+        speed = np.linalg.norm(np.diff(place, axis=0), axis=1) / np.diff(self.times)
+        still = speed < RESTING_SPEED * self.size
+        # An eased curve all but stops at each of its keys, so a rest lasts from key to key.
+        edges = np.unique(np.r_[0, placement.samples, len(still)])
+        resting = np.zeros(len(place), dtype=bool)
+        for first, last in pairwise(edges):
+            near = np.ptp(place[first : last + 1], axis=0).max() < RESTING_RANGE * self.size
+            resting[first : last + 1] |= near and still[first:last].mean() > 0.5
+        return resting
+
+    @cached_property
     def poses(self) -> Ints:
-        """The samples at which the source shows what the animator meant, not an in-between."""
+        """Return the samples at which the source shows what the animator meant."""
         if self.is_baked:
             return np.arange(len(self.frames))
         whole, any_key = self.keyed_share > WHOLE_POSE, self.keyed_share > 0
         for placement in self.placements:
             whole[placement.samples] = True
-        if 3 * whole.sum() < any_key.sum():  # every channel has a timing of its own
+        if 3 * whole.sum() < any_key.sum() or not whole[1:-1].any():  # no timing is shared
             whole = any_key
         for tag in self.tagged(GuessKey):
             whole[tag.samples] = False
@@ -160,6 +196,6 @@ class Clip:
 
 
 def runs_of(mask: Mask) -> list[tuple[int, int]]:
-    """First and last index of each run of True."""
+    """Return the first and last index of each run of True."""
     edges = np.flatnonzero(np.diff(np.r_[False, mask, False]))
     return list(zip(edges[::2].tolist(), (edges[1::2] - 1).tolist(), strict=True))

@@ -22,3 +22,8 @@ class CustomTag(Tag, ABC):
     @abstractmethod
     def findings(self, plan: Plan, state: State) -> Iterable[Finding]:
         """Return the places where a motion does not meet the tag."""
+
+
+def custom_tags(plan: Plan) -> list[CustomTag]:
+    """Return the tags of a plan that bring their own terms."""
+    return [tag for tag in plan.clip.tags if isinstance(tag, CustomTag)]

@@ -5,7 +5,7 @@ import numpy as np
 from .. import rotations
 from ..arrays import Mask
 from ..spacetime.timeline import Timeline
-from .clip import WHOLE_POSE, Clip, runs_of
+from .clip import Clip, runs_of
 from .flights import Flights
 from .tags import ApproximateKey, Contact, FreeTime, GuessKey, LockedKey, Obstacle, Tag
 
@@ -13,7 +13,7 @@ SAME_KEY = 1e-4  # radians, or sizes
 
 
 def tagged_keys(clip: Clip, kind: type[Tag]) -> Mask:
-    """(K, B) the keys that tags of one kind cover."""
+    """Return the (K, B) keys that tags of one kind cover."""
     covered = np.zeros_like(clip.keyed_bodies)
     for tag in clip.tagged(kind):
         covered[tag.samples, slice(None) if tag.body < 0 else tag.body] = True
@@ -21,7 +21,7 @@ def tagged_keys(clip: Clip, kind: type[Tag]) -> Mask:
 
 
 def guessed_spans(clip: Clip) -> Mask:
-    """(K, B) where the source passes through a guess, and so is nothing to stay near."""
+    """Return where the source passes through a guess, and is nothing to stay near, (K, B)."""
     guesses, spans = tagged_keys(clip, GuessKey), np.zeros_like(clip.keyed_bodies)
     for body in np.flatnonzero(guesses.any(0)):
         for first, last in runs_of(guesses[:, body] | ~clip.keyed_bodies[:, body]):
@@ -30,15 +30,33 @@ def guessed_spans(clip: Clip) -> Mask:
 
 
 def _whole_poses(clip: Clip) -> Mask:
-    """(K, B) at a pose, a joint with no key of its own is where the animator saw it."""
-    whole = (clip.keyed_share > WHOLE_POSE) & (not clip.is_baked)
+    """Return the (K, B) joints at whole poses, which the animator saw even with no key."""
+    whole = clip.whole_poses.copy()
     for tag in (*clip.tagged(ApproximateKey), *clip.tagged(GuessKey)):
         whole[tag.samples] = False
     return whole[:, None] & ~clip.passive & ~clip.baked
 
 
+def seen_with_keys(clip: Clip) -> Mask:
+    """Return the (K, B) joints that place a keyed one in the world, or ride on it.
+
+    The animator saw the keyed part there, so the joints above and below may not cancel the key.
+    """
+    keyed = clip.keyed_bodies & ~clip.baked
+    keyed &= ~tagged_keys(clip, ApproximateKey) & ~tagged_keys(clip, GuessKey)
+    placed = np.zeros(len(clip.names), dtype=bool)
+    for placement in clip.placements:  # an IK control holds its own place
+        placed[[placement.body, *placement.chain]] = True
+    keyed &= ~placed
+    subtree = clip.skeleton.subtree
+    # Legs ride on the hips too, but have to be free to keep their feet planted.
+    legs = subtree[:, clip.probes.body[(clip.points @ clip.up).argmin(1)]].any(1)
+    seen = keyed @ subtree.T | (keyed & ~legs) @ subtree
+    return seen & ~placed & ~clip.passive & ~clip.baked & ~guessed_spans(clip)
+
+
 def exact_bodies(clip: Clip, timeline: Timeline) -> Mask:
-    """(K, B) keys that are met."""
+    """Return the (K, B) keys that are met."""
     exact = clip.keyed_bodies & ~clip.baked | _whole_poses(clip)
     exact[[0, -1]] |= clip.held_ends & (~clip.baked | (not timeline.loops))
     for tag in clip.tagged(LockedKey):
@@ -47,7 +65,7 @@ def exact_bodies(clip: Clip, timeline: Timeline) -> Mask:
 
 
 def fixed_coordinates(clip: Clip, timeline: Timeline, flights: Flights, holding: bool) -> Mask:
-    """(K, n). With `holding`, a pose keyed twice stays still in between."""
+    """Return the (K, n) fixed coordinates. With `holding`, holds and partial keys count too."""
     skeleton, exact = clip.skeleton, exact_bodies(clip, timeline)
     keyed = clip.keyed | _whole_poses(clip)[:, skeleton.body]
     keyed[[0, -1]] |= clip.held_ends[:, skeleton.body]
@@ -58,6 +76,8 @@ def fixed_coordinates(clip: Clip, timeline: Timeline, flights: Flights, holding:
         posed = keyed[placement.samples][:, above].all(1) | flights.freed[placement.samples]
         keyed[np.ix_(placement.samples[posed], np.isin(skeleton.body, limb))] = True
     fixed = keyed & exact[:, skeleton.body]
+    if holding:
+        fixed |= seen_with_keys(clip)[:, skeleton.body] & ~skeleton.floating
     for placement in clip.placements:
         if placement.taut is not None:
             fixed[np.ix_(placement.taut, np.isin(skeleton.body, placement.chain[1:]))] = True
@@ -67,7 +87,7 @@ def fixed_coordinates(clip: Clip, timeline: Timeline, flights: Flights, holding:
 
 
 def held_joints(clip: Clip) -> Mask:
-    """(K, B) between two keys of a joint that does not turn, where other keys do turn it."""
+    """Return the (K, B) stretches between equal keys of a joint that other keys do turn."""
     held = np.zeros_like(clip.keyed_bodies)
     rotation = clip.source.rotation
     turning = np.linalg.norm(
@@ -82,7 +102,7 @@ def held_joints(clip: Clip) -> Mask:
 
 
 def _holds(clip: Clip, flights: Flights) -> Mask:
-    """(K,) where the whole figure holds a pose, and nothing else is asked of it."""
+    """Return the (K,) samples where the figure holds a pose, and nothing else is asked of it."""
     holds = np.zeros(len(clip.frames), dtype=bool)
     if clip.is_baked or clip.passive.any() or not all(clip.keyed_ends):
         return holds

@@ -1,29 +1,33 @@
 """Everything that is decided about a clip before the solve."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
 from ..arrays import Floats, Ints, Mask
 from ..spacetime.model import Model, Units
 from ..spacetime.motion import Motion
+from ..spacetime.pauses import Pausing, finished
 from ..spacetime.state import State
 from ..spacetime.supports import Supports
 from ..spacetime.timeline import Timeline
-from . import keys, scale, spins
+from . import ends, keys, scale, spins
 from .body import masses
-from .clip import EARTH_GRAVITY, Clip, Options
-from .contacts import cycles
-from .contacts.detect import CLEARANCE
-from .contacts.patches import supports_of
-from .contacts.schedule import ContactSchedule, airborne_samples, find_schedule, track_of
+from .clip import EARTH_GRAVITY, Clip, Options, runs_of
+from .contacts.find import find_schedule
+from .contacts.patches import overhang, supports_of
+from .contacts.schedule import ContactSchedule
+from .contacts.track import track_of
+from .contacts.treadmill import Treadmill, find_treadmill, relative_to
 from .flights import Flights, plan_flights
-from .tags import Grip
+from .tags import FreeTime, Grip, LockedKey, Tag
 from .weights import Weights
 
-JOIN_TIME = 0.5  # in the figure's unit of time
+# In the figure's unit of time:
+JOIN_TIME = 0.5  # a solved window takes this long to leave the source
+LEAP_TIME = 1.0  # of a wind-up or a recovery, which then fades for as long again
 
 
 @dataclass(frozen=True)
@@ -34,26 +38,33 @@ class Plan:
     units: Units
     real_size: float
     implied_size: float | None
-    treadmill: cycles.Treadmill
+    treadmill: Treadmill
     limbs: Ints  # (P,) of each probe
     timeline: Timeline
     schedule: ContactSchedule
     flights: Flights
+    spared: Mask  # (K,) samples left as in the source, because a solve harmed them
 
     @property
     def enlarged(self) -> float:
-        """Forces in the model are this many times the real ones, and torques its square."""
+        """Return how many times the real ones the model's forces are. For torques, square it."""
         return self.clip.size / self.real_size
 
     @cached_property
+    def overhang(self) -> Floats:
+        """Return the (K,) metres by which the source keeps its weight beside its supports."""
+        return overhang(self.clip, self.schedule, self.units.time)
+
+    @cached_property
     def model(self) -> Model:
-        supports = supports_of(self.clip, self.schedule, self.timeline.dynamic_span > 0)
+        leeway = self.overhang * bool(self.options.style("NATURAL"))
+        supports = supports_of(self.clip, self.schedule, self.timeline.dynamic_span > 0, leeway)
         packed = Supports(supports, len(self.timeline))
         return Model(self.clip.skeleton, self.timeline, packed, self.flights.gravity, self.units)
 
     @cached_property
     def joining(self) -> Floats:
-        """(K,) how much of the source's faults stay: all outside a window, fading inside."""
+        """Return the (K,) share of the source's faults that stays: all outside a window."""
         times, frozen = self.clip.times, self.clip.frozen
         edges = times[np.flatnonzero(frozen & (np.convolve(frozen, np.ones(3))[1:-1] < 3))]
         apart = np.abs(times[:, None] - edges).min(1, initial=np.inf) / (
@@ -62,8 +73,45 @@ class Plan:
         return np.where(frozen, 1, np.cos(np.pi / 2 * np.minimum(apart, 1)) ** 2 * (apart < 1))
 
     @cached_property
+    def leaping(self) -> Floats:
+        """Return how much each sample belongs to a leap, from its wind-up to its recovery, (K,).
+
+        It runs from 0 to 1, and is less around the brief flights of a run.
+        """
+        times = self.clip.times / self.units.time
+        leaping = np.zeros(len(times))
+        for first, last in runs_of(self.flights.flying):
+            length = times[min(last + 1, len(times) - 1)] - times[max(first - 1, 0)]
+            apart = np.maximum(times[first] - times, times - times[last])
+            leaping = np.maximum(leaping, min(length, 1) * np.clip(2 - apart / LEAP_TIME, 0, 1))
+        return leaping
+
+    @cached_property
+    def legs(self) -> Mask:
+        """Return the (B,) joints of the limbs that bear weight at some time."""
+        return self.clip.joints_above(np.any(self.schedule.supporting, 0))
+
+    @cached_property
+    def gripped(self) -> Mask:
+        """Return the (K,) samples at which a figure holds a prop, or a prop is held."""
+        return self.clip.covered_by(Grip)
+
+    @cached_property
+    def unasked(self) -> Mask:
+        """Return the (K,) samples at which no tag or setting asks for a motion of its own."""
+        clip, options = self.clip, self.options
+        plain = options.styles == Options().styles and options.closeness >= Options().closeness
+        plain &= all(clip.keyed_ends) and not (clip.muscles or clip.limits or options.impact_limit)
+        plain &= not options.powered_root and options.smoothness <= Options().smoothness
+        asked = clip.covered_by(Tag, but=(LockedKey, FreeTime))
+        # A tag moves the in-betweens as far as the next poses.
+        for first, last in pairwise(clip.poses):
+            asked[first : last + 1] |= asked[first + 1 : last].any()
+        return ~_widened(asked, clip.times, 2 * LEAP_TIME * self.units.time) & plain
+
+    @cached_property
     def reference(self) -> State:
-        """What the result stays near: the source, with its flights made ballistic."""
+        """Return what the result stays near: the source, with its flights made ballistic."""
         return State.of(self.model, self.start)
 
     @cached_property
@@ -82,43 +130,40 @@ class Plan:
         return start
 
     def retimed(self, frames: Floats) -> "Plan":
-        """The same samples and contacts, at other frames."""
-        clip = replace(self.clip, frames=frames)
-        flights = plan_flights(clip, self.options, self.flights.flying, self.timeline.loops)
-        return replace(
-            self, clip=clip, timeline=replace(self.timeline, times=clip.times), flights=flights
-        )
+        """Return the plan with the same samples and contacts at other frames."""
+        return self._of(replace(self.clip, frames=frames))
 
-    def as_played(self) -> "Plan":
-        """For judging the source as it stands: whatever is on the floor in it may bear load."""
-        clip = self.clip
-        grounded = clip.points @ clip.up < self.schedule.floor + CLEARANCE * clip.size
-        grounded &= ~airborne_samples(clip)[:, None] & self.options.guess_contacts
-        if clip.stood is not None:
-            heights = clip.points @ clip.up
-            grounded |= clip.stood[:, None] & (
-                heights < heights.min(1)[:, None] + CLEARANCE * clip.size
-            )
-        schedule = replace(self.schedule, supporting=self.schedule.supporting | grounded)
-        gravity = np.tile(clip.gravity, (len(grounded), 1))
-        flying = self.flights.flying & schedule.flying
-        return replace(
-            self, schedule=schedule, flights=replace(self.flights, flying=flying, gravity=gravity)
-        )
+    def sparing(self, samples: Mask) -> "Plan":
+        """Return the plan that leaves these (K,) samples as they are in the source, as well."""
+        spared = samples | self.spared
+        if self.timeline.loops:
+            spared[[0, -1]] = spared[[0, -1]].any()
+        plan = self._of(replace(self.clip, frozen=self.clip.frozen | spared))
+        return replace(plan, spared=spared)
+
+    def _of(self, clip: Clip) -> "Plan":
+        gaps = self.flights.flying | self.flights.mistimed | self.flights.carried
+        flights = plan_flights(clip, self.options, gaps, self.timeline.loops)
+        timeline = replace(self.timeline, times=clip.times)
+        return replace(self, clip=clip, timeline=timeline, flights=flights)
 
 
-def make_plan(clip: Clip, options: Options, weights: Weights | None = None) -> Plan:
-    *_, plan = planning(clip, options, weights)
-    assert plan
-    return plan
+def _widened(mask: Mask, times: Floats, seconds: float) -> Mask:
+    """Return the samples within so many seconds of those in the mask."""
+    before, after = np.searchsorted(times[mask], np.add.outer([-seconds, seconds], times))
+    return after > before
 
 
-def planning(clip: Clip, options: Options, weights: Weights | None = None) -> Iterator[Plan | None]:
-    """Pauses with None, to keep a window alive, and ends with the plan."""
+def make_plan(clip: Clip, options: Options) -> Plan:
+    """Return the plan for a clip, with no pauses."""
+    return finished(planning(clip, options))
+
+
+def planning(clip: Clip, options: Options) -> Pausing[Plan]:
+    """Return the plan for a clip, pausing between the slow steps."""
     clip = spins.wound(clip)
     yield None
-    _ = clip.points
-    yield None
+    yield clip.points  # slow on a long clip, and then cached
     implied = scale.implied_size(clip)
     yield None
     real_size = scale.real_size(clip, options, implied)
@@ -134,27 +179,29 @@ def planning(clip: Clip, options: Options, weights: Weights | None = None) -> It
 
     track = track_of(clip, units.time)
     yield None
-    treadmill = cycles.find_treadmill(track, clip.travels, options.treadmill)
-    track = cycles.relative_to(track, treadmill)
-    timeline = cycles.timeline_of(clip, options, track)
+    treadmill = find_treadmill(track, clip.travels)
+    track = relative_to(track, treadmill)
+    timeline = ends.timeline_of(clip, options, track)
     yield None
-    schedule = find_schedule(clip, options, track, timeline, treadmill.path)
-    yield None
-    flying = schedule.flying
-    for grip in clip.tagged(Grip) if len(clip.names) == 1 else ():
-        flying[grip.samples] = False
-    flights = plan_flights(clip, options, flying, timeline.loops)
-    weights = (weights or Weights()).under(options)
-    yield Plan(
-        clip,
-        options,
-        weights,
-        units,
-        real_size,
-        implied,
-        treadmill,
-        track.limb,
-        timeline,
-        schedule,
-        flights,
+    held = clip.covered_by(Grip) & clip.is_rigid
+    for stands in (True, False):
+        schedule = find_schedule(clip, options, track, timeline, treadmill.path, stands)
+        yield None
+        flights = plan_flights(clip, options, schedule.flying & ~held, timeline.loops)
+        # A flyer, a swimmer or a climber is carried far longer than it stands on any ground.
+        if flights.carried.sum() <= 2 * schedule.sure.sum() or not options.guess_contacts:
+            break
+    return Plan(
+        clip=clip,
+        options=options,
+        weights=Weights().under(options),
+        units=units,
+        real_size=real_size,
+        implied_size=implied,
+        treadmill=treadmill,
+        limbs=track.limb,
+        timeline=timeline,
+        schedule=schedule,
+        flights=flights,
+        spared=np.zeros(len(timeline), dtype=bool),
     )

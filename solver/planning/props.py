@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Mask
+from ..arrays import Floats, Ints, Mask
 from ..errors import InputError
 from ..spacetime.ensemble import Part
 from ..spacetime.motion import Motion, transformed
@@ -24,12 +24,12 @@ TOLERANCES = (1.0, 1e-3)
 
 
 def _gripped(hold: Hold, count: int) -> tuple[int, int]:
-    """No force at the last held sample: the prop leaves at the hand's speed, with no kick."""
+    """Return the samples with a force. The last has none, so the prop leaves with no kick."""
     return hold.first, hold.last - (hold.first < hold.last < count - 1)
 
 
 def plan_together(cast: Sequence[tuple[Clip, Options]]) -> list[Plan]:
-    """Of figures and props on the same frames. `Hold.prop` is a position in `cast`."""
+    """Return plans for figures and props on the same frames. `Hold.prop` indexes `cast`."""
     props = {hold.prop for clip, _ in cast for hold in clip.tagged(Hold)}
     plans: dict[int, Plan] = {}
     for number, (clip, options) in enumerate(cast):
@@ -160,7 +160,7 @@ def holding_terms(plans: Sequence[Plan], parts: Sequence[Part], tolerance: float
                 )
 
 
-def _slots(plan: Plan, samples: Floats, body: int, point: Floats) -> Floats:
+def _slots(plan: Plan, samples: Ints, body: int, point: Floats) -> Ints:
     supports = plan.model.supports
     gripping = (supports.active & ~supports.pushes_only & (supports.body == body))[samples]
     return (gripping & (supports.point[samples] == point[samples, None]).all(-1)).argmax(1)

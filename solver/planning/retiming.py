@@ -58,7 +58,7 @@ class _Search:
         )
 
     def suited_to_height(self) -> Ints:
-        """Shifts that give each flight the length that its keyed height calls for."""
+        """Return shifts that give each flight the length that its keyed height calls for."""
         clip, shifts = self.plan.clip, np.zeros(len(self.knots))
         for first, last in runs_of(self.plan.flights.flying):
             span = np.arange(max(first - 1, 0), min(last + 2, len(clip.frames)))
@@ -76,7 +76,7 @@ class _Search:
         return rounded
 
     def moves(self) -> Iterator[Ints]:
-        """One knot, or it and all that follow, which changes the length of one stage alone."""
+        """Yield moves of one knot, and of it with all that follow, which stretch one stage."""
         free = np.flatnonzero(self.slack)
         for knot in free:
             yield 1 * (np.arange(len(self.knots)) == knot)

@@ -8,8 +8,9 @@ import numpy as np
 
 from .ballistics import fitted_acceleration
 from .clip import EARTH_GRAVITY, Clip, Options, runs_of
-from .contacts.detect import find_plants
-from .contacts.schedule import airborne_samples, track_of
+from .contacts.ground import find_ground
+from .contacts.tagged import airborne_samples
+from .contacts.track import track_of
 
 LIFELIKE_SIZES = (0.1, 3.2)  # metres; a figure of this size is taken at its word
 HUMAN_SIZES = (1.1, 2.4)
@@ -19,13 +20,13 @@ SHORTEST_FLIGHT = 5  # samples; the curvature of a shorter one is mostly noise
 
 
 def implied_size(clip: Clip) -> float | None:
-    """The size in metres at which the keyed flights would be free falls on Earth."""
+    """Return the size in metres at which the keyed flights would be free falls on Earth."""
     if not clip.travels:
         return None
     track = track_of(clip, np.sqrt(TYPICAL_SIZE / EARTH_GRAVITY))
-    plants = find_plants(track, airborne_samples(clip))
+    ground = find_ground(track, airborne_samples(clip))
     falls, weights = [], []
-    for first, last in runs_of(~np.any(plants.down, 1)):
+    for first, last in runs_of(ground.aloft):
         around = 0 if last - first >= 4 else 1
         poses = clip.poses[max(first - around, 0) : last + around + 1]
         heights = clip.centre[poses] @ clip.up
@@ -39,7 +40,7 @@ def implied_size(clip: Clip) -> float | None:
 
 
 def real_size(clip: Clip, options: Options, implied: float | None) -> float:
-    """The size in metres that the figure is solved at."""
+    """Return the size in metres that the figure is solved at."""
     if options.real_size:
         return options.real_size
     earthly = np.isclose(np.linalg.norm(clip.gravity), EARTH_GRAVITY, rtol=0.01)

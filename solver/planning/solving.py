@@ -11,19 +11,21 @@ from threadpoolctl import ThreadpoolController
 
 from ..arrays import Floats
 from ..spacetime import ensemble, newton
+from ..spacetime.pauses import Pausing, showing
 from ..spacetime.problem import Problem
 from ..spacetime.state import State
 from ..spacetime.warm_start import WarmStart
-from . import props, retiming
+from . import props, restraint, retiming
+from .checks.judged import Judged
 from .clip import Clip, Options
 from .costs import physics
 from .costs.recipe import make_problem
 from .plan import Plan, make_plan, planning
 from .report import Report, make_report
-from .weights import Weights
 
 PATIENT_WORK = 6e5  # samples × coordinates² × iterations that a small problem may take
 SHORTEST_PAUSE = 0.005  # seconds of work between two
+SECOND_THOUGHTS = 2  # solves that spare only what was harmed; one more spares every guess
 T = TypeVar("T")
 
 
@@ -36,7 +38,7 @@ class Outcome:
 
     @property
     def to_world(self) -> Floats:
-        """(K, B, 4, 4)."""
+        """Return each body's transform to the world, (K, B, 4, 4)."""
         return self.iterate.state.to_world[1:-1]
 
     @cached_property
@@ -44,41 +46,45 @@ class Outcome:
         return make_report(self.plan, self.iterate.state)
 
 
-def optimize(clip: Clip, options: Options, weights: Weights | None = None) -> Iterator[Outcome]:
-    """Yields often enough to keep a window alive. The last outcome is the result."""
-    plan = make_plan(clip, options, weights)
-    return (Outcome(plan, latest) for latest in _iterates([plan], make_problem(plan)))
-
-
 def optimize_together(
     cast: Sequence[tuple[Clip, Options]], warm: WarmStart | None = None
 ) -> Iterator[list[Outcome]]:
-    """Figures and the props that they hold, on the same frames. The first is not a prop.
+    """Optimize figures and the props that they hold, on the same frames. The first is no prop.
 
-    The list is empty until planning is over. A figure on its own starts from what `warm` has kept,
-    and leaves its result there.
+    Yields often enough to keep a window alive, with an empty list while there is nothing to show.
+    The last list is the result. A figure on its own starts from what `warm` has kept, and leaves
+    its result there.
     """
     yield []
-    plans = props.plan_together(cast) if len(cast) > 1 else []
-    for planned in () if plans else planning(*cast[0]):
-        plans = [planned] if planned else []
-        yield []
+    if len(cast) > 1:
+        yield from _with_props(props.plan_together(cast))
+    else:
+        plan = yield from showing([], planning(*cast[0]))
+        yield from _alone(plan, warm or WarmStart())
+
+
+def _alone(plan: Plan, warm: WarmStart) -> Iterator[list[Outcome]]:
+    """Solve one figure, and again without the stretches that the solve made worse."""
+    problem = yield from showing([], _posing(plan))
+    for latest in _iterates([plan], problem, guess=warm.guess(problem)):
+        yield [Outcome(plan, latest)]
+    warm.keep(problem, latest.state)
+    for attempt in range(SECOND_THOUGHTS + 1):
+        harmed = restraint.harmed_samples(Judged(plan, latest.state))
+        if not harmed.any():
+            return
+        shown, earlier = [Outcome(plan, latest)], latest.count
+        plan = plan.sparing(harmed if attempt < SECOND_THOUGHTS else plan.unasked)
+        problem = yield from showing(shown, _posing(plan))
+        for latest in _iterates([plan], problem):
+            latest = replace(latest, count=earlier + latest.count, progress=1.0)
+            yield [Outcome(plan, latest)]
+
+
+def _with_props(plans: list[Plan]) -> Iterator[list[Outcome]]:
     problems = []
     for plan in plans:
-        for name in ("fixed", "model", "reference"):  # each is slow on a long clip
-            yield []
-            getattr(plan, name)
-        yield []
-        problems.append(make_problem(plan))
-    yield []
-    if len(cast) == 1:
-        for latest in _iterates(
-            plans, problems[0], guess=warm.guess(problems[0]) if warm else None
-        ):
-            yield [Outcome(plans[0], latest)]
-        if warm:
-            warm.keep(problems[0], latest.state)
-        return
+        problems.append((yield from showing([], _posing(plan))))
     problem, parts = ensemble.joined(problems)
     start, earlier = problem.start, 0
     for tolerance in props.TOLERANCES:
@@ -90,13 +96,24 @@ def optimize_together(
         start, earlier = latest.state.motion, whole.count
 
 
+def _posing(plan: Plan) -> Pausing[Problem]:
+    """Return a plan's problem, with a pause after each part that is slow on a long clip."""
+    yield plan.fixed
+    yield plan.model
+    yield plan.reference
+    problem = make_problem(plan)
+    yield None
+    return problem
+
+
 def retime(clip: Clip, options: Options) -> Generator[None, None, retiming.Retiming]:
+    """Return the frames that suit the keys under a Free Timing tag best."""
     return _on_one_thread(retiming.search(make_plan(clip, options)))
 
 
 def check(clip: Clip, options: Options) -> Iterator[Outcome]:
-    """Leaves the motion as it is, and finds the support forces that explain it best."""
-    plan = make_plan(clip, replace(options, physics=1.0)).as_played()
+    """Leave the motion as it is, and find the support forces that explain it best."""
+    plan = make_plan(clip, replace(options, physics=1.0))
     terms = (*physics.support_terms(plan), *physics.balance(plan))
     problem = Problem(plan.model, terms, clip.source, np.ones_like(clip.keyed))
     return (Outcome(plan, latest) for latest in _on_one_thread(newton.iterate(problem)))
@@ -119,7 +136,7 @@ def _iterates(
 
 
 def _on_one_thread(steps: Iterator[T]) -> Generator[T, None, Any]:
-    """The matrices are small: more BLAS threads only wait for each other.
+    """Take the steps on one BLAS thread, as on small matrices more only wait for each other.
 
     Setting the limit takes longer than many a step, so one that brings no news may not pause.
     """

@@ -12,7 +12,7 @@ from .tags import Velocity
 
 
 def wound(clip: Clip) -> Clip:
-    """With as many turns added between each two keys as the spins set at them call for."""
+    """Return the clip with the turns added between keys that the spins set at them call for."""
     spins: dict[int, dict[int, np.ndarray]] = {}
     for tag in clip.tagged(Velocity):
         if tag.angular is not None:

@@ -113,7 +113,7 @@ class JointLimit:
         return np.isfinite(self.lower) & np.isfinite(self.upper)
 
     def angles(self, rotation: Floats) -> Floats:
-        """(K, 3), given a motion's (K, B, 3, 3) rotations."""
+        """Return the (K, 3) angles, given a motion's (K, B, 3, 3) rotations."""
         middle = np.where(self.bounded, [self.lower, self.upper], 0).mean(0)
         turned = rotations.transposed(self.rest) @ rotation[:, self.body]
         return rotations.matrix_to_euler(turned, self.order, np.tile(middle, (len(turned), 1)))

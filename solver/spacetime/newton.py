@@ -24,6 +24,8 @@ LONGEST_TURN = 0.8  # radians in one step, beyond which the linear model says li
 INSIDE = 0.99  # share of the way to a cone's face that one step may go
 MOST_HALVINGS = 12  # of a step, in the line search
 SUFFICIENT_DECREASE = 1e-3  # Armijo's share of the promised gain
+FALLS_SHORT = 1.3  # a step that gains this many times what it promised is tried longer
+OVERSHOOT = 2.0
 
 
 @dataclass(frozen=True)
@@ -186,12 +188,24 @@ def _search_line(
     merit = sum(start.costs(barrier))
     inside = INSIDE * state.model.supports.longest_step(state.wrenches, step.wrenches)
     length = min(1.0, LONGEST_TURN / step.largest)
-    for _ in range(MOST_HALVINGS):
+
+    def stepped(share: float) -> Pausing[_Point]:
         yield None
-        shares = np.minimum(length, inside)[:, None, None]
-        trial = state.stepped(length * step.poses, shares * step.wrenches)
-        point = yield from _evaluate(problem, trial)
-        if sum(point.costs(barrier)) <= merit - SUFFICIENT_DECREASE * length * step.gain:
-            return point, length
+        shares = np.minimum(share, inside)[:, None, None]
+        trial = state.stepped(share * step.poses, shares * step.wrenches)
+        return (yield from _evaluate(problem, trial))
+
+    for _ in range(MOST_HALVINGS):
+        point = yield from stepped(length)
+        fall = merit - sum(point.costs(barrier))
+        if fall >= SUFFICIENT_DECREASE * length * step.gain:
+            break
         length /= 2
-    return start, length
+    else:
+        return start, length
+    # An exact penalty's curvature is overstated, so its steps fall short.
+    if length == 1 and fall > FALLS_SHORT * step.gain and 2 * step.largest < LONGEST_TURN:
+        further = yield from stepped(OVERSHOOT)
+        if sum(further.costs(barrier)) < merit - fall:
+            return further, length
+    return point, length

@@ -20,6 +20,15 @@ def showing(shown: Shown, work: Pausing[Result]) -> Generator[Shown, None, Resul
     while True:
         try:
             next(work)
-        except StopIteration as finished:
-            return finished.value
+        except StopIteration as stop:
+            return stop.value
         yield shown
+
+
+def finished(work: Pausing[Result]) -> Result:
+    """Do `work` with no pauses, and return its result."""
+    while True:
+        try:
+            next(work)
+        except StopIteration as stop:
+            return stop.value

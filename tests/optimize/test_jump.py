@@ -64,6 +64,7 @@ def test_spin_is_conserved_in_flight(scene):
         return np.ptp(total, axis=0).max()
 
     before = spin()
+    w.tag("APPROXIMATE", 32, 32)  # the apex has to turn by 9°, which is more than a nudge
     w.optimize()
     assert spin() < 0.03 * before
 
@@ -97,6 +98,7 @@ def test_a_figure_modelled_in_the_wrong_unit_moves_the_same(scene, plain, factor
 def test_scene_units_and_gravity_are_used(scene):
     rig = w.example()
     rig.scale, scene.unit_settings.scale_length, scene.gravity = (100,) * 3, 0.01, (0, 0, -6)
+    w.tag("APPROXIMATE", 32, 32)  # the apex is keyed for the Earth
     w.optimize()
     assert w.distance_from_free_fall(w.centre_of(w.skin(rig, range(25, 40))) / 100, 30, 6) < 0.002
 
@@ -226,14 +228,31 @@ def test_a_locked_key_wins_and_the_leftover_is_even_and_reported(scene):
     fall = w.acceleration(w.centre_of(w.skin(rig, range(25, 48))), 30)[:, 2]
     assert np.ptp(fall) < 0.05 * w.G and -0.6 * w.G < fall.mean() < 0
     message = next(f["message"] for f in w.report_of(rig)["findings"] if f["kind"] == "HANGS")
-    assert "Frames 26 to 46: hangs 8 frames too long" in message and "Shorten" in message
+    assert "Frames 26 to 46: hangs 8 frames too long" in message and "Fix Timing" in message
 
 
-def test_a_moved_mid_air_key_is_reported(scene):
+def test_a_mid_air_key_far_from_any_free_fall_is_kept_and_reported(scene):
     rig = w.example()
     hang(rig)
-    assert "HANGS" in w.optimize()
-    assert w.distance_from_free_fall(w.centre_of(w.skin(rig, range(25, 48))), 30) < 0.002
+    keyed = w.poses(rig, [36])
+    assert w.optimize() == ["HANGS"]
+    np.testing.assert_array_equal(w.poses(rig, [36]), keyed)
+    fall = w.acceleration(w.centre_of(w.skin(rig, range(25, 48))), 30)[:, 2]
+    assert np.ptp(fall) < 0.05 * w.G and fall.mean() < -0.3 * w.G
+
+
+def raise_apex(rig, metres):
+    for curve, key in w.each_key(rig, "location"):
+        key.co_ui.y += metres * (curve.array_index == 1 and key.co.x == 32)
+
+
+def test_a_mid_air_key_near_a_free_fall_is_nudged_onto_it(scene):
+    rig = w.example()
+    raise_apex(rig, 0.04)
+    keyed = w.heads(rig, [32])
+    assert w.optimize() == []
+    assert 0.03 < np.linalg.norm(w.heads(rig, [32]) - keyed, axis=-1).max() < 0.1
+    assert w.distance_from_free_fall(w.centre_of(w.skin(rig, range(25, 40))), 30) < 0.002
 
 
 @pytest.mark.parametrize("locked", [False, True])
@@ -273,6 +292,7 @@ def test_the_sliders_do_what_they_say(scene):
     for physics in (0, 0.5, 1):
         hung = w.fresh()
         hang(hung)
+        w.tag("APPROXIMATE", 36, 36)
         hung.spacetime.physics = physics
         w.optimize()
         misses.append(w.distance_from_free_fall(w.centre_of(w.skin(hung, range(25, 48))), 30))

@@ -147,7 +147,7 @@ def test_only_the_object_s_own_slot_changes(scene):
 
 @pytest.mark.parametrize(("tweak", "reverse"), [(False, False), (True, False), (False, True)])
 def test_a_strip_is_solved_in_the_scene_s_time(scene, tweak, reverse):
-    ball = w.keyed_ball({1: (0, 0, 0), 5: (1, 0, 0.8), 13: (2, 0, 0)})
+    ball = w.keyed_ball({1: (0, 0, 0), 5: (0.7, 0, 1.0), 13: (2, 0, 0)})
     animation = ball.animation_data
     action, track = animation.action, animation.nla_tracks.new()
     strip = track.strips.new("Hop", 101, action)

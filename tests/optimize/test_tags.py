@@ -313,12 +313,14 @@ def test_check_physics_reports_without_changing_anything(scene):
     assert "hangs 6 frames too long for this height" in finding["message"]
     assert w.curves(ball) == before and len(bpy.data.actions) == 1
     w.optimize()
+    assert bpy.ops.spacetime.fix_timing() == {"FINISHED"}
     assert w.check()["findings"] == []
 
 
 def test_a_set_height_sets_the_gravity(scene):
     rig = w.example()
     rig.spacetime.size_mode, rig.spacetime.real_height = "CUSTOM", 3.5
+    w.tag("APPROXIMATE", 32, 32)  # the apex is keyed for a smaller figure
     w.optimize()
     assert w.report_of(rig)["implied_height"] == pytest.approx(1.75, rel=0.1)
     assert w.distance_from_free_fall(w.centre_of(w.skin(rig, range(25, 40))), 30, w.G / 2) < 0.002

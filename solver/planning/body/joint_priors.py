@@ -24,21 +24,21 @@ class Hinge:
 
 
 def swings(clip: Clip) -> Floats:
-    """(B, 3, 3) covariance of each joint's rotation over the poses, in the joint's own axes."""
+    """Return the (B, 3, 3) covariance of each joint's rotation over the poses, in its own axes."""
     posed = clip.source.rotation[clip.poses]
     away = rotations.log(rotations.transposed(posed) @ rotations.nearest_rotation(posed.sum(0)))
     return np.einsum("kbi,kbj->bij", away, away) / len(posed) + LEAST_SWING**2 * np.eye(3)
 
 
 def stiffness(covariance: Floats, power: float) -> Floats:
-    """(B, 3, 3) a metric that is 1 for a lively joint, and more along axes that hardly turn."""
+    """Return a (B, 3, 3) metric: 1 for a lively joint, and more along axes that hardly turn."""
     values, vectors = np.linalg.eigh(covariance)
     scales = np.minimum(values / values.max(), 1) ** (-power / 2)
     return (vectors * scales[:, None]) @ rotations.transposed(vectors)
 
 
 def hinges(clip: Clip) -> list[Hinge]:
-    """The joints between two long bones that the keys bend one way only."""
+    """Return the joints between two long bones that the keys bend one way only."""
     skeleton, found = clip.skeleton, []
     keys = np.union1d(clip.poses, np.flatnonzero(clip.keyed_bodies.any(1)))
     for body in np.unique(skeleton.body):
@@ -71,7 +71,7 @@ def hinges(clip: Clip) -> list[Hinge]:
 
 
 def _bone_vector(clip: Clip, body: int) -> Floats:
-    """To the body's only child; zero at a fork, and to the middle of its mass and on at a tip."""
+    """Return the vector to a body's only child, or through its mass at a tip. A fork has none."""
     children: Ints = np.flatnonzero(clip.skeleton.parents == body)
     if len(children) == 1:
         return clip.source.translation[0, children[0]]
@@ -80,7 +80,7 @@ def _bone_vector(clip: Clip, body: int) -> Floats:
 
 
 def strengths(clip: Clip, bearing: Ints, leg_strength: float) -> Floats:
-    """(B,) a typical torque of each joint, over the figure's weight times its size.
+    """Return the (B,) typical torque of each joint, over the figure's weight times its size.
 
     A joint is as strong as what hangs from it needs; one that stands on `bearing` bodies, as
     strong as the whole figure needs.

@@ -1,6 +1,8 @@
 """Merges each body's supporting points into one patch, so a flat foot costs six unknowns."""
 
 import numpy as np
+from scipy.linalg import null_space
+from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from ...arrays import Floats, Mask
 from ...spacetime.supports import Support
@@ -10,10 +12,33 @@ from .schedule import ContactSchedule
 
 # How far beyond its points a patch reaches, in sizes. Bare bones lack a heel.
 SKIN_MARGIN, JOINT_MARGIN = 0.015, 0.035
+LASTING = 1.5  # in the figure's time; a step takes about as long
+SIDES = 8
 
 
-def supports_of(clip: Clip, schedule: ContactSchedule, active: Mask) -> list[Support]:
-    """`active` (K,) marks the samples that have dynamics."""
+def overhang(clip: Clip, schedule: ContactSchedule, time_unit: float) -> Floats:
+    """Return the (K,) metres by which the centre of mass stays beside all that supports it.
+
+    A figure that sits, leans on a wall or has an outsize head is keyed so. It is in balance by
+    the animator's word, and only what the in-betweens add to that has a price.
+    """
+    across = null_space(clip.up[None])
+    angles = 2 * np.pi * np.arange(SIDES) / SIDES
+    outward = across @ np.array([np.cos(angles), np.sin(angles)])
+    edges = np.where(schedule.supporting[..., None], clip.points @ outward, -np.inf).max(1)
+    width = 2 * round(LASTING * time_unit / np.median(np.diff(clip.times)) / 2) + 1
+    centre = uniform_filter1d(clip.centre @ outward, width, axis=0, mode="nearest")
+    beyond = (centre - maximum_filter1d(edges, width, axis=0, mode="nearest")).max(1)
+    return np.where(schedule.supporting.any(1), np.maximum(beyond, 0), 0)
+
+
+def supports_of(
+    clip: Clip, schedule: ContactSchedule, active: Mask, leeway: Floats
+) -> list[Support]:
+    """Return a patch for each supporting body, at each of the (K,) `active` samples.
+
+    A patch reaches further than its points by `leeway`, (K,) metres.
+    """
     margin = clip.size * (SKIN_MARGIN if clip.probes.on_skin else JOINT_MARGIN)
     supports = []
     for body in np.unique(clip.probes.body[schedule.supporting.any(0)]):
@@ -27,7 +52,7 @@ def supports_of(clip: Clip, schedule: ContactSchedule, active: Mask) -> list[Sup
         spread = clip.points[area] - np.einsum("kp,kpi->ki", share, clip.points[area])[:, None]
         spread *= bearing[..., None]
         frames = _patch_frames(schedule.normal[first], spread, clip.to_world[samples, body, :3, :3])
-        across, along, _ = (np.abs(spread @ frames).max(1) + margin).T
+        across, along, _ = (np.abs(spread @ frames).max(1) + margin).T + leeway[samples]
         arms = np.stack([along, across, schedule.friction[first] * np.hypot(along, across) / 2], 1)
         rows = zip(
             samples,
@@ -44,15 +69,15 @@ def supports_of(clip: Clip, schedule: ContactSchedule, active: Mask) -> list[Sup
             )
     for grip in clip.tagged(Grip):
         arms = np.full(3, grip.arm)
-        samples = grip.samples[active[grip.samples]]
+        held = grip.samples[active[grip.samples]]
         supports += [
-            Support(k, grip.body, grip.point[k], np.eye(3), arms, pulls=True) for k in samples
+            Support(k, grip.body, grip.point[k], np.eye(3), arms, pulls=True) for k in held
         ]
     return supports
 
 
 def _patch_frames(normals: Floats, spread: Floats, turns: Floats) -> Floats:
-    """Columns: across the patch, along it, and the normal."""
+    """Return frames whose columns lie across each patch, along it, and on its normal."""
     flat = np.eye(3) - normals[:, :, None] * normals[:, None]
     # The body's own axes settle the direction of a patch that is a single point.
     scatter = np.swapaxes(spread, 1, 2) @ spread

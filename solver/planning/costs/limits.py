@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...arrays import Floats
+from ...arrays import Floats, Ints
 from ...spacetime.penalties import Inequality
 from ...spacetime.terms.joints import JointAngles, JointBend
 from ...spacetime.terms.term import Term
@@ -16,7 +16,7 @@ MARGIN = 1e-4  # radians; more than the give lets a joint pass a limit by
 
 
 def hinges(plan: Plan) -> Iterator[Term]:
-    """Knees and elbows do not bend backwards, nor fold through themselves."""
+    """Keep knees and elbows from bending backwards, or folding through themselves."""
     clip = plan.clip
     found = joint_priors.hinges(clip) if plan.options.natural_hinges else []
     found = [hinge for hinge in found if all(limit.body != hinge.body for limit in clip.limits)]
@@ -49,8 +49,8 @@ def joint_limits(plan: Plan) -> Iterator[Term]:
         yield JointAngles(Inequality(weight, GIVE), limit.body, limit.rest, limit.order, *bounds)
 
 
-def _breach(plan: Plan, keys: Floats, excess: Floats) -> Floats:
-    """(K, 3) how far the keys are beyond a bound, fading from each key to the next."""
+def _breach(plan: Plan, keys: Ints, excess: Floats) -> Floats:
+    """Return how far the keys are beyond a bound, fading from each key to the next, (K, 3)."""
     times = plan.clip.times
     if not len(keys):
         return np.zeros(excess.shape)

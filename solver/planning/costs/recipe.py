@@ -1,22 +1,26 @@
 """The list of terms that make up a problem. A new kind of term is one more entry here."""
 
 from ...spacetime.problem import Problem
-from ..custom_tag import CustomTag
+from ..custom_tag import custom_tags
 from ..plan import Plan
-from . import limits, natural, physics, styles, tagged
+from . import closeness, footing, limits, physics, smoothness, styles, tagged
 
 RECIPE = (
     physics.support_terms,
     physics.balance,
     physics.muscles,
     physics.impact_limit,
-    physics.pins,
-    physics.skids,
-    physics.floor,
-    natural.smoothness,
-    natural.push_off,
-    natural.pull,
-    natural.root_pull,
+    footing.pins,
+    footing.skids,
+    footing.floor,
+    smoothness.joint_accelerations,
+    smoothness.point_accelerations,
+    smoothness.tension,
+    smoothness.push_off,
+    closeness.joint_pull,
+    closeness.root_pull,
+    closeness.root_at_partial_keys,
+    closeness.nudges,
     styles.chosen_styles,
     limits.hinges,
     limits.joint_limits,
@@ -28,6 +32,7 @@ RECIPE = (
 
 
 def make_problem(plan: Plan) -> Problem:
+    """Return the problem that a plan poses."""
     terms = tuple(term for ingredient in RECIPE for term in ingredient(plan))
-    terms += tuple(term for tag in plan.clip.tagged(CustomTag) for term in tag.terms(plan))
+    terms += tuple(term for tag in custom_tags(plan) for term in tag.terms(plan))
     return Problem(plan.model, terms, plan.start, plan.fixed)

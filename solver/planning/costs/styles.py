@@ -20,14 +20,14 @@ MOST_COVARIANT_ENTRIES = 4e7  # samples × 36 bodies × coordinates
 
 
 def effort(plan: Plan, weight: float) -> Iterator[Term]:
-    """Torque squared."""
+    """Price the square of each torque."""
     yield Torque(
         Squared(10 * weight * plan.model.dynamic_span[:, None]), driven(plan) / torque_units(plan)
     )
 
 
 def power(plan: Plan, weight: float) -> Iterator[Term]:
-    """Each joint's mechanical power, squared."""
+    """Price the square of each joint's mechanical power."""
     scale = driven(plan) * plan.units.time / plan.units.torque
     yield Power(
         Squared(10 * weight * plan.model.dynamic_span[:, None]),
@@ -47,19 +47,19 @@ def kinetic(plan: Plan, weight: float) -> Iterator[Term]:
 
 
 def covariant_angular(plan: Plan, weight: float) -> Iterator[Term]:
-    """The rate of change of each joint's angular velocity."""
+    """Price the rate of change of each joint's angular velocity."""
     stencil = plan.timeline.acceleration_stencil * plan.units.time**2
     yield JointRate(_per_joint(plan, weight), stencil, np.eye(3))
 
 
 def angular(plan: Plan, weight: float) -> Iterator[Term]:
-    """The acceleration of each joint's quaternion, which a steady spin has too."""
+    """Price the acceleration of each joint's quaternion, which a steady spin has too."""
     yield from covariant_angular(plan, weight)
     yield JointSpin(_per_joint(plan, weight), plan.timeline.velocity_stencil * plan.units.time)
 
 
 def centres(plan: Plan, weight: float) -> Iterator[Term]:
-    """The acceleration of each body's centre of mass."""
+    """Price the acceleration of each body's centre of mass."""
     moments = plan.clip.skeleton.inertia[..., 3:] / plan.units.mass
     yield _accelerations(
         plan, weight, np.pad(moments / np.sqrt(moments[:, 3:]), ((0, 0), (0, 0), (0, 3)))

@@ -15,6 +15,7 @@ from ..plan import Plan
 from ..tags import Obstacle, Reach, Velocity
 
 PRICE = 500.0
+KEY_PRICE = 5000.0  # above that of bending the briefest flight, since keys win
 TOLERANCE = 1e-3
 
 
@@ -29,10 +30,12 @@ def reaches(plan: Plan) -> Iterator[Term]:
 
 
 def placed_keys(plan: Plan) -> Iterator[Term]:
-    """An IK key that falls between the keys of the body above it."""
+    """Hold an IK control at its keys, and for as long as it does not move."""
     clip, exact = plan.clip, keys.exact_bodies(plan.clip, plan.timeline)
     for placement in clip.placements:
         samples = placement.samples[exact[placement.samples, placement.body]]
+        tagged = plan.schedule.tagged[:, clip.probes.body == placement.body].any(1)
+        samples = np.union1d(samples, np.flatnonzero(clip.resting(placement) & ~tagged))
         loose = ~plan.fixed[samples][:, clip.skeleton.moves[:, placement.body]].all(1)
         samples = samples[loose & ~plan.flights.freed[samples]]
         if len(samples):
@@ -40,7 +43,7 @@ def placed_keys(plan: Plan) -> Iterator[Term]:
                 np.full(len(samples), placement.body),
                 clip.to_world[samples, placement.body],
             )
-            penalty = Equality(np.full(len(samples), PRICE), TOLERANCE)
+            penalty = Equality(np.full(len(samples), KEY_PRICE), TOLERANCE)
             yield PointOffset(penalty, samples, bodies, np.zeros(3), target[:, :3, 3], np.eye(3))
             if (
                 clip.skeleton.body == placement.body
@@ -99,7 +102,7 @@ def obstacles(plan: Plan) -> Iterator[Term]:
 
 
 def obstacle_probes(plan: Plan, tag: Obstacle) -> tuple[np.ndarray, np.ndarray]:
-    """Bodies and local points. A corner or a ball can get between joints, so bones get more."""
+    """Return bodies and local points, also along the bones, as a corner fits between joints."""
     clip = plan.clip
     bodies, local = [clip.probes.body], [clip.probes.local]
     if tag.shape != "PLANE":

@@ -35,6 +35,16 @@ class PointOffset(Term):
 
 
 @dataclass(frozen=True)
+class WithinReach(PointOffset):
+    """`reach + directions (x − target)`, (rows, m): how far a point is inside a polyhedron."""
+
+    reach: Floats  # (rows, 1) metres
+
+    def residual(self, state: State) -> Floats:
+        return super().residual(state) + self.reach / state.model.units.length
+
+
+@dataclass(frozen=True)
 class Orientation(Term):
     """`log(targetᵀ R)`, (rows, 3), for a body's rotation `R` in the world."""
 

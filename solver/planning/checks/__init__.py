@@ -1,0 +1,1 @@
+"""The checks behind a report. Each looks at a motion, and yields findings."""
