@@ -44,11 +44,12 @@ def joints_of(rig: Object) -> list[Floats]:
 
 
 def load(path: Path, most_seconds: float) -> Capture:
-    """Open a capture, and read the middle of it. The ends are often a calibration pose."""
+    """Open a capture, and read the middle of it."""
     with contextlib.redirect_stdout(io.StringIO()):  # the importer's chatter
         shot = files.load(path)
     scene, rig = shot.scene, next(obj for obj in shot.objects if obj.pose)
     first, last = timing.scene_range(scene)
+    first += 1  # the first frame is often a calibration pose
     step = timing.frame_rate(scene) / RATE
     count = min(int((last - first) / step), round(most_seconds * RATE)) + 1
     if count <= RATE:
