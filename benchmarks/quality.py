@@ -27,6 +27,7 @@ from spacetime_motion.solver.rotations import continuous_quaternions
 
 RATE = 30  # frames a second; every capture is resampled to it
 KEY_RATES = (4, 2)  # keys a second
+LEAD_IN = 0.1  # seconds that are left out, as a file often opens with a calibration pose
 WORSE = 1.1  # a ratio above this counts as harm
 
 
@@ -49,7 +50,7 @@ def load(path: Path, most_seconds: float) -> Capture:
         shot = files.load(path)
     scene, rig = shot.scene, next(obj for obj in shot.objects if obj.pose)
     first, last = timing.scene_range(scene)
-    first += 1  # the first frame is often a calibration pose
+    first += round(LEAD_IN * timing.frame_rate(scene))
     step = timing.frame_rate(scene) / RATE
     count = min(int((last - first) / step), round(most_seconds * RATE)) + 1
     if count <= RATE:
