@@ -19,6 +19,7 @@ class Settings:
     mass: float | None = None  # kilograms
     friction: float | None = None
     clean_up: bool | None = None  # of baked motion
+    on_floor: bool | None = None
     frames: tuple[int, int] | None = None  # first and last
     airborne: Sequence[tuple[float, float]] = ()  # first and last frame of each flight
 
@@ -54,5 +55,6 @@ def add_flags(command: ArgumentParser) -> None:
     add("--mass", type=float, metavar="KG", help="of the whole figure")
     add("--friction", type=float, help="of guessed contacts")
     add("--clean-up", action=BooleanOptionalAction, help="mend baked motion (default: yes)")
+    add("--on-floor", action=BooleanOptionalAction, help="stand baked motion at height 0")
     add("--frames", type=int, help="only these frames", **span)
     add("--airborne", type=float, action="append", default=[], help="a flight; repeatable", **span)

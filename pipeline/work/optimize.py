@@ -53,7 +53,7 @@ def _configure(obj: Object, settings: Settings, undo: ExitStack) -> None:
     """Store the settings on the object, and add the Airborne tags that it lacks."""
     stored = obj.spacetime  # type: ignore[attr-defined]
     plain = ("physics", "closeness", "smoothness", "ends", "root", "mass", "friction")
-    values = {name: getattr(settings, name) for name in (*plain, "clean_up")}
+    values = {name: getattr(settings, name) for name in (*plain, "clean_up", "on_floor")}
     if settings.height is not None:
         values |= {"real_height": settings.height, "size_mode": "CUSTOM"}
     if settings.frames is not None:

@@ -1,16 +1,17 @@
-"""Hands the baked curves of a working copy to `solver/cleanup`, and writes back what it mends."""
+"""Hands the baked curves of a working copy, and then its clip, to `solver/cleanup`."""
 
 from collections.abc import Generator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from bpy.types import Action, Scene
 
 from ...solver import rotations
 from ...solver.arrays import Floats, Mask
-from ...solver.cleanup import mending
+from ...solver.cleanup import footing, mending
 from ...solver.cleanup.channel import Channel
 from ...solver.findings import Finding
+from ...solver.spacetime.pauses import showing
 from ..animation import keys, timing
 from ..animation.playback import Playback
 from ..rig import channels
@@ -20,6 +21,7 @@ from ..rig.nodes import Nodes
 from ..settings.access import object_settings
 from . import curve_repairs, ranges, tags
 from .inputs import checked_nodes
+from .reading import Reading
 
 LIMB = 0.25  # of a figure's size
 SMALL = 0.08  # of a figure's size; a bone that reaches less far is a detail
@@ -78,6 +80,18 @@ def clean_curves(
         curve_repairs.mend_quaternions(properties, playback, rate)
     obj.update_tag(refresh={"TIME"})
     return [own for own in repairs if own.last_frame >= start and own.first_frame <= end]
+
+
+def replanted(reading: Reading, repairs: list[Finding]) -> Generator[None, None, Reading]:
+    """Return the reading with its root made to suit the feet and the floor, and add the repairs."""
+    settings = object_settings(reading.inputs.obj)
+    was_noisy = any(repair.kind == "JITTER" for repair in repairs)
+    work = footing.replanted(
+        reading.clip, reading.options, settings.clean_up, settings.on_floor, was_noisy
+    )
+    clip, done = yield from showing(None, work)
+    repairs += done
+    return replace(reading, clip=clip, replanted=clip is not reading.clip)
 
 
 def _baked_properties(

@@ -20,7 +20,7 @@ from ..animation.playback import Playback, playback_of
 from ..rig.skin import skin_objects
 from ..settings.access import object_settings
 from . import detail, last_solve, ranges, remarks, renames, reporting, results, retiming, tags
-from .cleaning import clean_curves
+from .cleaning import clean_curves, replanted
 from .held_objects import checked_cast
 from .inputs import Inputs, read_inputs
 from .reading import Reading, read, resampled
@@ -67,6 +67,8 @@ class Job:
             readings = yield from self._read(inputs)
             if any(reading.clip.tagged(FreeTime) for reading in readings):
                 readings = yield from self._retime(readings)
+            if len(readings) == 1:
+                readings[0] = yield from replanted(readings[0], copies[0].repairs)
             writers, outcomes = yield from self._solve(readings, start)
             texts = yield from self._finish(copies, writers, outcomes)
             undo.pop_all()

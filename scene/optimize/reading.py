@@ -32,6 +32,7 @@ class Reading:
     sampled: Sampled
     clip: Clip
     options: Options
+    replanted: bool = False  # Clean Up has moved the clip's root from where it was sampled
 
 
 def read(inputs: Inputs, span: Range, to_rewrite: bool) -> Generator[None, None, Reading]:

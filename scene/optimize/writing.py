@@ -185,10 +185,11 @@ class Writer:
         keyed &= self._exact[:, body] | (channel is not None and not channel.baked)
         # In mid-air the root moves, and with it every control that it does not carry.
         carried = not moves and not self._links[node].moves.any() and self._turns_with_parent(node)
-        met = plan.clip.frozen | keyed & (~plan.flights.freed | carried)
+        freed = plan.flights.freed | self.reading.replanted
+        met = plan.clip.frozen | keyed & (~freed | carried)
         if not met.any():
             return change
-        anchors = met | plan.flights.freed & keyed
+        anchors = met | freed & keyed
         error = (change * met[:, None])[anchors]
         return change - np.stack(
             [np.interp(frames, frames[anchors], axis) for axis in error.T], axis=1

@@ -167,6 +167,11 @@ class SpacetimeObject(bpy.types.PropertyGroup):
         default=True,
         **STILL,
     )
+    on_floor: BoolProperty(
+        name="On Floor",
+        description="Raise or lower a baked clip, so that it stands at height 0",
+        **STILL,
+    )
     natural_hinges: BoolProperty(
         name="Natural Knees and Elbows",
         description="Joints that the keys bend one way never bend the other",

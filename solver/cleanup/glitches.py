@@ -18,7 +18,7 @@ LONGEST_SPIKE, LONGEST_FLIP = 0.1, 2.0  # seconds
 AROUND = 3  # samples on each side, that a jump is compared with
 STANDS_OUT = 2.5  # times the largest jump around it, that a spike of one sample in capture is
 LEAST_GAIN = 3.0  # times by which a repair has to make the curve there less rough
-RETURN_SLACK = 0.05  # of a jump, by which the jump back may differ from it
+RETURN_SLACK, PLAIN_SLACK = 0.05, 0.25  # of a jump, by which the jump back may differ from it
 AT_REST, NEAR_REST = np.radians(1), np.radians(30)
 LEAST_AT_REST = 0.6  # share of the joints, in a calibration pose
 SUDDEN = 4.0  # times the steps after it, that the step out of a calibration pose is
@@ -57,7 +57,8 @@ def find_glitches(channel: Channel, rate: float, is_captured: bool) -> list[Glit
             unrest = np.delete(sizes, both)[max(out - AROUND, 0) : back + AROUND - 1].max()
             is_plain = is_captured and len(both) == 2 and back - out == 1
             stands_out = size > unrest * (STANDS_OUT if is_plain else 2.5 * STANDS_OUT)
-            misses = len(both) == 2 and _misses(channel, jumps[out], jumps[back], unrest)
+            slack = 2 * unrest + size * (PLAIN_SLACK if is_plain else RETURN_SLACK)
+            misses = len(both) == 2 and _misses(channel, jumps[out], jumps[back], slack)
             mended = _bridged(channel, out + 1, back, rate) if stands_out and not misses else None
         elif channel.turns and size > LEAST_FLIP and seconds <= LONGEST_FLIP:
             mended = _turned_back(channel, out + 1, back)
@@ -90,12 +91,11 @@ def calibration_samples(channels: Sequence[Channel], is_captured: bool) -> int:
     return leaving + 1 if is_rest or (is_captured and jumping.mean() > 0.25) else 0
 
 
-def _misses(channel: Channel, out: Floats, back: Floats, unrest: float) -> bool:
+def _misses(channel: Channel, out: Floats, back: Floats, slack: float) -> bool:
     """Return whether a curve does not come back to its course, as after a hit or an overshoot."""
-    size = float(np.linalg.norm(out))
-    if channel.turns and size > HALF_A_TURN:  # where out and back are the same way round
+    if channel.turns and np.linalg.norm(out) > HALF_A_TURN:  # out and back may be one way round
         return False
-    return bool(np.linalg.norm(out + back) > RETURN_SLACK * size + 2 * unrest)
+    return bool(np.linalg.norm(out + back) > slack)
 
 
 def _bridged(channel: Channel, first: int, last: int, rate: float) -> Floats:

@@ -65,6 +65,7 @@ class SPACETIME_PT_optimize_body(SubPanel):
         if obj.pose:
             column.prop(settings, "natural_hinges")
         column.prop(settings, "clean_up")
+        column.prop(settings, "on_floor")
 
 
 class SPACETIME_PT_optimize_bone(SubPanel):
