@@ -8,6 +8,8 @@ from ..scene.optimize import held_objects, results
 from ..scene.optimize.requirements import animated_object, require_editable
 from .base import SpacetimeOperator, active_object
 
+_SETTINGS = ("spacetime", "spacetime_formulas")
+
 
 class SPACETIME_OT_revert(SpacetimeOperator):
     """Take off the optimized result and the live modifiers, and go back to your own animation"""
@@ -19,15 +21,15 @@ class SPACETIME_OT_revert(SpacetimeOperator):
         obj = active_object(context)
         if not wiggle.has_modifiers(obj):
             obj = animated_object(obj)
-        had_settings = obj.is_property_set("spacetime")
+        unset = [name for name in _SETTINGS if not obj.is_property_set(name)]
         require_editable(obj)
         with pose.unkeyed_pose_kept(context.scene):
             wiggle.remove_all(obj)
             edited = [results.revert(member) for member in held_objects.together(obj)]
         for kept in filter(None, edited):
             self.report({"INFO"}, f'Your edits of the result are kept in the action "{kept}"')
-        if not had_settings:  # reading them has made them, and exporters would write them out
-            obj.property_unset("spacetime")
+        for name in unset:  # reading them has made them, and exporters would write them out
+            obj.property_unset(name)
         context.view_layer.update()
 
 

@@ -61,8 +61,10 @@ def _length(vector: Floats) -> Floats:
 
 def vector_to_quaternion(rotation_vector: Floats) -> Floats:
     """Return the unit quaternions of rotation vectors."""
-    half = np.linalg.norm(rotation_vector, axis=-1, keepdims=True) / 2
-    return np.concatenate([np.cos(half), rotation_vector * np.sinc(half / np.pi) / 2], axis=-1)
+    angle = np.maximum(_length(rotation_vector), 1e-30)[..., None]
+    return np.concatenate(
+        [np.cos(angle / 2), rotation_vector * (np.sin(angle / 2) / angle)], axis=-1
+    )
 
 
 def quaternion_to_vector(quaternion: Floats) -> Floats:
@@ -73,15 +75,12 @@ def quaternion_to_vector(quaternion: Floats) -> Floats:
 
 def quaternion_product(left: Floats, right: Floats) -> Floats:
     """Return the rotation that turns by `right` and then by `left`."""
-    w1, x1, y1, z1 = np.moveaxis(left, -1, 0)
-    w2, x2, y2, z2 = np.moveaxis(right, -1, 0)
-    parts = (
-        w1 * w2 - x1 * x2 - y1 * y2 - z1 * z2,
-        w1 * x2 + x1 * w2 + y1 * z2 - z1 * y2,
-        w1 * y2 - x1 * z2 + y1 * w2 + z1 * x2,
-        w1 * z2 + x1 * y2 - y1 * x2 + z1 * w2,
-    )
-    return np.stack(parts, axis=-1)
+    # A quaternion is a pair of complex numbers, (w + x i) + (y + z i) j, and those multiply fast.
+    one, other = (np.ascontiguousarray(q, dtype=float).view(complex) for q in (left, right))
+    product = one[..., :1] * other
+    product[..., 0] -= one[..., 1] * other[..., 1].conj()
+    product[..., 1] += one[..., 1] * other[..., 0].conj()
+    return product.view(float)
 
 
 def quaternion_conjugate(quaternion: Floats) -> Floats:

@@ -6,6 +6,7 @@ from typing import Any
 
 import bpy
 from bpy.props import BoolProperty, EnumProperty, FloatProperty, IntProperty, StringProperty
+from bpy.types import Object, Scene
 
 from ...scene import selection
 from ...scene.animation import timing
@@ -55,7 +56,7 @@ def _given(operator: Any, *names: str) -> dict[str, Any]:
     return given.checked({name: getattr(operator, name) for name in names if is_set(name)})
 
 
-def _selected_bones(obj: Any) -> list[Any]:
+def _selected_bones(obj: Object) -> list[Any]:
     """Return the selected pose bones, and refuse an object that has none."""
     if obj.type != "ARMATURE" or obj.mode == "EDIT":
         raise InputError("Select bones of an armature in Pose Mode first")
@@ -199,7 +200,7 @@ class SPACETIME_OT_learn_oscillation(WiggleOperator):
     frame_end: _optional(IntProperty, name="End", description="The scene's, unless given")
     modes: IntProperty(name="Modes", default=3, min=1, max=8, description="The most to keep")
 
-    def _fill_range(self, scene: Any) -> None:
+    def _fill_range(self, scene: Scene) -> None:
         first, last = timing.scene_range(scene, preview=True)
         for name, frame in (("frame_start", first), ("frame_end", last)):
             if not self.properties.is_property_set(name):

@@ -9,7 +9,7 @@ from bpy.props import BoolProperty, EnumProperty, FloatProperty, IntProperty, St
 
 from ...scene import selection
 from ...scene.animation import timing
-from ...scene.settings.wiggle import PRESETS
+from ...scene.settings.wiggle import PRESETS, WiggleModifier
 from ...scene.wiggle.channels.datablocks import registry
 from ...scene.wiggle.channels.properties import bone_part
 from ...scene.wiggle.editing import adding, choosing, stack
@@ -26,7 +26,7 @@ class _ModifierOperator(WiggleOperator):
     data_path: StringProperty(name="Data Path", options={"SKIP_SAVE", "HIDDEN"})
     index: IntProperty(name="Index", default=-1, options={"SKIP_SAVE", "HIDDEN"})
 
-    def change(self, context: Any, modifiers: list[Any]) -> None:
+    def change(self, context: Any, modifiers: list[WiggleModifier]) -> None:
         raise NotImplementedError
 
     def run(self, context: Any) -> None:
@@ -60,7 +60,7 @@ class SPACETIME_OT_wiggle_preset(_ModifierOperator):
         ],
     )
 
-    def change(self, context: Any, modifiers: list[Any]) -> None:
+    def change(self, context: Any, modifiers: list[WiggleModifier]) -> None:
         for modifier in modifiers:
             _, modifier.frequency, modifier.damping = PRESETS[self.preset]
 
@@ -71,7 +71,7 @@ class SPACETIME_OT_wiggle_mute(_ModifierOperator):
     bl_idname = "spacetime.wiggle_mute"
     bl_label = "Mute Wiggle"
 
-    def change(self, context: Any, modifiers: list[Any]) -> None:
+    def change(self, context: Any, modifiers: list[WiggleModifier]) -> None:
         mute = not all(modifier.mute for modifier in modifiers)
         for modifier in modifiers:
             modifier.mute = mute
@@ -83,7 +83,7 @@ class SPACETIME_OT_wiggle_remove(_ModifierOperator):
     bl_idname = "spacetime.wiggle_remove"
     bl_label = "Remove Wiggle"
 
-    def change(self, context: Any, modifiers: list[Any]) -> None:
+    def change(self, context: Any, modifiers: list[WiggleModifier]) -> None:
         doomed: dict[Any, list[int]] = {}
         for modifier in modifiers:
             doomed.setdefault(modifier.id_data, []).append(stack.index_of(modifier))
@@ -104,7 +104,7 @@ class SPACETIME_OT_wiggle_keys(_ModifierOperator):
     )
     selected_bones: BoolProperty(name="Selected Bones Only", options={"SKIP_SAVE"})
 
-    def change(self, context: Any, modifiers: list[Any]) -> None:
+    def change(self, context: Any, modifiers: list[WiggleModifier]) -> None:
         given = self.properties.is_property_set
         frame = self.frame if given("frame") else None
         chosen = [choosing.chosen_keys(modifier, frame) for modifier in modifiers]
@@ -126,7 +126,7 @@ class SPACETIME_OT_wiggle_swing(_ModifierOperator):
     bl_idname = "spacetime.wiggle_swing"
     bl_label = "Key a Swing"
 
-    def change(self, context: Any, modifiers: list[Any]) -> None:
+    def change(self, context: Any, modifiers: list[WiggleModifier]) -> None:
         driven = [modifier for modifier in modifiers if modifier.kind in ("OVERLAP", "MODES")]
         if not driven:
             raise InputError("Only an overlap or a learned oscillation has a swing. Select one")
@@ -142,7 +142,7 @@ class SPACETIME_OT_wiggle_channel(_ModifierOperator):
 
     remove: BoolProperty(name="Remove", options={"SKIP_SAVE"})
 
-    def change(self, context: Any, modifiers: list[Any]) -> None:
+    def change(self, context: Any, modifiers: list[WiggleModifier]) -> None:
         modifier = next((m for m in modifiers if m.kind == "OVERLAP"), None)
         if modifier is None:
             raise InputError("Only an overlap has a list of channels. Select one")

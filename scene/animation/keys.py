@@ -74,10 +74,20 @@ def write(fcurve: FCurve, co: Floats, **columns: ArrayLike) -> None:
     `fcurve.update()` afterwards, unless the keys are linear or all handles are given and free.
     """
     points = fcurve.keyframe_points
-    selection = _selection_on(fcurve, co[:, 0])
+    selection = _selection_on(fcurve, co[:, 0]) if len(points) else dict.fromkeys(SELECTION, False)
     points.clear()
     points.add(len(co))
     overwrite(fcurve, co=co, **(selection | columns))
+
+
+def write_unseen(fcurve: FCurve, co: Floats) -> None:
+    """Give a curve that no editor shows linear keys, with no care for which are selected."""
+    points = fcurve.keyframe_points
+    if len(points) != len(co):
+        points.clear()
+        points.add(len(co))
+        overwrite(fcurve, interpolation="LINEAR")
+    overwrite(fcurve, co=co)
 
 
 def overwrite(fcurve: FCurve, **columns: ArrayLike) -> None:
@@ -145,8 +155,10 @@ def _selection_on(fcurve: FCurve, frames: Floats) -> dict[str, ArrayLike]:
 
 def _carried_over(selection: Columns, old: Floats, new: Floats) -> dict[str, ArrayLike]:
     """Return the selection of keys on the frames `new`, from that of keys on the frames `old`."""
-    if not len(old):
+    if not (len(old) and len(new)):
         return dict.fromkeys(SELECTION, False)
-    closest = nearest(old, new)
-    same = np.abs(old[closest] - new) < SAME_FRAME
-    return {name: selected[closest] & same for name, selected in selection.items()}
+    closest = nearest(new, old)  # there are often far fewer old keys than new ones
+    same = np.abs(new[closest] - old) < SAME_FRAME
+    carried = np.zeros((len(selection), len(new)), dtype=bool)
+    carried[:, closest[same]] = np.array(list(selection.values()))[:, same]
+    return dict(zip(selection, carried, strict=True))

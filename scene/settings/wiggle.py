@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from math import pi, radians
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import bpy
 from bpy.props import (
@@ -38,6 +38,11 @@ PRESETS = {  # label, frequency, damping
     "TWANG": ("Twang", 7.0, 0.04),
     "SMOOTH": ("No Overshoot", 2.0, 1.0),
 }
+# The properties of a modifier that have no say in its result.
+NOT_INPUTS = frozenset({
+    "rna_type", "name", "problem", "warning", "value", "key_pinned", "key_weight", "active_channel",
+    "created",
+})  # fmt: skip
 # Each is called with the modifier, the context and the name of the setting that has changed.
 setting_listeners: list[Callable[["WiggleModifier", Context, str], None]] = []
 
@@ -122,6 +127,11 @@ class WiggleCreated(bpy.types.PropertyGroup):
 
 
 class WiggleModifier(bpy.types.PropertyGroup):
+    """One modifier. Which of the settings count depends on its kind."""
+
+    if TYPE_CHECKING:
+        id_data: Any  # the data-block that it is on
+
     kind: _stored(
         EnumProperty,
         items=[
@@ -140,6 +150,7 @@ class WiggleModifier(bpy.types.PropertyGroup):
     warning: _stored(StringProperty)  # what its result could not keep
     removed: _stored(BoolProperty)  # an override cannot delete the modifiers of its library
     shot: _stored(FloatVectorProperty, size=2)  # the scene's range when it was added
+    opens_with_shot: _stored(BoolProperty)  # as in files from before `shot` was stored
 
     # fmt: off
     mute: _setting(BoolProperty, "mute", name="Mute", description="Play without this modifier")

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+
+from bpy.types import Object
 
 from .channels.datablocks import modifiers_of, owners_of
 from .editing import stack
@@ -10,19 +11,19 @@ from .live import updates
 from .nla import tracks
 
 
-def has_modifiers(obj: Any) -> bool:
+def has_modifiers(obj: Object) -> bool:
     """Return whether the object, its data, its shape keys or its materials have a modifier."""
     return bool(owners_of(obj))
 
 
-def remove_all(obj: Any) -> None:
+def remove_all(obj: Object) -> None:
     """Leave the object exactly as it was before its first modifier."""
     for owner in owners_of(obj):
         stack.remove(owner, list(range(len(modifiers_of(owner)))))
 
 
 @contextmanager
-def suspended(obj: Any) -> Iterator[None]:
+def suspended(obj: Object) -> Iterator[None]:
     """Have the object play its source animation inside the block, with no wiggle handler acting.
 
     On leaving, the modifiers are solved for whatever action is then active.

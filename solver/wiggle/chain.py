@@ -10,6 +10,7 @@ bound. Here the look depends neither on the number of bones nor on their size.
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -77,14 +78,21 @@ class Follow:
     jiggle_limit: float = 0.0  # world units; with 0, the bone's length
 
 
-def follow_through(
-    times: Floats, chain: Chain, follow: Follow, pins: list[Keys], cuts: Mask, periodic: bool
-) -> tuple[Floats, Floats]:
+class Schedule(NamedTuple):
+    """When a chain is solved, where its bones are pinned, and where it starts afresh."""
+
+    times: Floats
+    pins: list[Keys]  # of each bone; their values are ignored
+    cuts: Mask  # the intervals after which the chain starts from rest
+    periodic: bool
+
+
+def follow_through(schedule: Schedule, chain: Chain, follow: Follow) -> tuple[Floats, Floats]:
     """Return the bones' rotation vectors, and their shifts in world units.
 
-    Both are (samples, bones, 3) in each bone's axes, and zero at the bone's `pins`, whose values
-    are ignored. The chain starts from rest after each interval in `cuts`.
+    Both are (samples, bones, 3) in each bone's axes, and zero at the bone's pins.
     """
+    times, pins, cuts, periodic = schedule
     if not cuts.any():
         return _swing(times, chain, follow, pins, periodic)
     turns, shifts = np.zeros((2, len(times), len(chain.parent), 3))
@@ -200,7 +208,7 @@ def _step_turns(axes: Floats) -> Floats:
 
 def _felt(axes: Floats, velocity: Floats, periodic: bool) -> Floats:
     """Return the changes of a world velocity, in each bone's axes."""
-    leaving, arriving = (np.einsum("tbji,tbj->tbi", a, velocity) for a in (axes[:-1], axes[1:]))
+    leaving, arriving = ((velocity[..., None, :] @ a)[..., 0, :] for a in (axes[:-1], axes[1:]))
     return _kicks(leaving, arriving, periodic)
 
 

@@ -20,7 +20,7 @@ from wiggle_scenes import (
     tips,
 )
 
-pytestmark = pytest.mark.usefixtures("scene")
+pytestmark = [pytest.mark.usefixtures("scene"), pytest.mark.once]
 FRAMES = np.arange(1, 61)
 RADIUS, DEEPEST, DOWN = 0.02, 0.005, (0, 0, -1)
 WALL = (0.62, -3, -3), (0.9, 3, 3)
@@ -252,3 +252,55 @@ def test_capsules_enclose_a_part_closely(size):
     axes = np.linspace(ends[:, 0], ends[:, 1], 200)
     depth = (radii - np.linalg.norm(points[:, None, None] - axes, axis=-1)).max(axis=(1, 2))
     assert -1e-3 < depth.min() < depth.max() < 0.5
+
+
+@pytest.mark.parametrize("gravity", [0, 1])
+@pytest.mark.parametrize("edit", ["key", "slider"])
+def test_an_edit_shows_at_once_as_it_will_play(scene, gravity, edit):
+    rig = swinging_tail()
+    curve = key(rig, "location", {30: 0.5, 40: 0, 48: 0.5})
+    collider(shapes.box(*WALL))
+    collide(gravity=gravity)
+    before = tips(rig, [54])[0]
+    if edit == "key":
+        curve.keyframe_points[3].co.y = 0.3
+        curve.update()
+    else:
+        modifier(rig).frequency = 1
+    bpy.context.view_layer.update()
+    shown = np.array(rig.matrix_world @ rig.pose.bones[-1].tail)
+    played = tips(rig, FRAMES)
+    assert gap(shown, played[53]) < 1e-3 < 0.02 < gap(shown, before)
+    ops.apply()
+    assert gap(tips(rig, FRAMES), played) < 1e-4
+
+
+def test_a_travelling_cycle_has_its_rhythm_from_the_start_and_meets_a_post_once():
+    rig = strand(4, DOWN)
+    key(rig, "location", {1: 0, 7: 0.1, 13: 0}).modifiers.new("CYCLES")
+    cycles = key(rig, "location", {1: 0, 13: 0.5}, 1, "LINEAR").modifiers.new("CYCLES")
+    cycles.mode_before = cycles.mode_after = "REPEAT_OFFSET"
+    post = (-1, 1.6, -2), (1, 1.7, -0.8)
+    collider(shapes.box(*post))
+    collide(gravity=1)
+    assert poses(rig, FRAMES[:12]) == pytest.approx(poses(rig, FRAMES[12:24]), abs=1e-3)
+    assert abs(box_distance(along_bones(rig, FRAMES), *post).min() - RADIUS) < DEEPEST
+
+
+@pytest.mark.parametrize("kind", ["modifier", "rigid body", "reference"])
+def test_a_collider_is_taken_as_blender_shows_it(scene, kind):
+    rig, settings = strand(6), {}
+    floor = collider(shapes.box(*FLOOR))
+    if kind == "modifier":
+        floor.modifiers.new("Thicker", "ARRAY").relative_offset_displace = (0, 0, 0.5)
+    elif kind == "rigid body":  # which rises, since gravity acts on it backward
+        bpy.context.view_layer.objects.active = floor
+        bpy.ops.rigidbody.object_add()
+        scene.rigidbody_world.effector_weights.gravity = -0.005
+        bpy.context.view_layer.objects.active = rig
+    else:
+        settings = {"reference": floor.name}
+    collide(gravity=1, frequency=0.3, **settings)
+    lowest = along_bones(rig, FRAMES)[-1, :, 2].min()
+    top = floor.matrix_world.translation.z + (-0.15 if kind == "modifier" else -0.3)
+    assert lowest == pytest.approx(top + RADIUS, abs=DEEPEST)

@@ -368,6 +368,7 @@ def test_an_override_of_a_character_that_has_follow_through(tmp_path, then):
 @pytest.mark.parametrize("then", ["revert", "apply", "wiggle_remove"])
 def test_nothing_is_left_on_the_rig(then):
     rig = swinging()
+    rig.data.update_tag()  # which has Optimize Motion look for renamed bones
     getattr(ops, then)()
     assert not list(rig.keys())
 
@@ -454,3 +455,17 @@ def test_a_scene_in_centimetres_swings_as_one_in_metres(scene):
         ops.follow_through(gravity=1, frequency=0.5, colliders="Colliders", radius=0.05)
         paths.append(tips(rig, FRAMES) * unit)
     assert gap(*paths) < 1e-3
+
+
+def test_an_older_file_opens_its_shot_where_it_did_in_any_range(scene, tmp_path):
+    """It started at the scene's first frame, so a steady move from there gave no jolt."""
+    rig, file = chain(keyed=False), str(tmp_path / "older.blend")
+    scene.frame_end, scene.frame_start = 160, 101
+    key(rig, "location", {101: 0, 140: 4}, 0, "LINEAR")
+    ops.follow_through()
+    modifier(rig).property_unset("shot")
+    bpy.ops.wm.save_as_mainfile(filepath=file)
+    bpy.ops.wm.open_mainfile(filepath=file)
+    bpy.context.scene.frame_start = 20
+    swings = bend(bpy.data.objects["Rig"], np.arange(101, 160)).max(axis=1)
+    assert swings[:35].max() < 1e-3 < 0.05 < swings.max()

@@ -7,7 +7,7 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 from wiggle_scenes import add_object, bend, gap, key, modifier, ops, poses, ringing, strand, tips
 
-pytestmark = pytest.mark.usefixtures("scene")
+pytestmark = [pytest.mark.usefixtures("scene"), pytest.mark.once]
 FRAMES = np.arange(1, 61)
 G, DOWN = 9.81, (0, 0, -1)
 

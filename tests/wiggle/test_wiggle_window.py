@@ -6,6 +6,7 @@ import bpy
 import numpy as np
 import pytest
 from PIL import Image
+from spacetime_motion.scene.wiggle.live import updates
 from wiggle_scenes import fcurve, key, modifier, ops
 
 
@@ -124,3 +125,34 @@ def test_pressing_i_keeps_the_tail_where_it_is(window, constrained):
     errors, key_count = window.run(key_a_tail, constrained)
     assert key_count == 1
     assert max(errors) < 1e-4
+
+
+def hang_a_ponytail(ui):
+    ops.add_example(name="PONYTAIL")
+    rig, scene = bpy.context.object, bpy.context.scene
+    bpy.ops.object.mode_set(mode="POSE")
+    ui.area().spaces.active.shading.type = "WIREFRAME"
+    yield from ui.open_sidebar()
+    with ui.inside():
+        ops.follow_through("EXEC_DEFAULT", True, gravity=1, body=True, frequency=0.6)
+    scene.frame_set(20)
+    tip, offset = rig.pose.bones["Hair 7"], rig.animation_data.nla_tracks[-1].strips[0].action
+    before = tip.tail.z
+    updates.state.seconds.clear()  # or a slow machine would put the whole edit off
+    modifier(rig).frequency = 2
+    bpy.context.view_layer.update()
+    previewed, was_whole = tip.tail.z, bool(offset["set_up"])
+    yield from ui.wait_until(lambda: offset["set_up"], 20)
+    yield from ui.settle(2)
+    with ui.inside():
+        bpy.ops.wm.call_menu(name="SPACETIME_MT_wiggle_presets")
+    yield from ui.settle(2)
+    return before, previewed, was_whole, tip.tail.z
+
+
+@pytest.mark.once
+def test_a_slider_shows_a_preview_and_the_rest_follows(window):
+    before, previewed, was_whole, whole = window.run(hang_a_ponytail)
+    assert not was_whole
+    assert previewed == pytest.approx(whole, abs=1e-4)
+    assert whole > before + 0.05

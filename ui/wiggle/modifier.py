@@ -3,22 +3,24 @@
 from typing import Any
 
 import bpy
+from bpy.types import UILayout
 
 from ...scene.animation import timing
-from ...scene.settings.wiggle import PRESET_FOLDER, STACK
+from ...scene.settings.wiggle import PRESET_FOLDER, STACK, WiggleModifier
 from ...scene.wiggle.channels import targets
 from ...scene.wiggle.editing import adding, choosing
 from .. import text
+from ..base import Icon, button
 
 
-def _section(layout: Any, name: str, closed: bool = True) -> Any:
+def _section(layout: UILayout, name: str, closed: bool = True) -> Any:
     """Draw the header of a sub-panel, and return its body, or None while it is closed."""
     header, body = layout.panel(f"spacetime_wiggle_{name}", default_closed=closed)
     header.label(text=name)
     return body
 
 
-def draw_modifier(layout: Any, context: Any, modifier: Any) -> None:
+def draw_modifier(layout: UILayout, context: Any, modifier: WiggleModifier) -> None:
     """Draw all of a modifier's settings and buttons."""
     layout.context_pointer_set("spacetime_modifier", modifier)
     layout.use_property_split = True
@@ -60,12 +62,12 @@ def draw_modifier(layout: Any, context: Any, modifier: Any) -> None:
     text.hint(layout, context, "Apply before exporting to glTF or FBX")
 
 
-def draw_mute(row: Any, modifier: Any) -> None:
-    icon = "HIDE_ON" if modifier.mute else "HIDE_OFF"
+def draw_mute(row: UILayout, modifier: WiggleModifier) -> None:
+    icon: Icon = "HIDE_ON" if modifier.mute else "HIDE_OFF"
     row.prop(modifier, "mute", text="", icon=icon, emboss=False)
 
 
-def _draw_follow(layout: Any, modifier: Any) -> None:
+def _draw_follow(layout: UILayout, modifier: WiggleModifier) -> None:
     column = layout.column(align=True)
     for name in ("lag", "angle_limit", "jiggle"):
         column.prop(modifier, name)
@@ -76,7 +78,7 @@ def _draw_follow(layout: Any, modifier: Any) -> None:
     for axis, name in enumerate(("Strength X", "Y", "Z")):
         row = column.row(align=True)
         row.prop(modifier, "strength", index=axis, text=name)
-        icon = "LOCKED" if modifier.lock_axes[axis] else "UNLOCKED"
+        icon: Icon = "LOCKED" if modifier.lock_axes[axis] else "UNLOCKED"
         row.prop(modifier, "lock_axes", index=axis, text="", icon=icon, emboss=False)
     if body := _section(layout, "Forces and Collisions", closed=False):
         _draw_surroundings(body, modifier)
@@ -86,7 +88,7 @@ def _draw_follow(layout: Any, modifier: Any) -> None:
             column.prop(modifier, name)
 
 
-def _draw_surroundings(layout: Any, modifier: Any) -> None:
+def _draw_surroundings(layout: UILayout, modifier: WiggleModifier) -> None:
     layout.use_property_decorate = False
     column = layout.column(align=True)
     column.prop(modifier, "gravity")
@@ -102,7 +104,7 @@ def _draw_surroundings(layout: Any, modifier: Any) -> None:
         layout.prop(modifier, "link_stretch")
 
 
-def _draw_driven(layout: Any, context: Any, modifier: Any) -> None:
+def _draw_driven(layout: UILayout, context: Any, modifier: WiggleModifier) -> None:
     layout.prop(modifier, "value")
     layout.operator("spacetime.wiggle_swing", icon="KEYFRAME_HLT")
     for number, mode in enumerate(modifier.modes, 1):
@@ -127,7 +129,7 @@ def _draw_driven(layout: Any, context: Any, modifier: Any) -> None:
         row.operator("spacetime.wiggle_channel", text="Remove", icon="REMOVE").remove = True
 
 
-def _draw_keys(layout: Any, context: Any, modifier: Any) -> None:
+def _draw_keys(layout: UILayout, context: Any, modifier: WiggleModifier) -> None:
     column = layout.column()
     for name in ("pins", "tangent_weight", "loop"):
         column.prop(modifier, name)
@@ -141,11 +143,11 @@ def _draw_keys(layout: Any, context: Any, modifier: Any) -> None:
     frame = timing.current_frame(context.scene)
     row.enabled = bool(choosing.chosen_keys(modifier, frame))
     for label, icon, pinned in (("Pin Pose", "PINNED", True), ("Free Pose", "UNPINNED", False)):
-        button = row.operator("spacetime.wiggle_keys", text=label, icon=icon)
-        button.pinned, button.frame, button.selected_bones = pinned, frame, True
+        values: dict[str, object] = {"pinned": pinned, "frame": frame, "selected_bones": True}
+        button(row, "spacetime.wiggle_keys", values, text=label, icon=icon)
 
 
-def _draw_spline(layout: Any, modifier: Any) -> None:
+def _draw_spline(layout: UILayout, modifier: WiggleModifier) -> None:
     column = layout.column()
     if modifier.kind == "CURVE":
         column.prop(modifier, "spline")
@@ -164,7 +166,7 @@ class SPACETIME_UL_wiggle_modifiers(bpy.types.UIList):
     def draw_item(  # type: ignore[override]
         self,
         _context: Any,
-        layout: Any,
+        layout: UILayout,
         _data: Any,
         item: Any,
         _icon: Any,
@@ -190,14 +192,17 @@ class SPACETIME_MT_wiggle_presets(bpy.types.Menu):
         layout: Any = self.layout
         layout.operator_enum("spacetime.wiggle_preset", "preset")
         layout.separator()
-        self.draw_preset(context)
+        if bpy.utils.preset_paths(PRESET_FOLDER):
+            self.draw_preset(context)
+        else:  # which would only say that its folder is missing
+            layout.operator(self.preset_add_operator, text="Save Preset...", icon="ADD")
 
 
 class SPACETIME_UL_wiggle_channels(bpy.types.UIList):
     def draw_item(  # type: ignore[override]
         self,
         _context: Any,
-        layout: Any,
+        layout: UILayout,
         _data: Any,
         item: Any,
         _icon: Any,

@@ -1,38 +1,35 @@
 """Follow-through on a set of bones."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from bpy.types import Object, PoseBone
+from bpy.types import PoseBone
 
-from ....solver import rotations
-from ....solver.arrays import Floats, Ints, Mask
+from ....solver.arrays import Floats, Mask
 from ....solver.errors import InputError
-from ....solver.wiggle.chain import Chain, Follow, follow_through
-from ....solver.wiggle.cuts import find_cuts
-from ....solver.wiggle.resampling import resampled
+from ....solver.wiggle.chain import Chain, Follow, Schedule, follow_through
 from ....solver.wiggle.rotation import turned
+from ....solver.wiggle.simulation.batch import Surroundings
 from ....solver.wiggle.simulation.capsules import Capsules
-from ....solver.wiggle.simulation.contacts import Collider
-from ....solver.wiggle.simulation.simulate import Surroundings, simulate
+from ....solver.wiggle.simulation.preview import Memory
+from ....solver.wiggle.simulation.simulate import simulate
 from ...animation import snapshots, timing
-from ...animation.timing import SAME_FRAME
-from ...settings.wiggle import WiggleModifier
+from ...settings.wiggle import NOT_INPUTS, WiggleModifier
 from ...units import Units
 from ..channels import targets
-from ..channels.curves import cache
+from ..channels.curves import Curve
 from ..channels.timeline import Loop, Timeline
 from ..nla.offsets import Offsets
 from ..nla.source import Source
 from ..splines import pins
-from . import constrained, scenery, skin, span
+from . import constrained, levers, scenery, skin, span
 from .inputs import Inputs
 from .motion import Carrier, Poses
 from .objects import placed
-from .scenery import Placed, Scenery
+from .scenery import Scenery
+from .surroundings import Stage
 
 MAX_BONE_FRAMES = 1_000_000
 _THINNEST = 0.003  # of its length; a chain with no thickness could not tell one side from the other
@@ -49,12 +46,19 @@ class FollowThrough:
         self._body = skin.body_bones(source.owner) if modifier.body else []
         self.carrier = Carrier(source, self.bones, held, self._body)
         self.scenery = Scenery(source, modifier)
+        self.is_partial = False
         self._metres = Units.of(source.scene).metres
 
     @property
     def needs_scene(self) -> bool:
         """Whether solving has Blender evaluate the scene."""
         return not self.carrier.is_plain or any(prop.needs_scene for prop in self.scenery.props)
+
+    @property
+    def is_stepped(self) -> bool:
+        """Whether the settings ask for a simulation, which can give a preview."""
+        modifier = self.modifier
+        return bool(modifier.gravity or modifier.body or modifier.link or self.scenery.props)
 
     @cached_property
     def inputs(self) -> Inputs:
@@ -64,65 +68,99 @@ class FollowThrough:
     def state(self) -> list[Any]:
         """Return values that change with the motion. They are quick to read."""
         played = span.played_until(self.source)
-        return [self.inputs.state(), self.scenery.placing(), self._camera_cuts().tolist(), played]
+        return [
+            self.inputs.state(),
+            self.scenery.placing(),
+            span.camera_cuts(self.source, self.modifier).tolist(),
+            played,
+        ]
 
+    @cached_property
     def set_up(self) -> list[Any]:
-        """Return values that change with the rig's set-up and the meshes."""
+        """Values that change with the rig's set-up and the meshes."""
         skins = skin.state_of(self.source.owner) if self.modifier.body else []
         return [*self.carrier.set_up, [prop.shaping for prop in self.scenery.colliders], skins]
 
-    def solve(self, offsets: Offsets, show: Callable[[], None]) -> str:
+    def solve(self, offsets: Offsets, show: Callable[[], None], preview: bool) -> str:
         """Add the swing to the offsets, and return a warning or "".
 
-        `show` has the scene play the offsets so far, in case it has to be sampled.
+        `show` has the scene play the offsets so far, in case it has to be sampled. A `preview` may
+        be right only up to the current frame, and then `is_partial` is set.
         """
         if not self.bones:
             raise InputError("Its bones are gone. Remove the modifier")
         source, modifier = self.source, self.modifier
-        poses = [pins.find(modifier, self._own_curves(bone), source.rate) for bone in self.bones]
-        pinned = np.unique(np.concatenate([pose.frames for pose in poses]))
-        line = self._timeline(pinned)
-        sampled = self._poses(offsets, line.frames, show)
-        objects = self._objects(offsets, line.frames, show)
-        to_space = self._to_space(objects, len(line.frames))
-        chain = self._chain(sampled, to_space)
+        found = [pins.find(modifier, self._own_curves(bone), source.rate) for bone in self.bones]
+        line = self._timeline(np.unique(np.concatenate([own.frames for own in found])))
+        poses = self.carrier.poses(offsets, line.frames, show)
+        objects = self.scenery.placed(offsets, line.frames, show)
+        stage = Stage(self.scenery, objects, line, self._metres)
+        to_world, scale = (
+            poses.to_world[:, : len(self.bones)],
+            stage.usual_scale(poses.rig_to_world),
+        )
+        rest = self.carrier.rests(self.bones)
+        chain = levers.chain_of(
+            self.bones, stage.from_world(to_world), rest, scale, modifier.lock_axes[:]
+        )
         stepped = span.stepped(self.inputs, line.frames, source.rate)
-        cuts = self._cuts(chain, line, stepped)
-        strength, keys = np.array(modifier.strength[:]), [pose.on(line) for pose in poses]
+        cuts = span.cuts(source, modifier, chain, line, stepped)
+        schedule = Schedule(
+            line.times, [own.on(line) for own in found], cuts, line.loop is not None
+        )
         follow = Follow(
             line.spring,
             modifier.lag,
-            strength,
+            np.array(modifier.strength[:]),
             modifier.jiggle,
             modifier.angle_limit,
             modifier.jiggle_limit * self._metres,
         )
-        around = self._surroundings(chain, line, sampled, objects, to_space, stepped)
-        periodic, warning = line.loop is not None, ""
+        around, warning = self._surroundings(stage, chain, poses, stepped), ""
         if around is None:
-            turns, shifts = follow_through(line.times, chain, follow, keys, cuts, periodic)
+            turns, shifts = follow_through(schedule, chain, follow)
         else:
-            result = simulate(line.times, source.rate, chain, follow, around, keys, cuts, periodic)
-            turns, shifts, warning = (
-                result.turns,
-                result.shifts,
-                _depth_warning(line, result.depths),
+            self.is_partial = preview and not schedule.periodic
+            until = timing.current_frame(source.scene) / source.rate if self.is_partial else None
+            memory = self._memory(line)
+            turns, shifts, depths = simulate(
+                schedule, source.rate, chain, follow, around, memory, until
             )
+            warning = _depth_warning(line, depths)
         influence = line.influence[:, None, None]
-        self._write(offsets, line, sampled, chain, turns * influence, shifts * influence)
+        self._write(offsets, line, poses, chain, turns * influence, shifts * influence)
         return warning
 
-    def _own_curves(self, bone: PoseBone) -> list[Any]:
+    def _memory(self, line: Timeline) -> Memory:
+        """Return what is known of an earlier run that differed only in its keys."""
+        settings = snapshots.settings_of(self.modifier, NOT_INPUTS)
+        state = settings, self.scenery.placing(), self.source.rate, line.frames[0], *self.set_up
+        name = ("memory", self.source.owner.session_uid, snapshots.digest(*state))
+        if (memory := scenery.shapes.get(name)) is None:
+            memory = Memory()
+            scenery.shapes.put(name, memory, 200 * len(line.frames) * len(self.bones))
+        return memory
+
+    def _own_curves(self, bone: PoseBone) -> list[Curve]:
         location, rotation, _ = self.carrier.paths[bone.name]
         paths = (rotation, location) if self.modifier.jiggle else (rotation,)
         return [curve for path in paths for curve in self.source.curves(path).values()]
 
     def _timeline(self, pinned: Floats) -> Timeline:
         inputs = self.inputs + Inputs(unkeyed_motion=self.scenery.gusts)
-        loop = span.find_loop(self.source, self.modifier, inputs.every_curve())
-        if loop and self.modifier.loop == "AUTO" and not self._repeats_alike(loop):
-            loop = None
-        line = span.timeline(self.source, self.modifier, inputs, pinned, loop)
+        curves = inputs.every_curve()
+        if self.modifier.loop == "ON" and not all(
+            c.is_flat for c in self.carrier.inputs.every_curve()
+        ):
+            curves = (
+                self.carrier.inputs.every_curve()
+            )  # the cycle is the rig's, whatever else moves
+        loop, runs_in = span.find_loop(self.source, self.modifier, curves), False
+        if loop and self.modifier.loop == "AUTO":
+            runs_in = loop.repeats and bool(self.scenery.colliders) and _travels(curves, loop)
+            in_place = all(not loop.repeats and span.plays_in_place(s) for s in inputs.strips)
+            loop = loop if in_place and not runs_in else None
+        line = span.timeline(self.source, self.modifier, inputs, pinned, loop, runs_in)
         if len(line.frames) * len(self.carrier.line) > MAX_BONE_FRAMES:
             raise InputError(
                 f"{len(self.carrier.line)} bones over {len(line.frames):,} frames is more than "
@@ -130,154 +168,28 @@ class FollowThrough:
             )
         return line
 
-    def _repeats_alike(self, loop: Loop) -> bool:
-        """Return whether each lap plays on the frames of its keys, and meets the same things."""
-        if any(loop.repeats or not span.plays_in_place(strip) for strip in self.inputs.strips):
-            return False
-        travels = any(
-            abs(np.ptp(c.sample(np.array([loop.first, loop.last])))) > 1e-4
-            for c in self.inputs.curves
-        )
-        return not (loop.repeats and (self.scenery.gusts or (travels and self.scenery.colliders)))
-
-    def _poses(self, offsets: Offsets, frames: Floats, show: Callable[[], None]) -> Poses:
-        """Return the carrier's poses. Those from the scene are kept for the next slider move."""
-        carrier = self.carrier
-        poses: Any
-        if carrier.is_plain:
-            poses = carrier.compute(offsets, frames)
-        else:
-            names = [[bone.name for bone in bones] for bones in (carrier.bones, carrier.held)]
-            state = [carrier.inputs.state(), carrier.paths, names, offsets.digest()]
-            name = (
-                self.source.owner.session_uid,
-                snapshots.digest(frames, *state, *carrier.set_up),
-            )
-            poses = cache.get(name)
-            if poses is None or carrier.inputs.unkeyed_motion:
-                show()
-                poses = carrier.sample(frames)
-                cache.put(name, poses, 2 * poses.to_world.size)
-        between = np.abs(frames - np.round(frames)) > SAME_FRAME
-        flips = span.sign_flips(carrier.inputs) if between.any() else np.zeros(0)
-        if not len(flips):
-            return poses
-        # Between two such keys Blender spins the bone, which no frame shows.
-        spun = between & (np.abs(frames[:, None] - (flips - 0.5)).min(axis=1) < 3)
-        to_world = poses.to_world.copy()
-        to_world[spun] = resampled(frames[~between], to_world[~between], frames[spun])
-        return replace(poses, to_world=to_world)
-
-    def _objects(
-        self, offsets: Offsets, frames: Floats, show: Callable[[], None]
-    ) -> dict[Object, Placed]:
-        """Return the scenery on each frame. What was read from the scene is kept."""
-        sampled = [prop for prop in self.scenery.props if prop.needs_scene]
-        found = {p.obj: p.compute(frames) for p in self.scenery.props if not p.needs_scene}
-        if not sampled:
-            return found
-        state: list[Any] = [(p.inputs.state(), p.placing, p.shaping) for p in sampled]
-        rides = any(self.source in prop.motion.movers for prop in sampled)
-        if rides:
-            state += [offsets.digest(), sorted(skin.swinging_bones(self.source.owner))]
-        name = snapshots.digest(frames, *state)
-        known = scenery.shapes.get(name)
-        if known is None or any(prop.inputs.unkeyed_motion for prop in sampled):
-            if rides:
-                show()
-            known = list(self.scenery.sample(frames).values())
-            scenery.shapes.put(name, known, sum(own.vertices.size // 3 for own in known))
-        return found | dict(zip(dict.fromkeys(prop.obj for prop in sampled), known, strict=True))
-
-    def _to_space(self, objects: dict[Object, Placed], count: int) -> Floats:
-        """Return the matrices from the world to the space that counts as still, in metres."""
-        to_world = np.tile(np.eye(4), (count, 1, 1))
-        if self.scenery.reference is not None:
-            reference = objects[self.scenery.reference.obj].to_world
-            to_world[:, :3, :3] = rotations.nearest_rotation(reference[:, :3, :3])
-            to_world[:, :3, 3] = reference[:, :3, 3]
-        to_world[:, :3, :3] /= self._metres
-        return np.linalg.inv(to_world)
-
-    def _chain(self, poses: Poses, to_space: Floats) -> Chain:
-        bones, parent = self.bones, _parents(self.bones)
-        to_world = poses.to_world[:, : len(bones)]
-        if self.scenery.reference is not None or self._metres != 1:
-            to_world = to_space[:, None] @ to_world
-        if not np.isfinite(to_world).all():
-            raise InputError("A bone's place is not finite. Fix or delete the bad key or value")
-        rest = np.array([bone.bone.matrix_local for bone in bones], float)
-        return Chain(
-            parent,
-            _levers(bones, parent, rest),
-            to_world,
-            swings=~(np.array([b.lock_rotation for b in bones]) | self.modifier.lock_axes[:]),
-            slides=~np.array([np.array(b.lock_location) | b.bone.use_connect for b in bones]),
-            inherits=np.array([bone.bone.use_inherit_rotation for bone in bones]),
-            rest=_usual(to_space @ poses.rig_to_world) @ rest,
-        )
-
-    def _camera_cuts(self) -> Floats:
-        if self.modifier.reset != "CAMERAS":
-            return np.zeros(0)
-        scene = self.source.scene
-        frames = [marker.frame for marker in scene.timeline_markers if marker.camera]
-        return np.array(frames, float) / timing.stretch(scene)
-
-    def _cuts(self, chain: Chain, line: Timeline, stepped: Mask) -> Mask:
-        if self.modifier.reset == "NEVER":
-            return stepped & False
-        roots = chain.to_world[:, chain.parent < 0]
-        arms = np.einsum("tbij,bj->tbi", roots[..., :3, :3], chain.lever[chain.parent < 0])
-        points = np.concatenate([roots[..., :3, 3], roots[..., :3, 3] + arms], axis=1)
-        jumps = find_cuts(line.times, points, chain.reach, stepped)
-        return jumps | span.intervals_ending_on(line.frames, self._camera_cuts())
-
     def _surroundings(
-        self,
-        chain: Chain,
-        line: Timeline,
-        poses: Poses,
-        objects: dict[Object, Placed],
-        to_space: Floats,
-        stepped: Mask,
+        self, stage: Stage, chain: Chain, poses: Poses, stepped: Mask
     ) -> Surroundings | None:
         """Return what acts on the chain, or None if nothing does but the motion that carries it."""
         modifier, wind = self.modifier, None
-        turn = rotations.transposed(to_space[:, :3, :3]) / self._metres
-        gravity = (self.scenery.gravity(line.frames)[:, None] @ turn)[:, 0]
         if self.scenery.fields:
-            tips = chain.ends(poses.to_world[:, : len(self.bones)])[1]
-            period = line.times[-1] - line.times[0] if line.loop else 0.0
-            fields = (
-                scenery.field_of(p, objects[p.obj].to_world, line.frames)
-                for p in self.scenery.fields
-            )
-            pushes = [field.acceleration(line.times, tips, period) for field in fields]
-            wind = modifier.wind * np.sum(pushes, axis=0) @ turn
-        meshes = (
-            scenery.collider_of(objects[prop.obj], to_space, line.times, chain.reach, stepped)
-            for prop in self.scenery.colliders
-        )
-        colliders: list[Collider] = [mesh for mesh in meshes if mesh is not None]
+            wind = modifier.wind * stage.wind(chain.ends(poses.to_world[:, : len(self.bones)])[1])
+        gravity, colliders = stage.gravity(), stage.colliders(chain.reach, stepped)
         if modifier.body:
-            colliders.append(self._capsules(poses, to_space))
+            colliders.append(self._capsules(stage, poses))
         if not (gravity.any() or wind is not None or colliders or modifier.link):
             return None
         radius = max(modifier.radius * self._metres, _THINNEST * chain.reach)
         stretch = modifier.link_stretch if modifier.link else None
         return Surroundings(gravity, wind, colliders, radius, modifier.friction, stretch)
 
-    def _capsules(self, poses: Poses, to_space: Floats) -> Capsules:
+    def _capsules(self, stage: Stage, poses: Poses) -> Capsules:
         bones, ends, radii = skin.fitted(self.source.owner, self._body)
-        to_world = to_space[:, None] @ poses.to_world[:, len(self.bones) :][:, bones]
-        rest = np.array([self._body[bone].bone.matrix_local for bone in bones])
+        to_world = stage.from_world(poses.to_world[:, len(self.bones) :][:, bones])
+        rest = stage.usual_scale(poses.rig_to_world) @ self.carrier.rests(self._body)[bones]
         scale = np.median(np.linalg.norm(to_world[..., :3, :3], axis=-2).mean(axis=-1), axis=0)
-        return Capsules(
-            placed(to_world, ends),
-            radii * scale,
-            placed(_usual(to_space @ poses.rig_to_world) @ rest, ends),
-        )
+        return Capsules(placed(to_world, ends), radii * scale, placed(rest, ends))
 
     def _write(
         self,
@@ -305,9 +217,10 @@ class FollowThrough:
                 offsets.add_change(location, line, turned(basis, local) * chain.slides[b])
 
 
-def _usual(to_world: Floats) -> Floats:
-    """Return a matrix that only scales, as much as these matrices usually do."""
-    return np.diag([*np.median(np.linalg.norm(to_world[:, :3, :3], axis=-2), axis=0), 1.0])
+def _travels(curves: list[Curve], loop: Loop) -> bool:
+    """Return whether a lap ends somewhere else than it began, and so may meet other things."""
+    ends = np.array([loop.first, loop.last])
+    return any(np.ptp(curve.sample(ends)) > 1e-4 for curve in curves)
 
 
 def _depth_warning(line: Timeline, depths: Floats) -> str:
@@ -315,34 +228,6 @@ def _depth_warning(line: Timeline, depths: Floats) -> str:
     if depths[worst] <= _NOTICEABLE:
         return ""
     return (
-        f"The chain is {depths[worst] * 100:.1f} cm inside a collider on frame "
-        f"{line.frames[worst]:.0f}. It is pinned, squeezed or too short to get out"
+        f"On frame {line.frames[worst]:.0f} a collider has to give way by "
+        f"{depths[worst] * 100:.1f} cm. The chain is pinned there, squeezed, or too short"
     )
-
-
-def _parents(bones: list[PoseBone]) -> Ints:
-    """Return the place in the list of each bone's nearest listed ancestor, or −1."""
-    index = {bone.name: b for b, bone in enumerate(bones)}
-    found = []
-    for bone in bones:
-        above = bone.parent
-        while above is not None and above.name not in index:
-            above = above.parent
-        found.append(index[above.name] if above else -1)
-    return np.array(found)
-
-
-def _levers(bones: list[PoseBone], parent: Ints, rest: Floats) -> Floats:
-    """Return each bone's reach to the next joint. An imported bone's own tail is only a guess."""
-    levers = np.array([(0.0, bone.bone.length, 0.0) for bone in bones])
-    for b in range(len(bones)):
-        children = np.flatnonzero(parent == b)
-        if len(children):
-            reach = (rest[children, :3, 3].mean(axis=0) - rest[b, :3, 3]) @ rest[b, :3, :3]
-            if np.linalg.norm(reach) > 0.05 * levers[b, 1]:
-                levers[b] = reach
-        elif parent[b] >= 0 and (parent == parent[b]).sum() == 1:
-            before = levers[parent[b]]
-            if before[1] < 0.5 * np.linalg.norm(before):
-                levers[b] = rest[parent[b], :3, :3] @ before @ rest[b, :3, :3]
-    return levers

@@ -17,6 +17,10 @@ from ..nla.source import Source
 
 _USES_TIME = re.compile(r"\bframe")
 _SIMULATING = {"CLOTH", "SOFT_BODY", "MESH_CACHE", "MESH_SEQUENCE_CACHE", "WAVE", "OCEAN", "NODES"}
+_CHANGING_NODES = {
+    f"GeometryNode{name}"
+    for name in ("InputSceneTime", "SimulationOutput", "Bake", "ObjectInfo", "CollectionInfo")
+}
 _STRIP_SETTINGS = (
     "frame_start", "frame_end", "action_frame_start", "action_frame_end", "scale", "repeat", "mute",
     "blend_type", "use_reverse", "blend_in", "blend_out", "extrapolation", "use_animated_time",
@@ -149,6 +153,17 @@ def object_set_up(source: Source) -> list[Any]:
     return [repr(placing), values, unkeyed_settings(source, obj.constraints)]
 
 
+def has_steady_nodes(modifier: Any) -> bool:
+    """Return whether a modifier is Geometry Nodes that give the same shape on every frame."""
+
+    def is_steady(tree: Any) -> bool:
+        if tree.animation_data or any(node.bl_idname in _CHANGING_NODES for node in tree.nodes):
+            return False
+        return all(is_steady(n.node_tree) for n in tree.nodes if getattr(n, "node_tree", None))
+
+    return modifier.type == "NODES" and (not modifier.node_group or is_steady(modifier.node_group))
+
+
 def _direct_movers(block: Any) -> Iterator[Any]:
     animation = block.animation_data
     for driver in animation.drivers if animation else ():
@@ -178,4 +193,8 @@ def _moves_by_itself(block: Any) -> bool:
         return False
     simulated = block.rigid_body is not None and block.rigid_body.type == "ACTIVE"
     cached = any(constraint.type == "TRANSFORM_CACHE" for constraint in block.constraints)
-    return simulated or cached or any(m.type in _SIMULATING for m in block.modifiers)
+    return (
+        simulated
+        or cached
+        or any(m.type in _SIMULATING and not has_steady_nodes(m) for m in block.modifiers)
+    )

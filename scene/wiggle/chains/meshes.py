@@ -1,9 +1,7 @@
-"""A mesh as a collider, searched with Blender's bounding volume trees."""
+"""A mesh as a collider, whether it keeps its shape or deforms."""
 
 from dataclasses import dataclass
 from functools import cached_property
-from math import hypot
-from typing import Any, NamedTuple
 
 import numpy as np
 from mathutils import Vector
@@ -11,15 +9,11 @@ from mathutils.bvhtree import BVHTree
 
 from ....solver import rotations
 from ....solver.arrays import Floats, Ints, Mask
-from ....solver.wiggle.simulation.contacts import Clock, Contacts, Probes, changing
+from ....solver.wiggle.resampling import interpolated
+from ....solver.wiggle.simulation.contacts import Clock, Contacts, Probes
 from ....solver.wiggle.simulation.posing import dot, row_dots
+from .mesh_search import Search, nearest
 from .objects import placed
-
-_FRESH = 0.3  # of the radius; a probe that has moved less keeps the plane that it has
-_ANOTHER_PLANE = 0.9  # the cosine below which two faces make a corner
-_FACE_ON = 0.9999
-
-Plane = tuple[float, Any, Any, int]  # distance, point and normal (as `Vector`), and triangle
 
 
 class Surface:
@@ -64,7 +58,7 @@ class RigidMesh:
         solid = self.surface.is_solid
         if solid and ((roots > box[0]) & (roots < box[1])).all():
             found = (
-                _nearest(self.surface.tree, Vector(p), True) for p in placed(to_local[0], nodes[0])
+                nearest(self.surface.tree, Vector(p), True) for p in placed(to_local[0], nodes[0])
             )
             solid = any(distance > 0 for distance, *_ in found)  # or else it is a room
         arrives = waiting[:-1] & (sample[1:] != sample[:-1])
@@ -88,120 +82,6 @@ class DeformingMesh:
         return _DeformingSensor(probes, self, place, awake) if awake.any() else None
 
 
-class _Found(NamedTuple):
-    """The planes in reach of some probes, in the space that was searched."""
-
-    names: Ints
-    probes: Ints
-    along: Floats
-    triangles: Floats
-    surface: Floats
-    normals: Floats
-    clearance: Floats
-
-
-class _Search:
-    """The nearest surface to each probe, and a second one where it is in a corner."""
-
-    def __init__(self, probes: Probes, solid: bool) -> None:
-        self._probes, self._solid = probes, solid
-        self.count = 2 * len(probes)
-        columns = (probes.starts, probes.ends, probes.low, probes.high, probes.half_length)
-        self._lines = list(zip(*(column.tolist() for column in columns), strict=True))
-        self._anchors = np.zeros((len(probes), 3))  # where each probe was last searched from
-        self._safe = np.zeros(len(probes))  # the square of how far it may go with no new search
-        self._root_distances = np.full(probes.roots, np.inf)
-        self._near: dict[int, tuple[float, Plane]] = {}  # by name, with the place on the probe
-        self._found: _Found | None = None
-
-    def forget(self) -> None:
-        """Have every probe searched again, in a surface that is no longer the same."""
-        self._safe[:] = 0
-        self._near.clear()
-
-    def planes(
-        self, tree: BVHTree, now: Floats, ahead: Floats, closing: float = 0.0
-    ) -> "_Found | None":
-        """Return the planes in reach, if there are any. The surface may be `closing` in so far."""
-        probes = self._probes
-        moves = probes.centres(ahead) - self._anchors
-        stale = (row_dots(moves, moves) >= self._safe).nonzero()[0]
-        if not len(stale):
-            return self._found
-        centres = probes.centres(now).take(stale, axis=0)
-        moves = (moves + self._anchors).take(stale, axis=0) - centres
-        self._anchors[stale], nodes = centres, now.tolist()
-        searches = zip(stale.tolist(), centres.tolist(), moves.tolist(), strict=True)
-        self._safe[stale] = [self._search(tree, nodes, closing, *own) ** 2 for own in searches]
-        self._found = None
-        if self._near:
-            rows = [(n, along, p[3], *p[1], *p[2]) for n, (along, p) in self._near.items()]
-            table = np.array(rows)
-            names = table[:, 0].astype(int)
-            which = names % len(probes)
-            clearance = probes.clearance(which, self._root_distances[probes.root[which]])
-            self._found = _Found(
-                names, which, table[:, 1], table[:, 2], table[:, 3:6], table[:, 6:], clearance
-            )
-        return self._found
-
-    def _search(
-        self,
-        tree: BVHTree,
-        nodes: list[list[float]],
-        closing: float,
-        probe: int,
-        centre: list[float],
-        move: list[float],
-    ) -> float:
-        """Find one probe's planes, and return how far it may go before they are out of date."""
-        start, end, low, high, half_length = self._lines[probe]
-        point, radius, near = Vector(centre), self._probes.radius, self._near
-        found, travel = _nearest(tree, point, self._solid), hypot(*move)
-        room = found[0] - radius - half_length
-        if probe < self._probes.roots:
-            self._root_distances[probe] = found[0]
-            return max(room, _FRESH * radius)
-        second = probe + self.count // 2
-        earlier = near.pop(probe, None), near.pop(second, None)
-        if room > travel + closing + radius / 2:
-            return room
-        along = (low + high) / 2
-        if half_length:
-            line = Vector(nodes[end]) - Vector(nodes[start])
-            point, along, found = self._slid(tree, point, along, found, line, low, high)
-        near[probe] = along, found
-        corner = None
-        if travel > radius / 2:
-            corner = _in_the_way(tree, point, Vector(move), radius, found[2])
-        for _, plane in filter(None, earlier):
-            if corner is None and _makes_a_corner(plane, found, point, radius):
-                corner = plane
-        if corner:
-            near[second] = along, corner
-        return max(room, _FRESH * radius)
-
-    def _slid(
-        self,
-        tree: BVHTree,
-        point: Vector,
-        along: float,
-        found: Plane,
-        line: Vector,
-        low: float,
-        high: float,
-    ) -> tuple[Vector, float, Plane]:
-        """Slide a point along its stretch to the surface. Return it, its place and its plane."""
-        squared = line.length_squared + 1e-30
-        for _ in range(2):
-            slide = min(max((found[1] - point).dot(line) / squared, low - along), high - along)
-            if slide * slide * squared < (0.15 * self._probes.radius) ** 2 or found[0] <= 0:
-                break
-            point, along = point + line * slide, along + slide
-            found = _nearest(tree, point, self._solid)
-        return point, along, found
-
-
 class _RigidSensor:
     def __init__(
         self,
@@ -213,11 +93,11 @@ class _RigidSensor:
         awake: Mask,
         arrives: Mask,
     ) -> None:
-        self._search, self._tree = _Search(probes, solid), tree
+        self._search, self._tree = Search(probes, solid), tree
         self._to_world, self._to_local = to_world, to_local
         self._awake, self._arrives = awake.tolist(), [*arrives.tolist(), False]
         self._is_fixed = bool((to_world == np.eye(4)).all())
-        self.count, self.moving = self._search.count, changing(to_world)
+        self.count, self.motion = self._search.count, to_world
 
     def contacts(self, step: int, next_step: int, now: Floats, ahead: Floats) -> Contacts | None:
         """Return the planes near the probes. They are searched for in the mesh's own space."""
@@ -241,25 +121,28 @@ class _RigidSensor:
 
 class _DeformingSensor:
     def __init__(self, probes: Probes, mesh: DeformingMesh, place: Floats, awake: Mask) -> None:
-        self._search, self._probes = _Search(probes, mesh.surface.is_solid), probes
+        self._search, self._probes = Search(probes, mesh.surface.is_solid), probes
         self._mesh, self._place, self._awake = mesh, place.tolist(), awake.tolist()
-        self._interval = -1
+        self._interval, self._slack = -1, 0.0
+        self._entered_at: Floats = probes.rest
         self.count = self._search.count
-        self.moving = changing(mesh.vertices)[place[:-1].astype(int)]
+        some = mesh.vertices[:, :: mesh.vertices.shape[1] // 64 + 1]
+        outline = np.hstack([some, mesh.vertices.mean(axis=1, keepdims=True, dtype=float)])
+        self.motion = interpolated(np.arange(len(outline), dtype=float), outline, place)
 
     def contacts(self, step: int, next_step: int, now: Floats, ahead: Floats) -> Contacts | None:
         """Return the planes near the probes, from a tree of the triangles around them."""
         if not self._awake[step]:
             return None
-        interval = int(self._place[step])
-        if interval != self._interval:
-            self._enter(interval, now)
+        interval, probes = int(self._place[step]), self._probes
         share, next_share = self._place[step] - interval, self._place[next_step] - interval
+        strayed = np.abs(np.concatenate([now, ahead]) - np.tile(self._entered_at, (2, 1))).max()
+        if interval != self._interval or 2 * strayed > self._slack:
+            self._enter(interval, now, ahead)
         travel = self._fastest * (next_share - share)
-        margin = travel + 3 * self._probes.radius
-        both = np.concatenate([now, ahead])
-        nearby = (self._low < both.max(axis=0) + margin) & (self._high > both.min(axis=0) - margin)
-        nearby = nearby.all(axis=1)
+        margin = travel + 1.8 * np.abs(ahead - now).max() + 1.5 * probes.radius
+        centres = self._corners.mean(axis=1) + self._moves.mean(axis=1) * share
+        nearby = _near_probes(centres, self._sizes + margin, probes, now)
         if not nearby.any():
             return None
         moves = self._moves[nearby]
@@ -276,59 +159,45 @@ class _DeformingSensor:
         levels = row_dots(found.normals, found.surface + drift) + found.clearance
         return Contacts(found.names, found.probes, found.along, found.normals, levels, drift)
 
-    def _enter(self, interval: int, nodes: Floats) -> None:
-        """Keep the triangles that the chain could reach before the next sample, and their moves."""
-        vertices, triangles = self._mesh.vertices, self._mesh.surface.triangles
+    def _enter(self, interval: int, now: Floats, ahead: Floats) -> None:
+        """Keep the triangles that pass near the chain before the next sample, and their moves."""
+        vertices, triangles, probes = (
+            self._mesh.vertices,
+            self._mesh.surface.triangles,
+            self._probes,
+        )
         start, end = vertices[interval], vertices[min(interval + 1, len(vertices) - 1)]
-        margin = self._probes.reach + self._probes.radius
-        below = np.maximum(start, end) < nodes.min(axis=0) - margin
-        above = np.minimum(start, end) > nodes.max(axis=0) + margin
-        sides = np.packbits(np.hstack([below, above]), axis=1)[:, 0]
-        triangles = triangles[np.bitwise_and.reduce(sides[triangles], axis=1) == 0]
-        self._interval, self._corners = interval, start[triangles].astype(float)
-        self._moves = end[triangles] - self._corners
-        swept = np.concatenate([self._corners, self._corners + self._moves], axis=1)
-        self._low, self._high = swept.min(axis=1), swept.max(axis=1)
-        self._fastest = float(np.sqrt(dot(self._moves, self._moves).max(initial=0)))
+        self._interval, self._entered_at = interval, now
+        self._slack = 2 * probes.radius + 8 * np.abs(ahead - now).max()
+        margin = self._slack + 2 * probes.radius
+        below = np.maximum(start, end) < now.min(axis=0) - margin
+        above = np.minimum(start, end) > now.max(axis=0) + margin
+        sides = np.hstack([below, above]) @ (1 << np.arange(6, dtype=np.uint8))
+        triangles = triangles[
+            (sides[triangles[:, 0]] & sides[triangles[:, 1]] & sides[triangles[:, 2]]) == 0
+        ]
+        corners = start[triangles].astype(float)
+        moves, centres = end[triangles] - corners, corners.mean(axis=1)
+        spokes = (
+            np.concatenate([corners, corners + moves - moves.mean(axis=1)[:, None]], axis=1)
+            - centres[:, None]
+        )
+        sizes, travels = (
+            np.sqrt(dot(spokes, spokes).max(axis=1)),
+            np.sqrt(dot(moves, moves).max(axis=1)),
+        )
+        near = _near_probes(centres, sizes + travels + margin, probes, now)
+        self._corners, self._moves, self._sizes = corners[near], moves[near], sizes[near]
+        self._fastest = float(travels[near].max(initial=0))
 
 
-def _nearest(tree: Any, point: Vector, solid: bool) -> Plane:
-    """Return the surface's signed distance, its nearest point, the way out, and the triangle."""
-    surface, facing, triangle, distance = tree.find_nearest(point)
-    if surface is None:
-        return 1e30, point, point, 0
-    away = point - surface
-    height = away.dot(facing)
-    if abs(height) >= _FACE_ON * distance:
-        if height < 0 and not solid:
-            return distance, surface, -facing, triangle
-        return height, surface, facing, triangle
-    away /= distance
-    if solid and height < 0:  # beside an edge, the side of one face does not tell
-        leaving = tree.ray_cast(point, away)[1]
-        if leaving is not None and leaving.dot(away) > 0:
-            return -distance, surface, -away, triangle
-    return distance, surface, away, triangle
-
-
-def _makes_a_corner(earlier: Plane, found: Plane, point: Vector, radius: float) -> bool:
-    """Return whether a probe's earlier plane is still near, and makes a hollow with the new one."""
-    if earlier[2].dot(found[2]) > _ANOTHER_PLANE:
-        return False
-    apart = earlier[1] - found[1]
-    hollow = apart.dot(found[2]) > 0 > apart.dot(earlier[2])
-    return hollow and (point - earlier[1]).length < 2 * radius
-
-
-def _in_the_way(
-    tree: Any, point: Vector, move: Vector, radius: float, known: Vector
-) -> Plane | None:
-    """Return the plane that a fast probe is heading for, unless it is like the `known` one."""
-    surface, facing, triangle, distance = tree.ray_cast(point, move, move.length + radius)
-    if surface is None:
-        return None
-    facing = -facing if facing.dot(move) > 0 else facing
-    return (distance, surface, facing, triangle) if facing.dot(known) < _ANOTHER_PLANE else None
+def _near_probes(centres: Floats, radii: Floats, probes: Probes, nodes: Floats) -> Mask:
+    """Return which balls reach a probe."""
+    points, centres = probes.centres(nodes) - nodes[0], centres - nodes[0]
+    squared = (row_dots(points, points) - 2 * centres @ points.T).min(axis=1) + row_dots(
+        centres, centres
+    )
+    return squared < (radii + probes.half_length.max()) ** 2
 
 
 def _within_reach(roots: Floats, low: Floats, high: Floats, probes: Probes, ahead: int = 1) -> Mask:

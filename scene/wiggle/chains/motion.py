@@ -4,7 +4,8 @@ Plain forward kinematics is computed from the F-curves, which is what keeps edit
 with constraints, drivers or NLA strips in the way is sampled from the scene instead.
 """
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -14,12 +15,15 @@ from mathutils import Matrix
 
 from ....solver import rotations
 from ....solver.arrays import Floats
-from ...animation import sampling
+from ....solver.wiggle.resampling import resampled
+from ...animation import sampling, snapshots
+from ...animation.timing import SAME_FRAME
+from ..channels.curves import cache
 from ..channels.datablocks import evaluated
 from ..channels.properties import transform_paths
 from ..nla.offsets import Offsets
 from ..nla.source import Source
-from . import constrained
+from . import constrained, span
 from .inputs import Inputs, unkeyed_settings, unkeyed_values
 from .objects import ObjectMotion, compose
 
@@ -56,8 +60,19 @@ class Carrier:
         self.rig = ObjectMotion(source, source.owner)
 
     @cached_property
+    def _rests(self) -> dict[str, Floats]:
+        bones = self.source.owner.data.bones
+        buffer = np.empty((len(bones), 4, 4), dtype=np.float32)
+        bones.foreach_get("matrix_local", buffer.ravel())
+        return dict(zip(bones.keys(), rotations.transposed(buffer).astype(float), strict=True))
+
+    def rests(self, bones: list[PoseBone]) -> Floats:
+        """Return the bones' matrices in the rest pose and the rig's space, (bones, 4, 4)."""
+        return np.array([self._rests[bone.name] for bone in bones]).reshape(-1, 4, 4)
+
+    @cached_property
     def is_plain(self) -> bool:
-        """Whether `compute` can tell the motion, with no need to play the scene."""
+        """Whether the F-curves tell the motion, with no need to play the scene."""
         for bone in self.line:
             data = bone.bone
             usual = data.use_inherit_rotation and data.use_local_location
@@ -82,7 +97,7 @@ class Carrier:
     def set_up(self) -> list[Any]:
         """The unkeyed things that shape the motion: rest pose, values, constraints."""
         written: list[Any] = self._written
-        found: list[Any] = [np.array([bone.bone.matrix_local for bone in self.line])]
+        found: list[Any] = [self.rests(self.line)]
         found += [(b.lock_rotation[:], b.lock_location[:], b.bone.length) for b in written]
         found += [self.rig.set_up(self.is_plain), unkeyed_values(self.source, self._every_path)]
         if not self.is_plain:
@@ -91,25 +106,58 @@ class Carrier:
             found += [(b.bone.use_inherit_rotation, b.bone.inherit_scale) for b in self.line]
         return found
 
-    def compute(self, offsets: Offsets, frames: Floats) -> Poses:
+    def poses(self, offsets: Offsets, frames: Floats, show: Callable[[], None]) -> Poses:
+        """Return the poses on these frames. `show` has the scene play the offsets so far.
+
+        Those from the scene are kept for the next slider move.
+        """
+        poses: Any
+        if self.is_plain:
+            poses = self._compute(offsets, frames)
+        else:
+            names = [[bone.name for bone in bones] for bones in (self.bones, self.held)]
+            state = [self.inputs.state(), self.paths, names, offsets.digest()]
+            name = (
+                self.source.owner.session_uid,
+                snapshots.digest(frames, *state, *self.set_up),
+            )
+            poses = cache.get(name)
+            if poses is None or self.inputs.unkeyed_motion:
+                show()
+                poses = self._sample(frames)
+                cache.put(name, poses, 2 * poses.to_world.size)
+        between = np.abs(frames - np.round(frames)) > SAME_FRAME
+        flips = span.sign_flips(self.inputs) if between.any() else np.zeros(0)
+        if not len(flips):
+            return poses
+        # Between two such keys Blender spins the bone, which no frame shows.
+        spun = between & (np.abs(frames[:, None] - (flips - 0.5)).min(axis=1) < 3)
+        to_world = poses.to_world.copy()
+        to_world[spun] = resampled(frames[~between], to_world[~between], frames[spun])
+        return replace(poses, to_world=to_world)
+
+    def _compute(self, offsets: Offsets, frames: Floats) -> Poses:
         """Return the poses of a plain rig, with the offsets that have been added so far."""
         to_world = self.rig.compute(frames, offsets.shown)
         values = {path: offsets.shown(path, frames) for path in self._every_path}
         matrices: dict[str, Floats] = {}
         for bone in self.line:
             at, turned, scaled = self.paths[bone.name]
-            rest, parent = bone.bone.matrix_local, bone.parent
+            rest, parent = self._rests[bone.name], bone.parent
             if parent:
-                rest = parent.bone.matrix_local.inverted_safe() @ rest
-            own = values[at] * (not bone.bone.use_connect), values[turned], values[scaled]
-            if not any(offsets.moves(path) for path in (at, turned, scaled)):
-                own = own[0][:1], own[1][:1], own[2][:1]
-            basis = compose(own[0], self.source.prop(turned).to_quaternions(own[1]), own[2])
+                rest = np.linalg.solve(self._rests[parent.name], rest)
             above = matrices[parent.name] if parent else to_world
-            matrices[bone.name] = above @ (np.array(rest) @ basis)
+            own = values[at] * (not bone.bone.use_connect), values[turned], values[scaled]
+            if any(offsets.moves(path) for path in (at, turned, scaled)):
+                basis = compose(own[0], self.source.prop(turned).to_quaternions(own[1]), own[2])
+                matrices[bone.name] = (above.reshape(-1, 4) @ rest).reshape(-1, 4, 4) @ basis
+            else:
+                turn = self.source.prop(turned).to_quaternions(own[1][:1])[0]
+                fixed = rest @ compose(own[0][0], turn, own[2][0])
+                matrices[bone.name] = (above.reshape(-1, 4) @ fixed).reshape(-1, 4, 4)
         return Poses(to_world, np.stack([matrices[b.name] for b in self.bones], 1), values, {})
 
-    def sample(self, frames: Floats) -> Poses:
+    def _sample(self, frames: Floats) -> Poses:
         """Return the poses from the scene, as it plays now."""
         scene, rig = self.source.scene, self.source.owner
         index = [rig.pose.bones.find(bone.name) for bone in self.bones]

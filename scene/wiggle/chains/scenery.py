@@ -1,29 +1,25 @@
 """The objects around a chain: its colliders, its force fields, and what it rides in."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from math import inf
 from typing import Any
 
 import numpy as np
 from bpy.types import Object
 
-from ....solver import rotations
-from ....solver.arrays import Floats, Ints, Mask
+from ....solver.arrays import Floats, Ints
 from ....solver.errors import InputError
-from ....solver.wiggle.cuts import find_cuts
-from ....solver.wiggle.simulation.contacts import Collider
-from ....solver.wiggle.simulation.wind import Falloff, Field
 from ...animation import sampling, snapshots
 from ...settings.wiggle import WiggleModifier
 from ...units import Units
 from ..channels.curves import SampleCache
 from ..channels.datablocks import evaluated
+from ..nla.offsets import Offsets
 from ..nla.source import Source
 from . import skin
-from .inputs import Inputs, unkeyed_settings
-from .meshes import DeformingMesh, RigidMesh, Surface
-from .objects import ObjectMotion, placed
+from .inputs import Inputs, has_steady_nodes, unkeyed_settings
+from .objects import ObjectMotion
 
 MAX_VERTEX_SAMPLES = 60_000_000  # of the colliders that deform
 _NO_VERTICES: Floats = np.zeros((0, 3))
@@ -64,7 +60,7 @@ class Prop:
             return True
         paths = (*self.source.fcurves, *self.source.driven_paths)
         changing = any(path.startswith("modifiers") for path in paths)
-        return changing or any(m.type not in _STEADY for m in obj.modifiers)
+        return changing or not all(m.type in _STEADY or has_steady_nodes(m) for m in obj.modifiers)
 
     @cached_property
     def is_plain(self) -> bool:
@@ -94,8 +90,10 @@ class Prop:
         if not self._collides:
             return []
         found = unkeyed_settings(self.source, obj.modifiers)
+        if self.is_plain and self.needs_scene:  # edits to curves and node trees show in the box
+            found.append([corner[:] for corner in obj.bound_box])
         if obj.type != "MESH":
-            return [found, obj.dimensions[:] if self.is_plain and not self.inputs.curves else ()]
+            return found
         if obj.data.shape_keys:
             blocks, keyed = obj.data.shape_keys.key_blocks, self._rig.other(obj.data.shape_keys)
             found += [b.value for b in blocks if not keyed.is_animated(b.path_from_id("value"))]
@@ -152,7 +150,9 @@ class Scenery:
         blowing = [obj for obj in source.scene.objects if _blows(obj)] if modifier.wind else []
         self.fields = [Prop(source, obj) for obj in sorted(blowing, key=lambda obj: obj.name_full)]
         self.reference = Prop(source, modifier.reference) if modifier.reference else None
-        self.props = [*self.colliders, *self.fields, *filter(None, [self.reference])]
+        # One object may have several roles. A collider is read most fully, so it is the one kept.
+        roles = [*filter(None, [self.reference]), *self.fields, *self.colliders]
+        self.props = list({prop.obj: prop for prop in roles}.values())
 
     @cached_property
     def inputs(self) -> Inputs:
@@ -184,9 +184,29 @@ class Scenery:
         keyed = self._source.other(scene).values("gravity", frames)
         return self._modifier.gravity * keyed * Units.of(scene).gravity_scale
 
-    def sample(self, frames: Floats) -> dict[Object, Placed]:
-        """Return the objects that need the scene, as it plays now."""
-        props = [prop for prop in self.props if prop.needs_scene]
+    def placed(
+        self, offsets: Offsets, frames: Floats, show: Callable[[], None]
+    ) -> dict[Object, Placed]:
+        """Return the objects on each frame. `show` has the scene play the offsets so far."""
+        sampled = [prop for prop in self.props if prop.needs_scene]
+        found = {prop.obj: prop.compute(frames) for prop in self.props if not prop.needs_scene}
+        if not sampled:
+            return found
+        state: list[Any] = [(p.inputs.state(), p.placing, p.shaping) for p in sampled]
+        rides = any(self._source in prop.motion.movers for prop in sampled)
+        if rides:
+            state += [offsets.digest(), sorted(skin.swinging_bones(self._source.owner))]
+        name = snapshots.digest(frames, *state)
+        known = shapes.get(name)
+        if known is None or any(prop.inputs.unkeyed_motion for prop in sampled):
+            if rides:
+                show()
+            known = self._sample(sampled, frames)
+            shapes.put(name, known, sum(own.vertices.size // 3 for own in known))
+        return found | dict(zip((prop.obj for prop in sampled), known, strict=True))
+
+    def _sample(self, props: list[Prop], frames: Floats) -> list[Placed]:
+        """Return objects from the scene, as it plays now."""
         readings: list[list[Any]] = [[] for _ in props]
         stored = 0
 
@@ -208,63 +228,8 @@ class Scenery:
 
         played = frames[:1] if all(prop.is_plain for prop in props) else frames
         sampling.sample(self._source.scene, played, read, [prop.obj for prop in props])
-        return {p.obj: p.gathered(own, frames) for p, own in zip(props, readings, strict=True)}
-
-
-def collider_of(
-    found: Placed, to_space: Floats, times: Floats, length: float, stepped: Mask
-) -> Collider | None:
-    """Return a collider in the chain's space, or None if the object has no faces."""
-    if not len(found.triangles):
-        return None
-    to_world = to_space @ found.to_world
-    if not (np.isfinite(to_world).all() and np.isfinite(found.vertices).all()):
-        raise InputError("A collider has a place or a vertex that is not finite. Fix or unlink it")
-    if len(found.vertices) == 1 and abs(np.linalg.det(to_world[0])) > 1e-18:
-        since = to_world @ np.linalg.inv(to_world[0])
-        turns = since[:, :3, :3]
-        if np.abs(turns @ rotations.transposed(turns) - np.eye(3)).max() < 1e-4:
-            surface = _surface(placed(to_world[0], found.vertices[0]), found.triangles)
-            if (to_world == to_world[0]).all():
-                return RigidMesh(surface, np.tile(np.eye(4), (len(times), 1, 1)), stepped & False)
-            corners = placed(
-                since, np.array([f(surface.vertices, axis=0) for f in (np.min, np.max)])
-            )
-            # With no stepped key, a fast collider is taken at its word, and sweeps the chain.
-            return RigidMesh(surface, since, find_cuts(times, corners, length, stepped) & stepped)
-    vertices = placed(to_world.astype(np.float32), found.vertices)
-    return DeformingMesh(_surface(vertices[0].astype(float), found.triangles), vertices)
-
-
-def field_of(prop: Prop, to_world: Floats, frames: Floats) -> Field:
-    """Return an object's force field on these frames."""
-    field: Any = prop.obj.field
-    near, far = field.distance_min * field.use_min_distance, field.distance_max
-    inner, outer = field.radial_min * field.use_radial_min, field.radial_max
-    return Field(
-        field.type == "TURBULENCE",
-        to_world,
-        prop.source.values("field.strength", frames)[:, 0],
-        field.noise,
-        field.seed,
-        field.size or 1.0,
-        field.shape,
-        field.falloff_type,
-        Falloff(field.falloff_power, near, far if field.use_max_distance else inf),
-        Falloff(field.radial_falloff, inner, outer if field.use_radial_max else inf),
-        {"POSITIVE": 1, "NEGATIVE": -1}.get(field.z_direction, 0),
-    )
+        return [prop.gathered(own, frames) for prop, own in zip(props, readings, strict=True)]
 
 
 def _blows(obj: Object) -> bool:
     return obj.field is not None and obj.field.type in ("WIND", "TURBULENCE")
-
-
-def _surface(vertices: Floats, triangles: Ints) -> Surface:
-    """Return a surface. It is kept, since its search tree takes long to build."""
-    name = snapshots.digest(vertices, triangles)
-    surface = shapes.get(name)
-    if surface is None:
-        surface = Surface(vertices, triangles)
-        shapes.put(name, surface, 20 * len(triangles))
-    return surface

@@ -7,6 +7,8 @@ import numpy as np
 from bpy.types import NlaStrip
 
 from ....solver.arrays import Floats, Mask
+from ....solver.wiggle.chain import Chain
+from ....solver.wiggle.cuts import find_cuts
 from ....solver.wiggle.spring import settling_time
 from ...animation import keys, timing
 from ...animation.timing import SAME_FRAME
@@ -20,6 +22,7 @@ from .inputs import Inputs, curves_in
 
 _SETTLED, _STILL = 1e-3, 1e-6  # shares of the swing: always solved, and solved if the scene lasts
 _LONGEST_RING_OUT = 10.0  # seconds
+_RUN_IN = 4.0  # seconds
 _SLOWEST_HANGING = 0.5  # Hz, that of a pendulum of 1 m
 _SHOT_NUMBERING = 1000  # shots start on frame 1, or 1001, or 2001
 _LOOK_AHEAD = 4  # frames that smooth the motion of the one before them
@@ -27,9 +30,17 @@ _ON_THREES = 2.5  # as a multiple of the frame rate, this counts steps on twos a
 
 
 def timeline(
-    source: Source, modifier: WiggleModifier, inputs: Inputs, pinned: Floats, loop: Loop | None
+    source: Source,
+    modifier: WiggleModifier,
+    inputs: Inputs,
+    pinned: Floats,
+    loop: Loop | None,
+    runs_in: bool,
 ) -> Timeline:
-    """Return the samples from the opening of the shot until the swing has died away."""
+    """Return the samples from the opening of the shot until the swing has died away.
+
+    If it `runs_in`, the motion is a cycle that is solved lap by lap, from some laps earlier.
+    """
     moving = [c for c in inputs.curves + source.setting_curves(modifier) if not c.is_flat]
     moving += [
         Curve(f) for owner in inputs.offsets for f in tracks.fcurves(owner) if f.keyframe_points
@@ -43,8 +54,14 @@ def timeline(
     first = min(np.floor(first_key), max(first_key, 0) // _SHOT_NUMBERING * _SHOT_NUMBERING + 1)
     opening = [curve for curve in moving if len(curve.frames) and curve.frames[0] < first_key + 1]
     opening += [curve for strip, curve in in_strips if strip.frame_start < first_key + 1]
-    if not endless and any(keys.is_baked(curve.frames, source.rate) for curve in opening):
+    keyed = {curve.frames.tobytes(): curve.frames for curve in opening}.values()
+    if not endless and any(keys.is_baked(frames, source.rate) for frames in keyed):
         first = np.floor(first_key)  # captured motion opens in mid-stride, and not with a jolt
+
+    if modifier.opens_with_shot and modifier.shot[0] <= first_key:
+        first = modifier.shot[0]
+    if runs_in:
+        first -= np.ceil(_RUN_IN * source.rate)
 
     frequency, damping = (
         source.setting(modifier, name, np.array([last_key]))[0] for name in ("frequency", "damping")
@@ -100,6 +117,25 @@ def plays_in_place(strip: NlaStrip) -> bool:
     return strip.frame_start == strip.action_frame_start and strip.scale == strip.repeat == 1
 
 
+def camera_cuts(source: Source, modifier: WiggleModifier) -> Floats:
+    """Return the frames on which a marker switches the camera, if the modifier resets there."""
+    markers = source.scene.timeline_markers if modifier.reset == "CAMERAS" else ()
+    return np.array([m.frame for m in markers if m.camera], float) / timing.stretch(source.scene)
+
+
+def cuts(
+    source: Source, modifier: WiggleModifier, chain: Chain, line: Timeline, steps: Mask
+) -> Mask:
+    """Return the intervals after which the chain starts afresh. `steps` are those of `stepped`."""
+    if modifier.reset == "NEVER":
+        return np.zeros_like(steps)
+    roots = chain.to_world[:, chain.parent < 0]
+    arms = np.einsum("tbij,bj->tbi", roots[..., :3, :3], chain.lever[chain.parent < 0])
+    points = np.concatenate([roots[..., :3, 3], roots[..., :3, 3] + arms], axis=1)
+    jumps = find_cuts(line.times, points, chain.reach, steps)
+    return jumps | _intervals_ending_on(line.frames, camera_cuts(source, modifier))
+
+
 def stepped(inputs: Inputs, frames: Floats, rate: float) -> Mask:
     """Return the intervals between `frames` in which a stepped key or a strip may make a jump."""
     jumps = [_steps(curve, frames, rate) for curve in inputs.curves]
@@ -107,10 +143,10 @@ def stepped(inputs: Inputs, frames: Floats, rate: float) -> Mask:
         own = np.array([strip.action_frame_start, strip.action_frame_end])
         steps = np.concatenate([own, *(_steps(curve, own, rate) for curve in curves_in(strip))])
         jumps.append(_played_on(strip, np.unique(steps)))
-    return intervals_ending_on(frames, np.concatenate([np.zeros(0), *jumps]))
+    return _intervals_ending_on(frames, np.concatenate([np.zeros(0), *jumps]))
 
 
-def intervals_ending_on(frames: Floats, events: Floats) -> Mask:
+def _intervals_ending_on(frames: Floats, events: Floats) -> Mask:
     """Return the intervals between `frames` at whose end an event has just happened."""
     return np.diff(np.searchsorted(np.sort(events), frames + SAME_FRAME / 2)) > 0
 

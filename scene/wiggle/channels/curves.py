@@ -1,5 +1,6 @@
 """One reading of an F-curve. Samples are kept by content, so only an edited curve is resampled."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,9 @@ CONSTANT = keys.enum("interpolation", "CONSTANT")
 LINEAR = keys.enum("interpolation", "LINEAR")
 BEZIER = keys.enum("interpolation", "BEZIER")
 GENERATED = keys.enum("type", "GENERATED")
+
+_FEW_FRAMES = 40  # Blender evaluates this many as quickly as numpy
+_FOUR_ONES = np.ones(4)
 
 
 class SampleCache:
@@ -48,6 +52,7 @@ class Curve:
     def __init__(self, fcurve: FCurve, delay: float = 0.0) -> None:
         """Read a curve that plays `delay` frames after its keys, as in a strip that was moved."""
         self.fcurve, self._delay = fcurve, delay
+        self._last: tuple[Floats, Floats] | None = None  # frames, and the samples on them
         self.points = self._read("co")
         self.frames, self.values = self.points[:, 0], self.points[:, 1]
 
@@ -73,7 +78,10 @@ class Curve:
 
     @lazy
     def digest(self) -> bytes:
-        return snapshots.curve_digest(self.fcurve) + np.float64(self._delay).tobytes()
+        if self.stops and len(self.frames) and max(self.interpolation.tolist()) <= BEZIER:
+            columns = self.points, *self.handles, self.interpolation, self.types
+            return snapshots.digest(*columns)
+        return snapshots.digest(snapshots.curve_digest(self.fcurve), self._delay)
 
     @lazy
     def is_flat(self) -> bool:
@@ -101,56 +109,46 @@ class Curve:
             return 0.0
         return float(self.frames[-1] - self.frames[0])
 
-    @property
+    @lazy
     def stops(self) -> bool:
         """Return whether the curve is still after its last key."""
         return not self.modifiers and self.fcurve.extrapolation == "CONSTANT"
 
-    @lazy
-    def _cubics(self) -> Floats | None:
-        """Return each segment's start, width and coefficients, if all are cubics in the frame.
+    def _weighted(self, frames: Floats) -> Floats | None:
+        """Return the samples as a weighted sum of keys and handles, if all segments are cubics.
 
-        Linear keys and automatic handles are, and numpy evaluates those several times faster.
+        Linear keys and automatic handles are. Curves that are keyed alike share the weights.
         """
-        kinds = set(self.interpolation[:-1].tolist())
-        if not self.stops or kinds not in ({LINEAR}, {BEZIER}):
+        if not self.stops or len(self.frames) < 2:
             return None
-        start, end = self.points[:-1], self.points[1:]
-        width, rise = (end - start).T
-        if not width.min() > 0:
+        left, right = self.handles
+        shape = (self.frames, left[1:, 0], right[:-1, 0], self.interpolation[:-1], frames)
+        name = b"".join(part.tobytes() for part in shape), len(frames)
+        found = cache.get(name)
+        if found is None:
+            found = (_bezier_weights(*shape),)
+            cache.put(name, found, 10 * len(frames))
+        if found[0] is None:
             return None
-        if kinds == {LINEAR}:
-            return np.array([start[:, 0], width, start[:, 1], rise, 0 * rise, 0 * rise])
-        (run_out, out), (run_in, into) = (
-            3 * (self.handles[1][:-1] - start).T,
-            3 * (end - self.handles[0][1:]).T,
-        )
-        if (np.maximum(np.abs(run_out - width), np.abs(run_in - width)) / width).max() > 1e-5:
-            return None
-        return np.array(
-            [start[:, 0], width, start[:, 1], out, 3 * rise - 2 * out - into, out + into - 2 * rise]
-        )
+        places, weights = found[0]
+        heights = np.concatenate([self.values, right[:, 1], left[:, 1]])
+        return (heights.take(places) * weights).dot(_FOUR_ONES)
 
     def sample(self, frames: Floats) -> Floats:
         """Return the curve's value on each frame. The result is shared: do not write to it."""
         if self.is_flat:
             return np.full(len(frames), self.values[0])
-        name = (self.digest, frames.tobytes())
-        samples = cache.get(name)
+        if self._last is not None and self._last[0] is frames:
+            return self._last[1]
+        samples = self._weighted(frames) if len(frames) > _FEW_FRAMES else None
         if samples is None:
-            cubics = self._cubics if len(frames) > 40 else None
-            if cubics is None:
+            name = (self.digest, frames.tobytes())
+            if (samples := cache.get(name)) is None:
                 samples = keys.evaluate(self.fcurve, frames - self._delay)
-            else:
-                segment = np.searchsorted(self.frames[1:-1], frames, side="right")
-                start, width, a, b, c, d = cubics.take(segment, axis=1)
-                u = np.minimum(np.maximum((frames - start) / width, 0), 1)
-                samples = a + u * (b + u * (c + u * d))
-            if not np.isfinite(samples).all():
-                raise InputError(
-                    f"{self.fcurve.data_path} is not finite. Fix or delete the bad key"
-                )
-            cache.put(name, samples, 2 * len(frames))
+                cache.put(name, samples, 2 * len(frames))
+        if not math.isfinite(samples.sum()):
+            raise InputError(f"{self.fcurve.data_path} is not finite. Fix or delete the bad key")
+        self._last = frames, samples
         return samples
 
     def slopes(self, frames: Floats) -> tuple[Floats, Floats]:
@@ -169,3 +167,26 @@ class Curve:
             usable = on_key & (self.interpolation[segment] == BEZIER) & (np.abs(run) > 1e-4)
             slope[usable] = rise[usable] / run[usable]
         return before, after
+
+
+def _bezier_weights(
+    keyed: Floats, left: Floats, right: Floats, interpolation: Ints, frames: Floats
+) -> tuple[Ints, Floats] | None:
+    """Return the four heights that each frame depends on, and their weights, (frames, 4).
+
+    The heights are those of the keys, then of the right handles, then of the left ones. There are
+    none unless all segments are linear, or all have their handles a third of the way along.
+    """
+    kinds, width = set(interpolation.tolist()), np.diff(keyed)
+    if kinds not in ({LINEAR}, {BEZIER}) or not width.min() > 0:
+        return None
+    reach = np.array([right - keyed[:-1], keyed[1:] - left])
+    if kinds == {BEZIER} and np.abs(3 * reach / width - 1).max() > 1e-5:
+        return None
+    key = np.searchsorted(keyed[1:-1], frames, side="right")
+    u = np.clip((frames - keyed[key]) / width[key], 0, 1)
+    v, count = 1 - u, len(keyed)
+    weights = (
+        [v**3, 3 * u * v * v, 3 * u * u * v, u**3] if kinds == {BEZIER} else [v, 0 * u, 0 * u, u]
+    )
+    return key[:, None] + np.array([0, count, 2 * count + 1, 1]), np.column_stack(weights)

@@ -19,7 +19,7 @@ _COLLECTIONS = (
 )  # fmt: skip
 
 
-def modifiers_of(owner: Any) -> Any:
+def modifiers_of(owner: Owner) -> Any:
     """Return a data-block's modifiers. Unlike `stack_of`, this never creates its stack."""
     if owner is None or not hasattr(bpy.types.ID, STACK) or not owner.is_property_set(STACK):
         return ()
@@ -27,7 +27,7 @@ def modifiers_of(owner: Any) -> Any:
     return [m for m in modifiers if not m.removed] if owner.override_library else modifiers
 
 
-def stack_of(owner: Any) -> Any:
+def stack_of(owner: Owner) -> Any:
     """Return a data-block's stack of modifiers, which is created if there is none."""
     override = owner.override_library
     if override and override.reference:
@@ -36,7 +36,7 @@ def stack_of(owner: Any) -> Any:
     return getattr(owner, STACK)
 
 
-def parts_of(obj: Any) -> list[Any]:
+def parts_of(obj: Object) -> list[Any]:
     """Return the object and the data-blocks that an animator thinks of as part of it."""
     parts = [obj, obj.data, getattr(obj.data, "shape_keys", None)]
     parts += [slot.material for slot in obj.material_slots]
@@ -44,12 +44,12 @@ def parts_of(obj: Any) -> list[Any]:
     return [part for part in dict.fromkeys(parts) if part is not None]
 
 
-def owners_of(obj: Any) -> list[Any]:
+def owners_of(obj: Object) -> list[Any]:
     """Return the parts of an object that have modifiers."""
     return [part for part in parts_of(obj) if len(modifiers_of(part))]
 
 
-def objects_of(owner: Any) -> list[Object]:
+def objects_of(owner: Owner) -> list[Object]:
     """Return the objects that have to be evaluated for a data-block to be."""
     if isinstance(owner, Object):
         return [owner]

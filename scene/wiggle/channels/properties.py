@@ -10,6 +10,7 @@ from ....solver import rotations
 from ....solver.arrays import Floats
 from ....solver.errors import InputError
 from ...animation import actions
+from ..channels.datablocks import Owner
 
 Channel = tuple[str, int]  # data path and array index; the index of a whole rotation is −1
 
@@ -37,7 +38,7 @@ class Property:
 
     default: Floats
 
-    def __init__(self, owner: Any, path: str) -> None:
+    def __init__(self, owner: Owner, path: str) -> None:
         self.path = path
         custom = _CUSTOM.fullmatch(path)
         holder_path, self.name = custom.groups() if custom else path.rpartition(".")[::2]

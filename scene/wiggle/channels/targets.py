@@ -6,6 +6,8 @@ from typing import Any
 from bpy.types import PoseBone
 
 from ....solver.errors import InputError
+from ...settings.wiggle import WiggleModifier
+from ..channels.datablocks import Owner
 from .properties import Channel, bone_part, transform_paths
 
 
@@ -14,7 +16,7 @@ def is_bone(entry: Any) -> bool:
     return bool(entry.data_path) and bone_part(entry.data_path) == entry.data_path
 
 
-def bone_of(owner: Any, entry: Any) -> Any:
+def bone_of(owner: Owner, entry: Any) -> Any:
     """Return the pose bone that an entry names, and refuse one that is gone."""
     try:
         return owner.path_resolve(entry.data_path)
@@ -22,7 +24,7 @@ def bone_of(owner: Any, entry: Any) -> Any:
         raise InputError(f"{entry.data_path} is gone. Remove it from the modifier") from None
 
 
-def bones_of(modifier: Any) -> list[PoseBone]:
+def bones_of(modifier: WiggleModifier) -> list[PoseBone]:
     """Return the bones of a follow-through. One that was deleted does not stop the rest."""
     bones = []
     for entry in filter(is_bone, modifier.channels):
@@ -31,7 +33,7 @@ def bones_of(modifier: Any) -> list[PoseBone]:
     return bones
 
 
-def targets(modifier: Any) -> list[Channel]:
+def targets(modifier: WiggleModifier) -> list[Channel]:
     """Return the channels that a modifier moves."""
     found = []
     for entry in (entry for entry in modifier.channels if entry.data_path):
@@ -48,14 +50,14 @@ def targets(modifier: Any) -> list[Channel]:
     return list(dict.fromkeys(found))
 
 
-def control(modifier: Any) -> Channel:
+def control(modifier: WiggleModifier) -> Channel:
     """Return the channel whose keys shape the modifier's spline."""
     if modifier.kind == "CURVE":
         return modifier.channels[0].data_path, modifier.channels[0].index
     return modifier.path_from_id("value"), 0
 
 
-def keyed_channels(modifier: Any) -> list[Channel]:
+def keyed_channels(modifier: WiggleModifier) -> list[Channel]:
     """Return all the channels whose keys can be pinned or freed."""
     driven = modifier.kind in ("OVERLAP", "MODES")
     return [*targets(modifier), *([control(modifier)] if driven else [])]

@@ -1,9 +1,10 @@
 """Making each kind of modifier, with settings that look right on the first try."""
 
+from math import radians
 from typing import Any
 
 import numpy as np
-from bpy.types import Object, PoseBone
+from bpy.types import FCurve, Object, PoseBone, Scene
 
 from ....solver.errors import InputError
 from ...animation import actions, keys, timing
@@ -13,7 +14,7 @@ from ..chains import constrained
 from ..chains.scenery import Scenery
 from ..channels import targets
 from ..channels.curves import GENERATED, Curve
-from ..channels.datablocks import modifiers_of, scene_of
+from ..channels.datablocks import Owner, modifiers_of, scene_of
 from ..channels.properties import Channel, Property, bone_part
 from ..live import updates
 from ..nla import tracks
@@ -21,13 +22,14 @@ from ..nla.source import Source
 from . import bake, stack
 
 _NEW_FOLLOW = {"pins": "POSES", "frequency": 1.5, "over_constraints": True}
+_HANGING_LIMIT = radians(100)  # so that a chain which is posed level can hang straight down
 _LENGTHS = ("radius", "jiggle_limit")
 DRIVEN = {"equilibrium": "CONSTANT", "spline": "COMPLEX", "pins": "POSES"}
 # A spring much faster than the move just follows it. This many cycles a move overshoots by a tenth.
 _CYCLES_PER_MOVE = 0.65
 
 
-def channel_of(fcurve: Any, owner: Any) -> Channel:
+def channel_of(fcurve: FCurve, owner: Owner) -> Channel:
     """Return the channel of a curve, and refuse one that cannot wiggle. A rotation is one."""
     prop = Property(owner, fcurve.data_path)
     if not prop.is_float:
@@ -41,7 +43,7 @@ def channel_of(fcurve: Any, owner: Any) -> Channel:
     return fcurve.data_path, -1 if prop.rotation_mode else fcurve.array_index
 
 
-def label(owner: Any, channel: Channel) -> str:
+def label(owner: Owner, channel: Channel) -> str:
     """Return a channel's name as the animator knows it, such as "Head Location X"."""
     path, index = channel
     try:
@@ -56,7 +58,9 @@ def label(owner: Any, channel: Channel) -> str:
     return " ".join(part for part in (holder, name, axis) if part)
 
 
-def add_entry(modifier: Any, channel: Channel, amplitude: float = 1.0, lag: float = 0.0) -> Any:
+def add_entry(
+    modifier: WiggleModifier, channel: Channel, amplitude: float = 1.0, lag: float = 0.0
+) -> Any:
     """Add a channel to a modifier's list, and return its entry."""
     entry = modifier.channels.add()
     entry.data_path, entry.index = channel
@@ -64,7 +68,7 @@ def add_entry(modifier: Any, channel: Channel, amplitude: float = 1.0, lag: floa
     return entry
 
 
-def add_wiggles(owner: Any, channels: list[Channel], settings: dict[str, Any]) -> list[str]:
+def add_wiggles(owner: Owner, channels: list[Channel], settings: dict[str, Any]) -> list[str]:
     """Wiggle channels, and return warnings. One that has a wiggle already takes the settings."""
     source, warnings = Source(owner, scene_of(owner)), []
     curves = [curve for channel in channels for curve in source.curves_of(channel)]
@@ -97,20 +101,21 @@ def _suited_frequency(curves: list[Curve], rate: float) -> float:
     return float(np.clip(round(_CYCLES_PER_MOVE / np.median(seconds), 1), 0.5, 4.0))
 
 
-def add_follow_through(obj: Any, bones: list[Any], settings: dict[str, Any]) -> list[str]:
+def add_follow_through(obj: Object, bones: list[PoseBone], settings: dict[str, Any]) -> list[str]:
     """Give bones follow-through, and return warnings. They leave any older modifier.
 
     Lengths among the settings are in metres, whatever the scene's unit.
     """
     metres = Units.of(scene_of(obj)).metres
     settings = {name: v / metres if name in _LENGTHS else v for name, v in settings.items()}
+    defaults = _NEW_FOLLOW | {"radius": RADIUS / metres}
+    if settings.get("gravity"):
+        defaults["angle_limit"] = _HANGING_LIMIT
     paths = [bone.path_from_id() for bone in bones]
     old = [m for m in modifiers_of(obj) if m.kind == "FOLLOW"]
     same = next((m for m in old if {e.data_path for e in m.channels} == set(paths)), None)
     with stack.adding(obj):
-        modifier = same or stack.new(
-            obj, "FOLLOW", f"Follow {bones[0].name}", radius=RADIUS / metres, **_NEW_FOLLOW
-        )
+        modifier = same or stack.new(obj, "FOLLOW", f"Follow {bones[0].name}", **defaults)
         before = {name: getattr(modifier, name) for name in settings}
         for name, value in settings.items():
             setattr(modifier, name, value)
@@ -146,7 +151,7 @@ def _follow_warnings(obj: Object, bones: list[PoseBone], modifier: WiggleModifie
     return warnings
 
 
-def _release(obj: Any, paths: list[str]) -> None:
+def _release(obj: Object, paths: list[str]) -> None:
     """Take bones out of every follow-through but the newest."""
     emptied = []
     for number, modifier in enumerate(modifiers_of(obj)[:-1]):
@@ -168,7 +173,7 @@ def _drop_entry(modifier: WiggleModifier, index: int) -> None:
 
 
 def add_overlap(
-    owner: Any,
+    owner: Owner,
     channels: list[tuple[Channel, str, int]],
     amplitude: float,
     lag: float,
@@ -189,7 +194,7 @@ def add_overlap(
     return modifier
 
 
-def key_swing(modifier: Any, scene: Any, frame: float) -> None:
+def key_swing(modifier: WiggleModifier, scene: Scene, frame: float) -> None:
     """Key the spline at rest on `frame`, and at a full swing half a cycle later."""
     owner = modifier.id_data
     if not (owner.animation_data and owner.animation_data.action):
@@ -201,7 +206,7 @@ def key_swing(modifier: Any, scene: Any, frame: float) -> None:
     action.update_tag()
 
 
-def extend_overlap(modifier: Any, curves: list[tuple[Any, Any]]) -> None:
+def extend_overlap(modifier: WiggleModifier, curves: list[tuple[Any, Any]]) -> None:
     """Add those of the selected curves to an overlap that it does not drive yet."""
     owner, listed = modifier.id_data, targets.targets(modifier)
     mine = [f for o, f in curves if o == owner and not f.data_path.startswith(STACK)]

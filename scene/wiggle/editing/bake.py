@@ -3,12 +3,13 @@
 from typing import Any
 
 import numpy as np
+from bpy.types import Scene
 
 from ....solver.arrays import Floats
 from ...animation import actions, sampling, timing
 from ...animation.timing import SAME_FRAME
 from ..channels.curves import GENERATED, Curve
-from ..channels.datablocks import everything, objects_of
+from ..channels.datablocks import Owner, everything, objects_of
 from ..channels.properties import Channel
 from ..channels.timeline import merged, whole_frames
 from ..nla import shown
@@ -46,7 +47,7 @@ def read(source: Source, keep_length: bool = False) -> Baked:
     return found | _sample(source, from_scene)
 
 
-def write(owner: Any, baked: Baked, tolerance: float = 0.0) -> None:
+def write(owner: Owner, baked: Baked, tolerance: float = 0.0) -> None:
     """Write a result into the owner's active action, which is copied first if others use it."""
     if not baked:
         return
@@ -68,7 +69,7 @@ def write(owner: Any, baked: Baked, tolerance: float = 0.0) -> None:
     action.update_tag()
 
 
-def is_shared(owner: Any) -> bool:
+def is_shared(owner: Owner) -> bool:
     """Return whether another data-block plays the same F-curves."""
     mine = owner.animation_data
     if mine.action.users <= 1 + mine.action.use_fake_user:
@@ -78,14 +79,14 @@ def is_shared(owner: Any) -> bool:
     return any(other and (other.action, actions.slot_of(other)) == same for other in others)
 
 
-def make_single_user(owner: Any) -> None:
+def make_single_user(owner: Owner) -> None:
     """Give the owner a copy of its active action."""
     animation = owner.animation_data
     slot, copy = actions.slot_of(animation), animation.action.copy()
     actions.assign(animation, copy, copy.slots[slot.identifier] if slot else None)
 
 
-def writable_action(owner: Any) -> tuple[Any, Any]:
+def writable_action(owner: Owner) -> tuple[Any, Any]:
     """Return the active action and slot, made or completed so that they can take F-curves."""
     animation = owner.animation_data or owner.animation_data_create()
     if animation.action is None:
@@ -107,7 +108,7 @@ def _keyed_or_played(source: Source) -> tuple[float, float]:
 
 
 def _grid(
-    scene: Any, offset: Offset, old: Curve | None, endless: bool, span: tuple[float, float]
+    scene: Scene, offset: Offset, old: Curve | None, endless: bool, span: tuple[float, float]
 ) -> Grid:
     """Return where a curve's new keys go. An `endless` source goes on moving beyond its keys."""
     keyed = old.frames if old is not None else np.zeros(0)

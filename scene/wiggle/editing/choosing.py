@@ -3,15 +3,16 @@
 from typing import Any
 
 import numpy as np
+from bpy.types import FCurve, Object
 
 from ....solver.errors import InputError
 from ... import selection
 from ...animation import actions, keys, timing
 from ...animation.timing import SAME_FRAME
-from ...settings.wiggle import STACK
+from ...settings.wiggle import STACK, WiggleModifier
 from ..channels import targets
 from ..channels.curves import Curve
-from ..channels.datablocks import everything, modifiers_of, owners_of, parts_of, scene_of
+from ..channels.datablocks import Owner, everything, modifiers_of, owners_of, parts_of, scene_of
 from ..channels.properties import bone_part
 from ..splines import pins
 
@@ -49,7 +50,7 @@ def selected_curves(context: Any) -> list[tuple[Any, Any]]:
     return [(owner, fcurve) for owner, fcurve in found if fcurve.select]
 
 
-def named_curves(obj: Any, data_path: str, index: int) -> list[tuple[Any, Any]]:
+def named_curves(obj: Object, data_path: str, index: int) -> list[tuple[Any, Any]]:
     """Return the curves of a data path, on the object or its parts: "lens" finds a camera's."""
     paths = {data_path.removeprefix(prefix) for prefix in _PREFIXES}
     for owner in parts_of(obj):
@@ -73,7 +74,7 @@ def modifiers_on(curves: list[tuple[Any, Any]]) -> list[Any]:
     return sorted(found, key=lambda modifier: modifier.kind != "CURVE")
 
 
-def active_modifier(owner: Any) -> Any:
+def active_modifier(owner: Owner) -> Any:
     """Return the modifier that is highlighted in the owner's list, if any is."""
     if not len(modifiers_of(owner)):
         return None
@@ -108,14 +109,14 @@ def edits_together(context: Any) -> bool:
     return in_curve_editor(context) and context.window_manager.spacetime_wiggle_together
 
 
-def curves_of(modifier: Any) -> list[Any]:
+def curves_of(modifier: WiggleModifier) -> list[Any]:
     """Return the F-curves whose keys the modifier can pin or free."""
     channels = targets.keyed_channels(modifier)
     fcurves = actions.active_fcurves(modifier.id_data)
     return [f for f in fcurves if targets.includes(channels, f.data_path, f.array_index)]
 
 
-def chosen_keys(modifier: Any, frame: float | None = None) -> list[tuple[Any, float]]:
+def chosen_keys(modifier: WiggleModifier, frame: float | None = None) -> list[tuple[Any, float]]:
     """Return the curve and frame of the modifier's keys on `frame`, or else the selected ones."""
     found = []
     for fcurve in curves_of(modifier):
@@ -128,7 +129,7 @@ def chosen_keys(modifier: Any, frame: float | None = None) -> list[tuple[Any, fl
     return found
 
 
-def key_state(modifier: Any, fcurve: Any, frame: float) -> tuple[bool, float]:
+def key_state(modifier: WiggleModifier, fcurve: FCurve, frame: float) -> tuple[bool, float]:
     """Return whether a key is pinned, and its tangent weight."""
     rate = timing.frame_rate(scene_of(modifier.id_data))
     rule = "ALL" if fcurve.data_path.startswith(STACK) else ""
@@ -138,7 +139,10 @@ def key_state(modifier: Any, fcurve: Any, frame: float) -> tuple[bool, float]:
 
 
 def mark_keys(
-    modifier: Any, chosen: list[tuple[Any, float]], pinned: bool, weight: float | None = None
+    modifier: WiggleModifier,
+    chosen: list[tuple[Any, float]],
+    pinned: bool,
+    weight: float | None = None,
 ) -> None:
     """Pin or free keys. A rotation's key is one key, so its other components are marked too."""
     channels, fcurves = targets.keyed_channels(modifier), curves_of(modifier)

@@ -1,15 +1,18 @@
 """Keys on every frame, with handles that reproduce the motion between frames too."""
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
+from bpy.types import FCurve
 from numpy.typing import ArrayLike
 
 from ....solver.arrays import Floats
 from ...animation import keys
 from ...animation.timing import SAME_FRAME, nearest
 from ..channels.curves import BEZIER, CONSTANT, GENERATED, LINEAR, Curve
+
+# The two inner control points of a cubic, from its values at its ends and thirds.
+_TO_HANDLES = np.array([[-5, 18, -9, 2], [2, -9, 18, -5]]) / 6
 
 
 class Grid:
@@ -39,7 +42,7 @@ class Grid:
         return np.concatenate([self.frames, starts + self.steps / 3, starts + 2 * self.steps / 3])
 
 
-def write(fcurve: Any, grid: Grid, samples: Floats) -> None:
+def write(fcurve: FCurve, grid: Grid, samples: Floats) -> None:
     """Replace the curve by one through `samples`, taken at the grid's probes."""
     count, samples = len(grid.frames), np.ascontiguousarray(samples)
     points = np.empty((3, count, 2), dtype=np.float32)  # keys, left handles, right handles
@@ -49,11 +52,10 @@ def write(fcurve: Any, grid: Grid, samples: Floats) -> None:
     if grid.curved:
         values, early, late = samples[:count], samples[count : 2 * count + 1], samples[-count - 1 :]
         points[1, 0, 1], points[2, -1, 1] = late[0], early[-1]
-        start, a, b = values[:-1], early[1:-1], late[1:-1]
-        # Under a step, the value just short of the next key is not that key's.
-        end = np.where(grid.stepped[:-1], 2 * b - a, values[1:])
-        points[2, :-1, 1] = (-5 * start + 18 * a - 9 * b + 2 * end) / 6
-        points[1, 1:, 1] = (2 * start - 9 * a + 18 * b - 5 * end) / 6
+        cubics = np.array([values[:-1], early[1:-1], late[1:-1], values[1:]])
+        if grid.stepped.any():  # under a step, the value just short of the next key is not its own
+            cubics[3] = np.where(grid.stepped[:-1], 2 * cubics[2] - cubics[1], cubics[3])
+        points[2, :-1, 1], points[1, 1:, 1] = _TO_HANDLES @ cubics
         if grid.stepped.any():
             held = grid.stepped & (np.abs(late - early)[1:] < 1e-7)
             enums[1, held] = CONSTANT
@@ -65,13 +67,15 @@ def write(fcurve: Any, grid: Grid, samples: Floats) -> None:
         points, enums = points[:, :1], enums[:, :1]
 
     _clear(fcurve, grid.repeats)
-    columns: dict[str, ArrayLike] = {"type": enums[0], "interpolation": enums[1]}
+    columns: dict[str, ArrayLike] = {"type": enums[0]}
+    if not grid.curved or grid.stepped.any():  # new keys are Bézier keys already
+        columns["interpolation"] = enums[1]
     if grid.curved:
         columns |= {"handle_left_type": "FREE", "handle_right_type": "FREE"}
     keys.write(fcurve, points[0], handle_left=points[1], handle_right=points[2], **columns)
 
 
-def _clear(fcurve: Any, repeats: bool) -> None:
+def _clear(fcurve: FCurve, repeats: bool) -> None:
     """Remove Blender's own modifiers, which are in the samples already, but for a loop's Cycles."""
     fcurve.mute, cycles = False, False
     for modifier in [modifier for modifier in fcurve.modifiers if not modifier.mute]:

@@ -1,7 +1,5 @@
 """Few Keys: thins the curves that Apply has written, and keeps the animator's own keys."""
 
-from typing import Any
-
 import numpy as np
 from bpy.types import ID, FCurve, Object, PoseBone
 
@@ -10,7 +8,7 @@ from ....solver.wiggle.thinning import needed_keys
 from ...animation import actions, keys
 from ...units import Units
 from ..channels.curves import BEZIER, CONSTANT, GENERATED
-from ..channels.datablocks import scene_of
+from ..channels.datablocks import Owner, scene_of
 from ..channels.properties import Property
 
 
@@ -72,7 +70,7 @@ def thin(fcurve: FCurve, allowed: float, poses: Floats, loops: bool) -> None:
     )
 
 
-def _measure(owner: Any, moved: set[str]) -> tuple[dict[str, float], dict[str, int]]:
+def _measure(owner: Owner, moved: set[str]) -> tuple[dict[str, float], dict[str, int]]:
     """Return each bone's longest path to a tip, and the most `moved` bones on a path through it."""
     bones = sorted(owner.data.bones, key=lambda bone: len(bone.parent_recursive))
     reach = {bone.name: bone.length for bone in bones}

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from bpy.types import Object, PoseBone, Scene
 from mathutils import Matrix
 
 from ....solver import rotations
@@ -10,7 +11,7 @@ from ....solver.errors import InputError
 from ....solver.wiggle.modes import Mode, check_size, learn
 from ....solver.wiggle.rotation import turn_between
 from ...animation import sampling, timing
-from ..channels.datablocks import modifiers_of
+from ..channels.datablocks import Owner, modifiers_of
 from ..live import updates
 from ..nla import tracks
 from . import adding, mesh_modes, stack
@@ -18,7 +19,9 @@ from . import adding, mesh_modes, stack
 _NEGLIGIBLE = 1e-3  # of a mode's largest movement
 
 
-def learn_bones(obj: Any, bones: list[Any], scene: Any, first: int, last: int, count: int) -> Any:
+def learn_bones(
+    obj: Object, bones: list[PoseBone], scene: Scene, first: int, last: int, count: int
+) -> Any:
     """Learn from the bones' rotations, or their locations if none turns. Return the modifier."""
     check_size(last - first + 1, 3 * len(bones))
     tracks.check(obj)
@@ -59,12 +62,12 @@ def learn_bones(obj: Any, bones: list[Any], scene: Any, first: int, last: int, c
     return modifier
 
 
-def learn_mesh(obj: Any, scene: Any, first: int, last: int, count: int) -> Any:
+def learn_mesh(obj: Object, scene: Scene, first: int, last: int, count: int) -> Any:
     """Learn from a mesh's vertices, and return the modifier.
 
     The modes take over from the simulation, which is switched off until Revert.
     """
-    mesh = obj.data
+    mesh = mesh_modes.mesh_of(obj)
     check_size(last - first + 1, 3 * len(mesh.vertices))
     if obj.mode == "EDIT" or mesh.library or not len(mesh.vertices):
         raise InputError(f"{obj.name} must be a local mesh with vertices, out of edit mode")
@@ -104,7 +107,7 @@ def learn_mesh(obj: Any, scene: Any, first: int, last: int, count: int) -> Any:
     return modifier
 
 
-def _new(owner: Any, modes: list[Mode]) -> Any:
+def _new(owner: Owner, modes: list[Mode]) -> Any:
     """Add a modifier that lists the modes, and return it."""
     settings = {"frequency": modes[0].frequency, "damping": modes[0].damping}
     modifier = stack.new(owner, "MODES", "Learned Oscillation", **adding.DRIVEN, **settings)

@@ -4,6 +4,7 @@ from typing import Any
 
 import bpy
 import numpy as np
+from bpy.types import Object, Scene
 
 from ....solver.arrays import Floats
 from ....solver.errors import InputError
@@ -19,12 +20,17 @@ _SLIDER = 10.0  # the widest that Blender allows
 Created = list[tuple[str, str]]  # kind and name of each thing to undo
 
 
-def simulations(obj: Any) -> list[Any]:
+def mesh_of(obj: Object) -> Any:
+    """Return a mesh object's data, which Blender's types leave open."""
+    return obj.data
+
+
+def simulations(obj: Object) -> list[Any]:
     """Return the object's modifiers that simulate or play a cache."""
     return [m for m in obj.modifiers if m.type in _SIMULATIONS and m.show_viewport]
 
 
-def sample(obj: Any, scene: Any, first: int, last: int) -> tuple[Floats, Floats]:
+def sample(obj: Object, scene: Scene, first: int, last: int) -> tuple[Floats, Floats]:
     """Return the vertices on each frame, (frames, 3 · vertices), and those with no simulation."""
     stack, running = list(obj.modifiers), simulations(obj)
     later = stack[stack.index(running[-1]) + 1 :] if running else []
@@ -51,10 +57,10 @@ def sample(obj: Any, scene: Any, first: int, last: int) -> tuple[Floats, Floats]
                 modifier.show_viewport = True
 
 
-def _vertices(obj: Any) -> Floats:
+def _vertices(obj: Object) -> Floats:
     """Return the evaluated vertices in the object's space, as one row."""
-    vertices = obj.evaluated_get(bpy.context.evaluated_depsgraph_get()).data.vertices
-    if len(vertices) != len(obj.data.vertices):
+    vertices = mesh_of(obj.evaluated_get(bpy.context.evaluated_depsgraph_get())).vertices
+    if len(vertices) != len(mesh_of(obj).vertices):
         raise InputError(
             f"A modifier changes the vertex count of {obj.name}, so shape keys cannot hold its "
             "motion. Apply that modifier, or move it below the simulation"
@@ -64,14 +70,14 @@ def _vertices(obj: Any) -> Floats:
     return buffer
 
 
-def add_shape(obj: Any, name: str, displacement: Floats, created: Created) -> Any:
+def add_shape(obj: Object, name: str, displacement: Floats, created: Created) -> Any:
     """Add a shape key that moves the vertices by `displacement`, and return it."""
-    if obj.data.shape_keys is None:
+    if mesh_of(obj).shape_keys is None:
         created.append(("BASIS", obj.shape_key_add(name="Basis", from_mix=False).name))
     block = obj.shape_key_add(name=name, from_mix=False)
     created.append(("SHAPE", block.name))
     basis = np.empty(len(displacement), dtype=np.float32)
-    obj.data.shape_keys.reference_key.data.foreach_get("co", basis)
+    mesh_of(obj).shape_keys.reference_key.data.foreach_get("co", basis)
     block.data.foreach_set("co", (basis + displacement).astype(np.float32))
     block.slider_min, block.slider_max, block.value = -_SLIDER, _SLIDER, 0.0
     return block
@@ -92,7 +98,7 @@ def add_phase_colours(mesh: Any, name: str, shape: Floats, created: Created) -> 
     created.append(("COLOUR", attribute.name))
 
 
-def switch_off(obj: Any, created: Created) -> None:
+def switch_off(obj: Object, created: Created) -> None:
     """Switch the object's simulations off, and note that in `created`."""
     for modifier in simulations(obj):
         created.append(("VIEWPORT", modifier.name))

@@ -11,8 +11,8 @@ from bpy.types import ID
 
 from ....solver.errors import InputError
 from ...animation import actions, versions
-from ...settings.wiggle import STACK
-from ..channels.datablocks import modifiers_of, note_scene, registry, scene_of, stack_of
+from ...settings.wiggle import STACK, WiggleModifier
+from ..channels.datablocks import Owner, modifiers_of, note_scene, registry, scene_of, stack_of
 from ..live import edits, handover, updates
 from ..nla import tracks
 from ..nla.source import Source
@@ -23,7 +23,7 @@ _SETTING = re.compile(rf"{STACK}\.modifiers\[(\d+)\](.*)")
 
 
 @contextmanager
-def adding(owner: Any) -> Iterator[None]:
+def adding(owner: Owner) -> Iterator[None]:
     """Solve the modifiers added inside the block, and take them out again if one fails."""
     tracks.check(owner)
     updates.refresh(owner)
@@ -42,7 +42,7 @@ def adding(owner: Any) -> Iterator[None]:
             raise
 
 
-def new(owner: Any, kind: str, name: str, **settings: Any) -> Any:
+def new(owner: Owner, kind: str, name: str, **settings: Any) -> Any:
     """Add a modifier to the end of the owner's stack, make it the active one, and return it."""
     stack = stack_of(owner)
     if not len(stack.modifiers):
@@ -58,11 +58,11 @@ def new(owner: Any, kind: str, name: str, **settings: Any) -> Any:
     return modifier
 
 
-def index_of(modifier: Any) -> int:
+def index_of(modifier: WiggleModifier) -> int:
     return list(modifiers_of(modifier.id_data)).index(modifier)
 
 
-def remove(owner: Any, indices: list[int], keep_created: bool = False) -> None:
+def remove(owner: Owner, indices: list[int], keep_created: bool = False) -> None:
     """Remove modifiers by their place in `modifiers_of`, and the layer with the last of them."""
     if not indices:
         return
@@ -131,7 +131,7 @@ def apply(owners: list[ID], tolerance: float | None = None, keep_length: bool = 
             updates.refresh(owner)
 
 
-def _remove_setting_curves(owner: Any, indices: list[int]) -> None:
+def _remove_setting_curves(owner: Owner, indices: list[int]) -> None:
     """Remove the curves of these modifiers' settings. Those of later modifiers move up."""
     curves = [(f, _SETTING.fullmatch(f.data_path)) for f in actions.active_fcurves(owner)]
     numbered = [(int(match[1]), match[2], f) for f, match in curves if match]
@@ -156,7 +156,7 @@ def _remove_setting_curves(owner: Any, indices: list[int]) -> None:
     edits.rename(owner, names)
 
 
-def _remove_empty_action(owner: Any) -> None:
+def _remove_empty_action(owner: Owner) -> None:
     """Remove the action that was made only to hold a spline's keys."""
     animation = owner.animation_data
     if animation is None or animation.action is None or actions.active_fcurves(owner):

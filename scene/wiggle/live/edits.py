@@ -6,7 +6,6 @@ handler runs, so after an undo the same catching up has to be possible again.
 
 import json
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 
@@ -16,7 +15,7 @@ from ...animation import keys, snapshots, timing
 from ...animation.timing import SAME_FRAME
 from ..channels import targets
 from ..channels.curves import Curve
-from ..channels.datablocks import modifiers_of
+from ..channels.datablocks import Owner, modifiers_of
 from ..channels.properties import Channel
 from ..nla import tracks
 from ..nla.shown import differs, read_strip, shown
@@ -75,7 +74,7 @@ def catch_up(source: Source) -> bool:
     return _keep_first_keys(source) or keyed
 
 
-def rename(owner: Any, names: dict[str, str]) -> None:
+def rename(owner: Owner, names: dict[str, str]) -> None:
     """Change the data paths that the owner's modifiers hold."""
     for modifier in modifiers_of(owner):
         for entry in (*modifier.channels, *modifier.marks):
@@ -85,12 +84,12 @@ def rename(owner: Any, names: dict[str, str]) -> None:
             modifier.rest_path = names[modifier.rest_path]
 
 
-def _action_name(owner: Any) -> str:
+def _action_name(owner: Owner) -> str:
     action = owner.animation_data and owner.animation_data.action
     return action.name if action else ""
 
 
-def _move_marks(owner: Any, channel: Channel, before: Floats, after: Floats) -> None:
+def _move_marks(owner: Owner, channel: Channel, before: Floats, after: Floats) -> None:
     """Move each mark with its key, and drop those whose key is gone."""
     for modifier in modifiers_of(owner):
         marked = [i for i, m in enumerate(modifier.marks) if (m.data_path, m.index) == channel]

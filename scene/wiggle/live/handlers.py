@@ -15,7 +15,7 @@ from ...animation import events, pose, timing, versions
 from ...animation.timing import SAME_FRAME
 from ..chains import scenery
 from ..channels.curves import cache
-from ..channels.datablocks import note_scene, registry, scene_of, stack_of
+from ..channels.datablocks import Owner, modifiers_of, note_scene, registry, scene_of, stack_of
 from ..nla import shown, tracks
 from ..nla.source import Source
 from . import edits
@@ -23,7 +23,8 @@ from .solving import Job
 from .updates import look_at, quiet, refresh, run, solving_order, state
 
 _WATCHED = ("ACTION", "OBJECT", "ARMATURE", "MESH", "KEY", "COLLECTION")
-_SLOW = 0.1  # a solve that takes longer waits until the mouse is released
+_SLOW = 0.1  # seconds; a solve that takes longer waits until the mouse is released
+_SLOW_FOR_PREVIEWS = 1.0  # the same for a solve of which a preview takes only a part
 
 
 def _owners() -> list[Any]:
@@ -68,7 +69,9 @@ def _update(thorough: bool, keep_pose: bool) -> None:
                     if job.samples_scene:
                         state.sampled.add(name)
                 continue
-            slow = job.samples_scene or state.seconds.get(name, 0) > _SLOW
+            previews = not thorough and any(chain.is_stepped for chain in job.chains)
+            patience = _SLOW_FOR_PREVIEWS if previews else _SLOW
+            slow = job.samples_scene or state.seconds.get(name, 0) > patience
             if slow and not bpy.app.background and not job.pose_keyed:
                 if tracks.action_of(owner):
                     edits.remember(job.source)
@@ -76,10 +79,11 @@ def _update(thorough: bool, keep_pose: bool) -> None:
                 continue
             if keep_pose and _just_keyed(job):
                 state.poses.append((owner, shown.unkeyed_pose(job.source)))
-            run(job)
+            if not run(job, preview=previews):
+                events.call_later(_catch_up_later, restart=True)
 
 
-def _note_edits(owner: Any) -> None:
+def _note_edits(owner: Owner) -> None:
     """Catch up with new keys at once, because evaluation hides how a key was made."""
     animation = owner.animation_data
     if animation is None or animation.use_tweak_mode or tracks.action_of(owner) is None:
@@ -92,11 +96,10 @@ def _note_edits(owner: Any) -> None:
 
 
 def _catch_up_later() -> float | None:
-    """Run the solves that were put off. Return the seconds until another try, if one waits."""
-    dragging, again = events.is_dragging(), None
+    """Run the solves that were put off. Return the seconds until another try, during a drag."""
+    dragging = events.is_dragging()
     for owner in _owners():
         if dragging and state.seconds.get(owner.session_uid, 0) > _SLOW:
-            again = events.QUIET_SECONDS
             continue
         with quiet():
             job = look_at(owner)
@@ -104,7 +107,7 @@ def _catch_up_later() -> float | None:
                 with pose.unkeyed_pose_kept(job.source.scene):
                     run(job)
                 events.redraw()
-    return again
+    return events.QUIET_SECONDS if dragging else None
 
 
 def _before_update(*_: Any) -> None:
@@ -166,9 +169,13 @@ def _clear(*_: Any) -> None:
 
 
 def _after_load(*_: Any) -> None:
+    """Tie the modifiers of an older file to the scene and the range that it was saved with."""
     _clear()
     for owner in registry.owners():
         if versions.is_known(stack_of(owner).version):
+            for modifier in (m for m in modifiers_of(owner) if m.kind == "FOLLOW"):
+                if not any(modifier.shot):
+                    modifier.opens_with_shot = True
             note_scene(owner)
 
 

@@ -20,6 +20,7 @@ from ..nla.source import Source
 BAKED = "Bake Action has put its motion into the keys, so it was muted. Remove it"
 _STRIPS, _SWINGS = "strips", "swings"
 _FEWEST_BAKED_KEYS = 4
+_CANDIDATES = 6  # of a modifier's channels, among which a lively one is chosen
 _MOST_FRAMES = 2000  # that are kept of a swing
 
 
@@ -47,7 +48,7 @@ def mend_push_down(owner: Owner) -> None:
 
 
 def remember_swings(offsets: Offsets) -> None:
-    """Store how each modifier's liveliest channel plays, with and without the offsets."""
+    """Store how a lively channel of each modifier plays, with and without the offsets."""
     source, swings = offsets.source, {}
     by_path: dict[str, list[tuple[str, int]]] = {}
     for channel in offsets.items:
@@ -55,11 +56,14 @@ def remember_swings(offsets: Offsets) -> None:
     for modifier in modifiers_of(source.owner):
         moved = [c for path, _ in targets.targets(modifier) for c in by_path.get(path, ())]
         if moved and not modifier.mute:
-            path, index = max(moved, key=lambda c: offsets.items[c].values.std(axis=0).max())
+            some = moved[:: len(moved) // _CANDIDATES + 1]
+            path, index = max(
+                some, key=lambda c: np.abs(np.diff(offsets.items[c].values, axis=0)).sum()
+            )
             frames = offsets.items[path, index].frames
             frames = frames[:: len(frames) // _MOST_FRAMES + 1]
             plain, shown = source.values(path, frames), offsets.shown(path, frames)
-            index = int((shown - plain).std(axis=0).argmax())
+            index = int(np.abs(shown - plain).sum(axis=0).argmax())
             both = np.concatenate([plain[:, index], shown[:, index]])
             swings[path, index] = np.column_stack([np.tile(frames, 2), both])
     tracks.action_of(source.owner)[_SWINGS] = snapshots.encode(swings)

@@ -4,14 +4,16 @@ from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
+from bpy.types import Scene
+
 from ....solver.errors import InputError
 from ...animation import versions
 from ...animation.snapshots import digest, settings_of
-from ...settings.wiggle import WiggleModifier
+from ...settings.wiggle import NOT_INPUTS, WiggleModifier
 from ..chains.follow import FollowThrough
 from ..channels import targets
 from ..channels.curves import Curve
-from ..channels.datablocks import modifiers_of, stack_of
+from ..channels.datablocks import Owner, modifiers_of, stack_of
 from ..channels.properties import Channel
 from ..nla import tracks
 from ..nla.offsets import Offsets
@@ -19,17 +21,13 @@ from ..nla.source import Source
 from ..splines import curve_wiggle, overlap
 from . import edits, handover
 
-_NOT_INPUTS = frozenset({
-    "rna_type", "name", "problem", "warning", "value", "key_pinned", "key_weight", "active_channel",
-    "created",
-})  # fmt: skip
 _ANIMATABLE = ("frequency", "damping", "influence")
 
 
 class Job:
     """One look at a data-block that has modifiers. Making it catches up with edits."""
 
-    def __init__(self, owner: Any, scene: Any) -> None:
+    def __init__(self, owner: Owner, scene: Scene) -> None:
         self.owner, self.stack = owner, stack_of(owner)
         versions.require_known(self.stack.version, f'The wiggle of "{owner.name}"')
         tracks.check(owner)
@@ -74,14 +72,14 @@ class Job:
         parts += [len(source.strip_channels), own_tracks]
         for modifier in modifiers_of(self.owner):
             animated = {n for n in _ANIMATABLE if source.curves(modifier.path_from_id(n))}
-            parts += [settings_of(modifier, _NOT_INPUTS | animated), targets.targets(modifier)]
+            parts += [settings_of(modifier, NOT_INPUTS | animated), targets.targets(modifier)]
         parts += [chain.state() for chain in self.chains]
         return digest(*parts, [curve.digest for curve in self.curves]).hex()
 
     @cached_property
     def set_up(self) -> str:
         """Return a digest that changes with the unkeyed things that matter."""
-        parts = [part for chain in self.chains for part in chain.set_up()]
+        parts = [part for chain in self.chains for part in chain.set_up]
         for path, index in (c for modifier in self.playing for c in targets.targets(modifier)):
             if index < 0 and path in self.source.fcurves:
                 parts.append(
@@ -98,10 +96,14 @@ class Job:
             return False
         return not thorough or action.get("set_up") == self.set_up
 
-    def run(self) -> None:
-        """Solve the modifiers. One that cannot be does nothing, and its `problem` says why."""
+    def run(self, preview: bool = False) -> bool:
+        """Solve the modifiers, and return whether the result is whole.
+
+        One that cannot be solved does nothing, and its `problem` says why. A `preview` may stop at
+        the current frame, and is then out of date to a thorough look.
+        """
         offsets = Offsets(self.source)
-        signature = {"motion": self.motion, "set_up": self.set_up}
+        motion, set_up = self.motion, self.set_up  # as they are before anything is written
         for modifier in self.playing:
             if modifier.kind != "FOLLOW":
                 solver = curve_wiggle if modifier.kind == "CURVE" else overlap
@@ -112,13 +114,14 @@ class Job:
             self.source.reread_layer()
 
         for chain in self.chains:
-            _attempt(chain.modifier, chain.solve, offsets, show)
+            _attempt(chain.modifier, chain.solve, offsets, show, preview)
         show()
         edits.remember(self.source)
         handover.remember_swings(offsets)
         action = tracks.action_of(self.owner)
-        for name, value in signature.items():
-            action[name] = value
+        whole = not any(chain.is_partial for chain in self.chains)
+        action["motion"], action["set_up"] = motion, set_up if whole else ""
+        return whole
 
     def _anchors(self) -> set[Channel]:
         """Return the channels that get an empty curve, through which renames can be followed."""

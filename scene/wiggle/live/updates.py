@@ -5,13 +5,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from bpy.types import ID
+from bpy.types import ID, Scene
 
 from ....solver.errors import InputError
-from ...animation import versions
+from ...animation import pose, versions, visibility
 from ...settings.wiggle import STACK
 from ..chains.inputs import depends_on
-from ..channels.datablocks import modifiers_of, registry, scene_of
+from ..channels.datablocks import Owner, modifiers_of, registry, scene_of
 from ..channels.properties import Channel
 from ..nla import tracks
 from ..nla.source import Source
@@ -42,7 +42,21 @@ def quiet() -> Iterator[None]:
         state.busy, state.checked = was, None
 
 
-def refresh(owner: Any) -> Source | None:
+@contextmanager
+def operating(scene: Scene) -> Iterator[None]:
+    """Keep an unkeyed pose through a block that solves what it changes, so no handler has to."""
+    view_layer = visibility.view_layer_of(scene)
+    view_layer.update()  # in which the handlers catch up with earlier edits
+    with quiet(), pose.unkeyed_pose_kept(scene):
+        had_others = len(registry.owners()) > 1
+        yield
+        for owner in solving_order(registry.owners()):
+            if had_others or len(registry.owners()) > 1:  # one may ride on what has changed
+                refresh(owner)
+        view_layer.update()
+
+
+def refresh(owner: Owner) -> Source | None:
     """Solve now if anything has changed. Return what was read, unless the owner cannot play."""
     if not len(modifiers_of(owner)) or owner.session_uid in state.paused:
         return None
@@ -67,7 +81,7 @@ def solving_order(owners: list[ID]) -> list[ID]:
     return [owner for owner in ready if not getattr(owner, "pose", None)] + rigs
 
 
-def _is_posed(owner: Any) -> bool:
+def _is_posed(owner: Owner) -> bool:
     """Return False for a rig in Edit Mode, and for a duplicate that Blender has yet to pose."""
     if getattr(owner, "type", "") != "ARMATURE":
         return True
@@ -81,7 +95,7 @@ def _upstream(owner: ID) -> list[ID]:
     return solving_order([other for other in others if other in movers])
 
 
-def look_at(owner: Any) -> Job | None:
+def look_at(owner: Owner) -> Job | None:
     """Return the owner's job. If it cannot play a layer, take that out and store the reason."""
     stack, job, problem = getattr(owner, STACK), None, ""
     try:
@@ -95,10 +109,12 @@ def look_at(owner: Any) -> Job | None:
     return job
 
 
-def run(job: Job) -> None:
-    """Solve a job, and note how long it took and what it read."""
+def run(job: Job, preview: bool = False) -> bool:
+    """Solve a job, note how long it took and what it read, and return whether it is whole."""
     started, name = time.perf_counter(), job.owner.session_uid
-    job.run()
-    state.seconds[name] = time.perf_counter() - started
+    whole = job.run(preview)
+    if whole:
+        state.seconds[name] = time.perf_counter() - started
     state.digests[name] = {curve.digest for curve in job.curves}
     (state.sampled.add if job.samples_scene else state.sampled.discard)(name)
+    return whole

@@ -27,8 +27,11 @@ def lost(source: Source, path: str, frames: Floats) -> Floats | None:
 
 
 def _lost(source: Source, path: str, frames: Floats) -> Floats | None:
-    prop = source.prop(path)
-    true = prop.to_quaternions(source.values(path, frames))
+    prop, values = source.prop(path), source.values(path, frames)
+    squares = values * values
+    if not (squares[:, 0] > _SMALL**2 * squares.dot(np.ones(4))).any():
+        return None
+    true = prop.to_quaternions(values)
     small = (np.abs(true[:, 0]) > _SMALL) & (np.abs(true[:, 1:]).max(axis=1) > 1e-7)
     if not small.any():
         return None

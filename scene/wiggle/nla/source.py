@@ -3,11 +3,13 @@
 from typing import Any
 
 import numpy as np
-from bpy.types import ID, FCurve, NlaStrip
+from bpy.types import ID, FCurve, NlaStrip, Scene
 
 from ....solver.arrays import Floats
 from ...animation import actions, timing
+from ...settings.wiggle import WiggleModifier
 from ..channels.curves import Curve
+from ..channels.datablocks import Owner
 from ..channels.lazy import lazy
 from ..channels.properties import Channel, Property
 from . import tracks
@@ -16,7 +18,7 @@ from . import tracks
 class Source:
     """The animation of one data-block without its modifiers, in the timing of one scene."""
 
-    def __init__(self, owner: Any, scene: Any) -> None:
+    def __init__(self, owner: Owner, scene: Scene) -> None:
         self.owner, self.scene = owner, scene
         self.rate = timing.frame_rate(scene)
         self.scene_start, self.scene_end = timing.scene_range(scene)
@@ -142,14 +144,14 @@ class Source:
                 values[:, index] = curve.sample(frames)
         return values
 
-    def setting_curves(self, modifier: Any) -> list[Curve]:
+    def setting_curves(self, modifier: WiggleModifier) -> list[Curve]:
         """Return the curves of a modifier's animated settings."""
         names = ("frequency", "damping", "influence")
         return [c for name in names for c in self.curves(modifier.path_from_id(name)).values()]
 
-    def setting(self, modifier: Any, name: str, frames: Floats) -> Floats:
+    def setting(self, modifier: WiggleModifier, name: str, frames: Floats) -> Floats:
         """Return a setting on each frame, whether or not it is animated."""
-        rna = modifier.bl_rna.properties[name]
+        rna: Any = modifier.bl_rna.properties[name]
         curve = self.curves(modifier.path_from_id(name)).get(0)
         if curve is None:
             return np.full(len(frames), getattr(modifier, name))

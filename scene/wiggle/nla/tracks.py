@@ -19,7 +19,7 @@ from numpy.typing import ArrayLike
 from ....solver.errors import InputError
 from ...animation import actions, keys, pose
 from ...settings.wiggle import STACK
-from ..channels.datablocks import modifiers_of
+from ..channels.datablocks import Owner, modifiers_of
 from ..channels.properties import ZEROED, Channel
 
 ROLE = "spacetime_wiggle_role"
@@ -34,16 +34,16 @@ class Strip(NamedTuple):
     blend_type: str  # if REPLACE, the values include the base
 
 
-def _role(strip: Any) -> str:
+def _role(strip: NlaStrip) -> str:
     return strip.action.get(ROLE, "") if strip.action else ""
 
 
-def find(owner: Any, role: str) -> tuple[Any, Any]:
+def find(owner: Owner, role: str) -> tuple[Any, Any]:
     """Return our track and strip. They are known by their action, as tracks can be renamed."""
     return next((found for found in _ours(owner, role) if not _is_linked(found[0])), (None, None))
 
 
-def _ours(owner: Any, role: str) -> Iterator[tuple[NlaTrack, NlaStrip]]:
+def _ours(owner: Owner, role: str) -> Iterator[tuple[NlaTrack, NlaStrip]]:
     for track in reversed(owner.animation_data.nla_tracks) if owner.animation_data else ():
         yield from ((track, strip) for strip in track.strips if _role(strip) == role)
 
@@ -53,38 +53,38 @@ def _is_linked(track: NlaTrack) -> bool:
     return bool(track.id_data and track.id_data.override_library and track.is_override_data)
 
 
-def _mute_linked(owner: Any) -> None:
+def _mute_linked(owner: Owner) -> None:
     for track, _ in (*_ours(owner, "BASE"), *_ours(owner, "OFFSET")):
         if _is_linked(track) and not track.mute:
             track.mute = True
 
 
-def action_of(owner: Any, role: str = "OFFSET") -> Any:
+def action_of(owner: Owner, role: str = "OFFSET") -> Any:
     """Return the action of one of our strips, if it is there."""
     strip = find(owner, role)[1]
     return strip.action if strip else None
 
 
-def fcurves(owner: Any, role: str = "OFFSET") -> list[Any]:
+def fcurves(owner: Owner, role: str = "OFFSET") -> list[Any]:
     """Return the F-curves of one of our strips."""
     strip = find(owner, role)[1]
     return actions.fcurves(strip.action, actions.slot_of(strip)) if strip else []
 
 
-def own_strips(owner: Any) -> list[Any]:
+def own_strips(owner: Owner) -> list[Any]:
     """Return the animator's strips on the tracks that are not muted."""
     every = owner.animation_data.nla_tracks if owner.animation_data else ()
     strips = (s for track in every if not track.mute for s in actions.action_strips(track.strips))
     return [strip for strip in strips if not _role(strip)]
 
 
-def own_blend_type(owner: Any) -> str:
+def own_blend_type(owner: Owner) -> str:
     """Return how the animator had the active action blend, before it was set to Combine."""
     saved = getattr(owner, STACK).saved if len(modifiers_of(owner)) else None
     return saved.blend_type if saved and saved.in_use else owner.animation_data.action_blend_type
 
 
-def kept_pose(owner: Any) -> dict[Channel, float]:
+def kept_pose(owner: Owner) -> dict[Channel, float]:
     """Return the values that unkeyed channels had before the layer moved them."""
     strips = (s for track, s in _ours(owner, "BASE") if not (_is_linked(track) and track.mute))
     curves = (f for s in strips for f in actions.fcurves(s.action, actions.slot_of(s)))
@@ -94,7 +94,7 @@ def kept_pose(owner: Any) -> dict[Channel, float]:
     return {c: bool(value) if c[0].endswith("].mute") else value for c, value in kept.items()}
 
 
-def check(owner: Any) -> None:
+def check(owner: Owner) -> None:
     """Refuse the NLA set-ups in which an offset would not show, or would change other motion."""
     animation = owner.animation_data
     if owner.library:
@@ -148,7 +148,7 @@ def write(source: Any, content: Strip, anchors: set[Channel]) -> None:
     _replay(owner)
 
 
-def remove(owner: Any) -> None:
+def remove(owner: Owner) -> None:
     """Take the layer out, and put back everything that it changed."""
     animation = owner.animation_data
     pose.write(owner, kept_pose(owner))
@@ -165,12 +165,12 @@ def remove(owner: Any) -> None:
     saved.in_use = False
 
 
-def _replay(owner: Any) -> None:
+def _replay(owner: Owner) -> None:
     """Have the animation evaluated again. Tagging an action would only copy it."""
     owner.animation_data.action_influence = owner.animation_data.action_influence
 
 
-def _take_over(owner: Any) -> None:
+def _take_over(owner: Owner) -> None:
     """Set the active action to Combine, and save the settings that this replaces."""
     saved = getattr(owner, STACK).saved
     created = owner.animation_data is None
@@ -230,7 +230,7 @@ def _write_base(source: Any, offset: set[Channel]) -> None:
         action.update_tag()
 
 
-def unshare(owner: Any) -> None:
+def unshare(owner: Owner) -> None:
     """Give the owner offset actions of its own. A duplicate starts out with the original's."""
     for role in ("BASE", "OFFSET"):
         strip = find(owner, role)[1]
@@ -240,12 +240,12 @@ def unshare(owner: Any) -> None:
             actions.assign(strip, copy, copy.slots[0] if hasattr(copy, "slots") else None)
 
 
-def _action_name(owner: Any, role: str) -> str:
+def _action_name(owner: Owner, role: str) -> str:
     # The dot keeps it out of the action menus.
     return f".{owner.name} Wiggle {role.title()}"
 
 
-def _ensure(owner: Any, role: str) -> Any:
+def _ensure(owner: Owner, role: str) -> Any:
     """Return the strip, on a track above the animator's: the offset on top, the base under it."""
     all_tracks = owner.animation_data.nla_tracks
     track, strip = find(owner, role)
@@ -271,7 +271,7 @@ def _ensure(owner: Any, role: str) -> Any:
     return strip
 
 
-def _drop(owner: Any, track: Any, strip: Any) -> None:
+def _drop(owner: Owner, track: Any, strip: NlaStrip) -> None:
     """Remove a strip, and its track too unless the animator has put another on it."""
     if len(track.strips) > 1:
         track.strips.remove(strip)
@@ -279,7 +279,7 @@ def _drop(owner: Any, track: Any, strip: Any) -> None:
         owner.animation_data.nla_tracks.remove(track)
 
 
-def _remove_track(owner: Any, role: str) -> None:
+def _remove_track(owner: Owner, role: str) -> None:
     track, strip = find(owner, role)
     if track:
         action = strip.action
@@ -288,7 +288,7 @@ def _remove_track(owner: Any, role: str) -> None:
             bpy.data.actions.remove(action)
 
 
-def _span(strip: Any, first: float, last: float) -> None:
+def _span(strip: NlaStrip, first: float, last: float) -> None:
     """Play the action's frames on the same frames of the scene."""
     wanted = (first, last, first, last)
     for _ in range(2):  # each end is clamped to the other
@@ -301,11 +301,7 @@ def _span(strip: Any, first: float, last: float) -> None:
 
 def _set_keys(fcurve: FCurve, frames: ArrayLike, values: ArrayLike, repeats: bool) -> None:
     """Give a curve of the layer linear keys, and a Cycles modifier if they repeat."""
-    points = np.column_stack([frames, values])
-    if len(fcurve.keyframe_points) == len(points):
-        keys.overwrite(fcurve, co=points)
-    else:
-        keys.write(fcurve, points, interpolation="LINEAR")
+    keys.write_unseen(fcurve, np.array([frames, values]).T)
     if repeats and not fcurve.modifiers:
         fcurve.modifiers.new("CYCLES")
     elif fcurve.modifiers and not repeats:

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from ....solver.arrays import Floats
 from ....solver.errors import InputError
 from ....solver.wiggle.rotation import solve_rotation, turn_between
 from ....solver.wiggle.spring import settling_time
+from ...settings.wiggle import WiggleModifier
 from ..channels import targets
 from ..channels.curves import Curve
 from ..channels.properties import Channel
@@ -24,20 +24,22 @@ _LONGEST_RING_OUT = 10.0  # seconds after the last key, where the scene ends soo
 _STEP = 0.05  # frames, for a slope
 
 
-def rest_source(source: Source, modifier: Any) -> Source:
+def rest_source(source: Source, modifier: WiggleModifier) -> Source:
     """Return the animation that holds the modifier's equilibrium curve."""
     other = modifier.rest_object
     return source if other in (None, source.owner) else Source(other, source.scene)
 
 
-def rest_curves(source: Source, modifier: Any) -> list[Curve]:
+def rest_curves(source: Source, modifier: WiggleModifier) -> list[Curve]:
     """Return the curves of the equilibrium, if that is another curve."""
     if modifier.equilibrium != "CURVE":
         return []
     return list(rest_source(source, modifier).curves(modifier.rest_path).values())
 
 
-def spline_timeline(source: Source, modifier: Any, curves: list[Curve], extra: Floats) -> Timeline:
+def spline_timeline(
+    source: Source, modifier: WiggleModifier, curves: list[Curve], extra: Floats
+) -> Timeline:
     """Return the samples from the first key until the ringing has died away."""
     first, _ = spans.key_range(curves)
     inputs = curves + rest_curves(source, modifier)
@@ -56,7 +58,7 @@ def spline_timeline(source: Source, modifier: Any, curves: list[Curve], extra: F
 
 
 def solve_channel(
-    source: Source, modifier: Any, channel: Channel, line: Timeline
+    source: Source, modifier: WiggleModifier, channel: Channel, line: Timeline
 ) -> tuple[Floats, Floats, Floats]:
     """Return the source, the equilibrium and the spline, which is complex if the modifier's is."""
     (curve,) = source.curves_of(channel)
@@ -79,7 +81,7 @@ def solve_channel(
     return values, rest, _spline(modifier, line, entry)(keys, rest)
 
 
-def solve(offsets: Offsets, modifier: Any) -> None:
+def solve(offsets: Offsets, modifier: WiggleModifier) -> None:
     """Add the offset of a curve's wiggle."""
     source = offsets.source
     path, index = targets.control(modifier)
@@ -98,7 +100,7 @@ def solve(offsets: Offsets, modifier: Any) -> None:
 
 
 def _spline(
-    modifier: Any, line: Timeline, entry_slope: Floats
+    modifier: WiggleModifier, line: Timeline, entry_slope: Floats
 ) -> Callable[[wiggle.Keys, Floats], Floats]:
     """Return the modifier's kind of spline, as a function of its keys and its equilibrium."""
     options = {"periodic": line.loop is not None, "entry_slope": entry_slope}
@@ -108,7 +110,9 @@ def _spline(
     return lambda keys, rest: method(line.times, line.spring, keys, rest, **options)
 
 
-def _solve_rotation(offsets: Offsets, modifier: Any, curves: list[Curve], line: Timeline) -> None:
+def _solve_rotation(
+    offsets: Offsets, modifier: WiggleModifier, curves: list[Curve], line: Timeline
+) -> None:
     """Add the offset of a rotation, whose curves are solved together."""
     source, (path, _) = offsets.source, targets.control(modifier)
     prop = source.prop(path)
@@ -136,7 +140,7 @@ def _solve_rotation(offsets: Offsets, modifier: Any, curves: list[Curve], line: 
         offsets.add_change(path, line, prop.change_to(result, values))
 
 
-def _rest_rotation(source: Source, modifier: Any, frames: Floats) -> Floats | None:
+def _rest_rotation(source: Source, modifier: WiggleModifier, frames: Floats) -> Floats | None:
     """Return the equilibrium as quaternions, or None if it is the source itself."""
     if modifier.equilibrium == "SOURCE":
         return None
@@ -148,6 +152,6 @@ def _rest_rotation(source: Source, modifier: Any, frames: Floats) -> Floats | No
     return other.prop(modifier.rest_path).to_quaternions(other.values(modifier.rest_path, frames))
 
 
-def _no_equilibrium(modifier: Any) -> InputError:
+def _no_equilibrium(modifier: WiggleModifier) -> InputError:
     kind = "rotation" if targets.control(modifier)[1] < 0 else "curve"
     return InputError(f'The equilibrium "{modifier.rest_path}" is not a keyed {kind}. Pick one')

@@ -4,13 +4,13 @@ Each channel plays it with an amplitude and a phase lag of its own.
 """
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from ....solver import wiggle
 from ....solver.arrays import Floats
 from ....solver.errors import InputError
+from ...settings.wiggle import WiggleModifier
 from ..channels import targets
 from ..channels.properties import Channel, transform_paths
 from ..channels.timeline import Timeline, merged, whole_frames
@@ -19,7 +19,7 @@ from ..nla.source import Source
 from . import curve_wiggle, pins
 
 
-def solve(offsets: Offsets, modifier: Any) -> None:
+def solve(offsets: Offsets, modifier: WiggleModifier) -> None:
     """Add the offsets of an overlap or of a learned oscillation."""
     source = offsets.source
     control = targets.control(modifier)
@@ -50,7 +50,7 @@ def solve(offsets: Offsets, modifier: Any) -> None:
             offsets.add((path, index), line, motion)
 
 
-def _gains(source: Source, modifier: Any) -> dict[Channel, Floats]:
+def _gains(source: Source, modifier: WiggleModifier) -> dict[Channel, Floats]:
     """Return each channel's complex gain on the swing and gain on the equilibrium, (2, axes)."""
     gains: dict[Channel, Floats] = {}
     for entry in modifier.channels:

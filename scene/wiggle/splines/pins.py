@@ -4,11 +4,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from bpy.types import FCurve
 
 from ....solver.arrays import Floats, Mask
 from ....solver.wiggle import Keys
 from ...animation import actions, keys
 from ...animation.timing import SAME_FRAME, nearest
+from ...settings.wiggle import WiggleModifier
 from ..channels.curves import CONSTANT, GENERATED, Curve
 from ..channels.timeline import Timeline
 
@@ -50,7 +52,7 @@ class Pins:
         return Keys(index, weight=weight[index], held=held)
 
 
-def find(modifier: Any, curves: list[Curve], rate: float, rule: str = "") -> Pins:
+def find(modifier: WiggleModifier, curves: list[Curve], rate: float, rule: str = "") -> Pins:
     """Return the pins of curves that are solved together. A key on any of them pins them all."""
     rule = rule or modifier.pins
     curves = [c for c in curves if len(c.frames) and not (rule == "POSES" and _is_filler(c))]
@@ -102,7 +104,11 @@ def _holds(curves: list[Curve], pinned: Floats) -> Floats:
 
 
 def mark(
-    modifier: Any, fcurve: Any, frames: list[float], pinned: bool, weight: float | None = None
+    modifier: WiggleModifier,
+    fcurve: FCurve,
+    frames: list[float],
+    pinned: bool,
+    weight: float | None = None,
 ) -> None:
     """Override the modifier's rule for some keys."""
     channel = actions.address_of(fcurve)

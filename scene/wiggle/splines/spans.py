@@ -1,12 +1,11 @@
 """Chooses the frames that a modifier is solved on, and finds the loop in its curves."""
 
-from typing import Any
-
 import numpy as np
 
 from ....solver.arrays import Floats
 from ....solver.wiggle import Spring
 from ...animation.timing import SAME_FRAME
+from ...settings.wiggle import WiggleModifier
 from ..channels.curves import Curve
 from ..channels.timeline import Loop, Timeline, merged, whole_frames
 from ..nla.source import Source
@@ -15,7 +14,12 @@ _SAMPLES_PER_CYCLE = 4
 
 
 def build(
-    source: Source, modifier: Any, first: float, last: float, keys: Floats, loop: Loop | None
+    source: Source,
+    modifier: WiggleModifier,
+    first: float,
+    last: float,
+    keys: Floats,
+    loop: Loop | None,
 ) -> Timeline:
     """Return each frame from `first` to `last`, the `keys` between, and subframes if it is fast."""
     if loop is not None:
@@ -31,7 +35,7 @@ def build(
     return Timeline(frames, frames / source.rate, spring, influence, loop)
 
 
-def find_loop(source: Source, modifier: Any, curves: list[Curve]) -> Loop | None:
+def find_loop(source: Source, modifier: WiggleModifier, curves: list[Curve]) -> Loop | None:
     """Return the cycle of `curves`: from Cycles modifiers, a cyclic action, or Loop set to On."""
     moving = [curve for curve in curves if len(curve.frames) > 1 and not curve.is_flat]
     if modifier.loop == "OFF" or not moving:
@@ -51,8 +55,8 @@ def find_loop(source: Source, modifier: Any, curves: list[Curve]) -> Loop | None
 
 def key_range(curves: list[Curve]) -> tuple[float, float]:
     """Return the first and the last keyed frame of the curves."""
-    ranges = np.array([c.frames[[0, -1]] if len(c.frames) else c.fcurve.range() for c in curves])
-    return float(ranges[:, 0].min()), float(ranges[:, 1].max())
+    keyed = [curve.frames if len(curve.frames) else curve.fcurve.range() for curve in curves]
+    return float(min(frames[0] for frames in keyed)), float(max(frames[-1] for frames in keyed))
 
 
 def _divides(part: float, whole: float) -> bool:

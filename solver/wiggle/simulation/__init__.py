@@ -7,7 +7,9 @@ exactly. All else is a constraint along one direction: a bone's length, a contac
 | Module        | Job                                                              |
 |---------------|------------------------------------------------------------------|
 | `simulate`    | from a chain and its surroundings to the turn of each bone       |
+| `batch`       | sets up some whole trees of it to be stepped together            |
 | `shot`        | steps some bones through a stretch with no cut                   |
+| `preview`     | steps only from an edit to the frame on screen                   |
 | `linkage`     | mass, stiffness and damping                                      |
 | `constraints` | finds the forces that keep the constraints in one step           |
 | `bounds`      | angle limits, locks and links                                    |

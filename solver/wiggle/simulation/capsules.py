@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Floats, Ints
-from .contacts import Clock, Contacts, Probes, changing
+from .contacts import Clock, Contacts, Probes
 from .posing import dot, row_dots
 
 _MOST_SIDE_BY_SIDE = 5
@@ -83,7 +83,7 @@ class _CapsuleSensor:
         self._probes, self._radii, self._from_roots = probes, radii, from_roots
         self._starts, self._axes = ends[:, :, 0], ends[:, :, 1] - ends[:, :, 0]
         self._centres = ends.mean(axis=2)
-        self.count, self.moving = len(probes) * len(radii), changing(ends)
+        self.count, self.motion = len(probes) * len(radii), ends
         sizes = np.sqrt(dot(self._axes, self._axes)).max(axis=0) / 2 + radii
         self._near = sizes + (probes.half_length + 2 * probes.radius)[:, None]
         self._near[: probes.roots] = -np.inf

@@ -5,11 +5,11 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ...arrays import Floats, Ints, Mask
+from ...arrays import Floats, Ints
 from ..resampling import resampled
 from .linkage import Linkage
 
-_MOST_STRETCHES = 8  # of one bone or link
+_MOST_STRETCHES = 12  # of one bone or link
 # Between its ends a bone is this much thinner, so that on a flat floor its ends alone rest on it.
 _WAIST = 0.96
 # A chain that grows out of a collider has to leave it only this steeply.
@@ -27,14 +27,6 @@ class Clock:
     def on_steps(self, values: Floats) -> Floats:
         """Return values that are given on all samples, on the steps."""
         return resampled(self.sample_times, values[self.samples], self.times)
-
-
-def changing(values: Floats) -> Mask:
-    """Return the intervals in which values, (steps, ...), change by more than rounding."""
-    flat = values.reshape(len(values), -1)
-    return np.abs(np.diff(flat, axis=0)).max(axis=1, initial=0) > 1e-10 * np.abs(flat[0]).max(
-        initial=0
-    )
 
 
 class Probes:
@@ -56,7 +48,7 @@ class Probes:
         starts, ends, self.low, self.high = np.array(rows).T
         self.starts, self.ends, self.roots = starts.astype(int), ends.astype(int), len(roots)
         self.middle = (self.low + self.high) / 2
-        self._to_centres = self.points(np.eye(2 * count), np.arange(len(rows)), self.middle)
+        self._middles = np.repeat(self.middle[:, None], 3, axis=1)
         lengths = np.linalg.norm(rest[self.ends] - rest[self.starts], axis=1)
         self.half_length = lengths * (self.high - self.low) / 2
         self.root = np.searchsorted(roots, linkage.root[self.starts % count])  # its root's probe
@@ -77,7 +69,8 @@ class Probes:
 
     def centres(self, nodes: Floats) -> Floats:
         """Return the middle of every probe."""
-        return self._to_centres @ nodes
+        starts = nodes.take(self.starts, axis=0)
+        return starts + (nodes.take(self.ends, axis=0) - starts) * self._middles
 
     def clearance(self, probes: Ints, root_distance: Floats) -> Floats:
         """Return how far probes must keep from a collider that is so far from their roots."""
@@ -99,7 +92,7 @@ class Sensor(Protocol):
     """Watches one collider for one set of probes."""
 
     count: int
-    moving: Mask  # the intervals between steps in which the collider moves
+    motion: Floats  # (steps, ...) values that change when the collider moves
 
     def contacts(self, step: int, next_step: int, now: Floats, ahead: Floats) -> Contacts | None:
         """Return the planes that may stop the nodes on their way from `now` to `ahead`.

@@ -2,14 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
-from ...arrays import Floats
+from ...arrays import Floats, Mask
 from .bounds import Bounds, Locks
 from .constraints import Constraints, Rows, tilted
-from .contacts import Probes, Sensor, changing
+from .contacts import Probes, Sensor
 from .linkage import Integrator, Linkage
 from .pinning import Pinning
 from .posing import row_dots, unit, unit_rows
@@ -31,6 +30,7 @@ class Drive:
     nodes: Floats  # (steps, nodes, 3) of the pose that they are sprung to
     directions: Floats  # (steps, bones, 3) of that pose
     forces: Floats  # (steps, bones, 3)
+    springs: Floats  # (steps, 2) ω and the damping ratio
     integrators: Sequence[Integrator]
     settler: Integrator
     steady_force: Floats  # (bones, 3) on the first step, with no inertia
@@ -60,10 +60,10 @@ class Shot:
         self._leftovers = linkage.leftovers(drive.nodes) if restraints.sensors else None
         self._allowed_depth = _DEEPEST * min(linkage.reach, max(1.0, 20 * restraints.probes.radius))
         self._forced = np.count_nonzero(drive.forces, axis=(1, 2)) > 0
-        inputs = [drive.nodes, drive.forces, restraints.pinning.gain]
-        changes = [changing(own) for own in inputs] + [s.moving for s in restraints.sensors]
-        changes.append(np.array([a is not b for a, b in pairwise(drive.integrators)], dtype=bool))
-        self._steady = np.count_nonzero(changes, axis=0) == 0
+        self.steps, self.bones = len(drive.nodes) - 1, linkage.count
+        self.inputs = [drive.nodes, drive.forces, drive.springs, restraints.pinning.gain]
+        self.inputs += [sensor.motion for sensor in restraints.sensors]
+        self._steady = np.count_nonzero([_changing(own) for own in self.inputs], axis=0) == 0
         self._no_deflection: Floats = np.zeros((linkage.count, 3))
         self._growth = 1.0
         self.depths = np.zeros(len(drive.nodes))  # how far inside a collider each step left a probe
@@ -105,7 +105,7 @@ class Shot:
         is drawn to that by the end.
         """
         drive, pinning = self._drive, self._restraints.pinning
-        steps = range(len(drive.nodes) - 1) if steps is None else steps
+        steps = range(self.steps) if steps is None else steps
         result, now, nodes = [start], start, self._nodes(steps.start, start)
         speed: Floats
         ahead: Floats
@@ -237,6 +237,12 @@ class Shot:
         table = self._restraints.probes.points(table, probes, along)
         gaps, weights = row_dots(table[:, :3], normals) - levels, table[:, 6:] * self._growth
         return _trusted(Rows(names, weights, normals, gaps, gaps, table[:, 3:6] - drift))
+
+
+def _changing(values: Floats) -> Mask:
+    """Return the intervals in which values, (steps, ...), change by more than rounding."""
+    flat = values.reshape(len(values), -1)
+    return np.abs(np.diff(flat, axis=0)).max(axis=1) > 1e-10 * np.abs(flat[0]).max()
 
 
 def _trusted(rows: Rows) -> Rows:
