@@ -17,6 +17,7 @@ from .tags import ApproximateKey, GuessKey, LockedKey
 
 FALLS = (0.15, 4.0)  # of gravity; keys that fall more slowly or faster than this are no flight
 SIDEWAYS = 0.5  # of the fall; keys that swerve more belong to a swing or a glide
+EASED = 0.15  # of its height, by which an eased curve differs from a parabola
 LONGEST_PUSH = 1.0  # in the figure's unit of time
 OBJECT_NUDGE = 0.2  # of the height of its arc; an object has no pose to lose
 
@@ -122,9 +123,12 @@ def _nudge(clip: Clip, span: Ints) -> float:
 
 def _fits(clip: Clip, falling: Floats, span: Ints, keys: Ints, told: bool) -> bool:
     """Tell whether a free fall passes near a flight's keys, and rises little above them."""
-    misses = np.linalg.norm(falling[keys] - clip.centre[keys], axis=1)
-    # Legs give way at the push-off and the landing, so the arc can come part of the way.
-    if misses.max(initial=0) > _nudge(clip, span) * (1 if clip.is_rigid else 2):
+    misses, nudge = falling[keys] - clip.centre[keys], _nudge(clip, span)
+    # Legs give way at the push-off and the landing, so the whole arc can come part of the way.
+    if len(keys) and (
+        np.linalg.norm(misses, axis=1).max() > nudge * (1 if clip.is_rigid else 2)
+        or np.linalg.norm(np.ptp(misses, axis=0)) > nudge * (2 if clip.is_rigid else 1)
+    ):
         return False
     # With no key in it, a gap between two stances was shown to be a flight by how it starts.
     between_stances = not len(keys) and span[0] > 0 and span[-1] < len(falling) - 1
@@ -145,11 +149,15 @@ def _is_a_fall(clip: Clip, acceleration: Floats) -> bool:
 
 
 def _is_one_arc(clip: Clip, through: Ints, span: Ints) -> bool:
-    """Tell whether one parabola meets the centre of mass at `through`, and stays low in `span`."""
+    """Tell whether one parabola meets the centre of mass at `through`, and stays near in `span`."""
     powers = np.vander(clip.times - clip.times[span[0]], 3)
     arc = powers @ np.linalg.lstsq(powers[through], clip.centre[through], rcond=None)[0]
     miss = np.linalg.norm((arc - clip.centre)[through], axis=1).max()
-    return bool(miss < PARAMETERS.nudge * clip.size / 4) and _stays_low(clip, arc[span], span)
+    # Physics does not vouch for this arc, so it may only tidy what the animator has.
+    apart = np.abs((arc - clip.centre)[span] @ clip.up).max()
+    tidies = apart < PARAMETERS.overshoot * clip.size + EASED * np.ptp(arc[span] @ clip.up)
+    fits = miss < PARAMETERS.nudge * clip.size / 4
+    return bool(fits and tidies) and _stays_low(clip, arc[span], span)
 
 
 def _trust_the_ground(trust: Floats, flying: Mask, posed: Mask) -> None:

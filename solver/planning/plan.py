@@ -22,9 +22,10 @@ from .contacts.schedule import ContactSchedule
 from .contacts.track import track_of
 from .contacts.treadmill import Treadmill, find_treadmill, relative_to
 from .flights import Flights, plan_flights
-from .tags import FreeTime, Grip, LockedKey, Tag
+from .tags import Airborne, FreeTime, Grip, LockedKey, Tag
 from .weights import Weights
 
+MOSTLY = 0.6  # share of a clip
 # In the figure's unit of time:
 JOIN_TIME = 0.5  # a solved window takes this long to leave the source
 LEAP_TIME = 1.0  # of a wind-up or a recovery, which then fades for as long again
@@ -85,6 +86,19 @@ class Plan:
             apart = np.maximum(times[first] - times, times - times[last])
             leaping = np.maximum(leaping, min(length, 1) * np.clip(2 - apart / LEAP_TIME, 0, 1))
         return leaping
+
+    @cached_property
+    def calm(self) -> Floats:
+        """Return how far each body of the source is from a snap or a cut, from 0 to 1, (K, B).
+
+        Those are meant. To round one off would also ring through the frames around it.
+        """
+        inertia = self.clip.skeleton.inertia
+        acceleration = State.of(self.model, self.clip.source).acceleration
+        squares = np.sum(acceleration @ inertia * acceleration, axis=(2, 3))
+        squares /= np.maximum(inertia[:, 3, 3], 1e-300)
+        sharpness = squares / (self.weights.snap * self.units.acceleration) ** 2
+        return np.maximum(1 / (1 + sharpness**2), self.leaping[:, None])  # a leap is solved anew
 
     @cached_property
     def legs(self) -> Mask:
@@ -148,6 +162,15 @@ class Plan:
         return replace(self, clip=clip, timeline=timeline, flights=flights)
 
 
+def _never_stands(clip: Clip, schedule: ContactSchedule, flights: Flights) -> bool:
+    """Tell whether the figure flies, swims, climbs or is held, so that its ground is imagined."""
+    if flights.carried.sum() > 2 * schedule.sure.sum():
+        return True
+    # Limbs that only ever brush the ground, between poses in the air, are strokes and not steps.
+    guessed = schedule.flying & ~clip.covered_by(Airborne) & (not clip.is_rigid)
+    return bool(not schedule.sure.any() and guessed.mean() > MOSTLY)
+
+
 def _widened(mask: Mask, times: Floats, seconds: float) -> Mask:
     """Return the samples within so many seconds of those in the mask."""
     before, after = np.searchsorted(times[mask], np.add.outer([-seconds, seconds], times))
@@ -188,8 +211,7 @@ def planning(clip: Clip, options: Options) -> Pausing[Plan]:
         schedule = find_schedule(clip, options, track, timeline, treadmill.path, stands)
         yield None
         flights = plan_flights(clip, options, schedule.flying & ~held, timeline.loops)
-        # A flyer, a swimmer or a climber is carried far longer than it stands on any ground.
-        if flights.carried.sum() <= 2 * schedule.sure.sum() or not options.guess_contacts:
+        if not (options.guess_contacts and _never_stands(clip, schedule, flights)):
             break
     return Plan(
         clip=clip,

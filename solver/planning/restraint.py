@@ -6,16 +6,17 @@ Only what rests on a guess is judged. A change that a tag or a setting asks for 
 from itertools import pairwise
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
+from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from ..arrays import Floats, Mask
 from .checks.judged import Judged
 from .plan import Plan
 
-# In sizes:
-FURTHEST_MOVE = 0.3  # of any point from the source; twice that around a leap
-LARGEST_POP = 0.08  # third difference of a point over frames, beyond twice the source's
+# In sizes. A jerk is a third difference over frames.
+FURTHEST_MOVE = 0.3  # of any point from the source, beyond what a flight lifts the figure by
 DEEPEST_SINK = 0.015  # below the lowest that the source goes
+LARGEST_POP = 0.05  # jerk of one point, beyond twice the source's
+LARGEST_JUDDER = 0.002  # lasting jerk of all points, likewise
 FRAME_TIME = 1 / 24  # seconds; at higher rates a pop is measured over several samples
 NEARBY_FRAMES = 4
 
@@ -26,11 +27,10 @@ def harmed_samples(judged: Judged) -> Mask:
     if clip.is_rigid:  # the flight of an object has no other reading
         return np.zeros(len(clip.frames), dtype=bool)
     old, new = clip.points / clip.size, judged.points / clip.size
-    strays = np.linalg.norm(new - old, axis=-1).max(1) > FURTHEST_MOVE * (1 + plan.leaping)
+    lift = np.linalg.norm(plan.flights.lift, axis=1) / clip.size
+    strays = np.linalg.norm(new - old, axis=-1).max(1) > FURTHEST_MOVE + lift
     sinks = (new @ clip.up).min(1) < (old @ clip.up).min() - DEEPEST_SINK
-    # A take-off and a landing are abrupt by nature.
-    pops = _added_jerk(plan, old, new) > LARGEST_POP * (1 + 3 * plan.leaping)
-    harmed = (strays | sinks | pops) & plan.unasked & ~clip.frozen
+    harmed = (strays | sinks | _jolts(plan, old, new)) & plan.unasked & ~clip.frozen
     if clip.is_baked:
         return maximum_filter1d(harmed, 2 * NEARBY_FRAMES + 1)
     spans = harmed.copy()
@@ -39,18 +39,22 @@ def harmed_samples(judged: Judged) -> Mask:
     return spans
 
 
-def _added_jerk(plan: Plan, old: Floats, new: Floats) -> Floats:
-    """Return the (K,) most by which a point jerks more than twice as hard as it did nearby."""
+def _jolts(plan: Plan, old: Floats, new: Floats) -> Mask:
+    """Return the (K,) samples at which the points pop or judder, as the source did not nearby."""
     stride = max(round(FRAME_TIME / np.median(plan.timeline.steps)), 1)
-    added = np.zeros(len(old))
     if len(old) <= 3 * stride:
-        return added
+        return np.zeros(len(old), dtype=bool)
 
     def jerk(points: Floats) -> Floats:
         for _ in range(3):
             points = points[stride:] - points[:-stride]
-        return np.linalg.norm(points, axis=-1)
+        before = 3 * stride // 2
+        return np.pad(np.linalg.norm(points, axis=-1), ((before, 3 * stride - before), (0, 0)))
 
-    nearby = maximum_filter1d(jerk(old), 2 * NEARBY_FRAMES * stride + 1, axis=0)
-    added[3 * stride // 2 :][: len(nearby)] = (jerk(new) - 2 * nearby).max(1)
-    return added
+    width = 2 * NEARBY_FRAMES * stride + 1
+    was, now = jerk(old), jerk(new)
+    pop = (now - 2 * maximum_filter1d(was, width, axis=0)).max(1)
+    calm, rough = (uniform_filter1d(np.sqrt((own**2).mean(1)), width) for own in (was, now))
+    # A take-off and a landing are abrupt by nature.
+    judders = (rough - 2 * calm > LARGEST_JUDDER) & (plan.leaping == 0)
+    return judders | (pop > LARGEST_POP * (1 + plan.leaping))

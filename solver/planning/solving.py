@@ -24,6 +24,7 @@ from .plan import Plan, make_plan, planning
 from .report import Report, make_report
 
 PATIENT_WORK = 6e5  # samples × coordinates² × iterations that a small problem may take
+SETTLED = 1e-4  # share of the cost; a jump is then within a millimetre of its optimum
 SHORTEST_PAUSE = 0.005  # seconds of work between two
 SECOND_THOUGHTS = 2  # solves that spare only what was harmed; one more spares every guess
 T = TypeVar("T")
@@ -101,6 +102,7 @@ def _posing(plan: Plan) -> Pausing[Problem]:
     yield plan.fixed
     yield plan.model
     yield plan.reference
+    yield plan.calm
     problem = make_problem(plan)
     yield None
     return problem
@@ -122,7 +124,7 @@ def check(clip: Clip, options: Options) -> Iterator[Outcome]:
 def _iterates(
     plans: list[Plan], problem: Problem, gain: float = 1e-4, guess: State | None = None
 ) -> Iterator[newton.Iterate]:
-    plan, stopping = plans[0], newton.Stopping()
+    plan, stopping = plans[0], newton.Stopping(gain=SETTLED)
     if not plan.options.style("NATURAL") or plan.clip.passive.any():
         # With no source to stay near, the start is far off and the optimum is the whole point.
         work = problem.fixed.size * problem.fixed.shape[1]

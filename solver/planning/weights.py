@@ -31,6 +31,7 @@ class Weights:
     impact: float = 0.05  # share of a leg's smoothness that is left where it takes off or lands
     keep_joints: float = 0.95  # share of the source's joint acceleration that costs nothing
     keep: float = 0.35  # likewise for the acceleration of all points
+    snap: float = 6.0  # times gravity; a sharper acceleration in the source is meant, and kept
     keep_speed: float = 0.3  # likewise for their easing from pose to pose
 
     # Closeness
@@ -54,7 +55,8 @@ class Weights:
 
     # Contacts
     pin: float = 12000.0  # on a certain one
-    pin_even: float = 10.0  # at even odds; it grows in proportion to them
+    pin_even: float = 4.0  # at even odds
+    pin_power: float = 1.3  # of the odds, by which that grows
     skid: float = 40.0
 
     def under(self, options: Options) -> "Weights":
@@ -74,6 +76,7 @@ class Weights:
             joint_smoothness=self.joint_smoothness * smooth,
             point_smoothness=self.point_smoothness * smooth,
             keep=kept(self.keep),
+            snap=self.snap * smooth**0.5,
             keep_speed=kept(self.keep_speed),
             keep_joints=kept(self.keep_joints),
             pull=self.pull * close,

@@ -36,12 +36,13 @@ def weigh(track: Track, ground: Ground, airborne: Mask, lift: Floats) -> Evidenc
     at_poses[airborne[track.poses]] = -CERTAIN
     both_down = np.minimum(at_poses[:-1], at_poses[1:])
     in_place = 2 * PARAMETERS.speed_weight * track.stillness
+    # A point that is down, and in exactly the same place, was planted there on purpose.
+    on_purpose = np.maximum(in_place - CERTAIN, 0)
     # Just before a take-off or after a landing there is no step, however much a foot rolls.
     pushes = _pushes(ground)
-    in_place[pushes[:-1] | pushes[1:]] += 2 * SURE
-    # A point that is down, and in exactly the same place, was planted there on purpose.
-    on_purpose = np.maximum(in_place - CERTAIN, 0) * (both_down > 0)
-    staying = np.minimum(both_down + on_purpose, in_place)
+    pushing = SURE * (pushes[:-1] | pushes[1:])[:, None]
+    both_down += (on_purpose + pushing) * (both_down > 0)
+    staying = np.minimum(both_down, in_place + 2 * pushing)
     tagged = np.logical_or.reduceat(airborne[:-1] | airborne[1:], track.poses[:-1])
     staying[tagged] = -CERTAIN
 
@@ -98,6 +99,8 @@ def _lingering(
     in_reach = PARAMETERS.reach_weight * (PARAMETERS.reach - stretch)
 
     score = np.minimum(in_time, in_reach)
+    if track.is_rigid:  # it has no limb to leave behind
+        score[:] = -CERTAIN
     # Beside an Airborne tag the time of leaving or landing is told.
     aloft = np.cumsum(airborne)
     told = (aloft[track.poses[other]] != aloft[track.poses[pose]]) | airborne[track.poses[other]]

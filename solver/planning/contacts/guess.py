@@ -42,9 +42,7 @@ def _stances_and_flights(track: Track, ground: Ground, airborne: Mask) -> tuple[
     trust = np.zeros(len(track.times))
     trust[track.poses] = np.where(ground.aloft | airborne[track.poses], MOVABLE, EXACT)
     lift = np.zeros_like(track.centre)
-    # The search starts from the longest flights, which run from one grounded pose to the next.
-    flying = (ground.aloft[:-1] | ground.aloft[1:])[track.interval]
-    flying[track.poses] = ground.aloft
+    flying = _keyed_flights(track, ground)
     for _ in range(ROUNDS):
         if flying.any() and len(track.poses) < len(track.times):
             lift = centre_path(track.times, track.centre, trust, flying, gravity) - track.centre
@@ -53,6 +51,19 @@ def _stances_and_flights(track: Track, ground: Ground, airborne: Mask) -> tuple[
         if np.array_equal(flying, earlier) or len(track.poses) == len(track.times):
             break
     return evidence, flying
+
+
+def _keyed_flights(track: Track, ground: Ground) -> Mask:
+    """Return the (K,) flights that the search starts from.
+
+    A grounded pose that the figure rises or sinks through is taken for the take-off or the landing
+    itself. One at which it turns back is a crouch, some way from the flight.
+    """
+    climbs = np.sign(np.diff(track.centre[track.poses] @ track.up))
+    bounds = ground.aloft | np.pad(climbs[:-1] == climbs[1:], 1)
+    flying = ((ground.aloft[:-1] | ground.aloft[1:]) & bounds[:-1] & bounds[1:])[track.interval]
+    flying[track.poses] = ground.aloft
+    return flying
 
 
 def _pin(

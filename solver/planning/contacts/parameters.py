@@ -34,7 +34,7 @@ class Parameters:
     reach_weight: float = 20.0  # log-odds for the whole length of a limb
 
     # Flights
-    nudge: float = 0.045  # the furthest that a mid-air key is moved onto its arc
+    nudge: float = 0.04  # the furthest that a mid-air key is moved onto its arc
     overshoot: float = 0.08  # the most that a guessed arc rises above the source
     running: float = 0.45  # the speed from which a brief gap between two steps is a flight
     short_flight: float = 0.5  # how long that gap may be

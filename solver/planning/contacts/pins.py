@@ -41,13 +41,22 @@ def pin_path(track: Track, point: int, anchors: Ints, samples: Ints) -> Floats:
     position = np.interp(track.times[samples], track.times[anchors], np.arange(len(anchors)))
     start = np.minimum(position.astype(int), len(anchors) - 2)
     share, move = position - start, places[start + 1] - places[start]
-    # A point that peels off the floor does so at the last moment, and settles at the first.
+    # A point that creeps keeps its pace through a key. On a treadmill they all do.
+    first, last = (1.0, 1.0) if track.slip else _paces(places, track.times[anchors])[:, start]
+    share += share * (1 - share) * ((first - 1) * (1 - share) - (last - 1) * share)
+    # One that peels off the floor does so at the last moment, and settles at the first.
     rise = (move @ track.up) / (np.linalg.norm(move, axis=1) + 1e-3 * track.size)
     power = 1 + 3 * np.abs(rise)
-    if not track.slip:  # on a treadmill the steadiest path is the straight one
-        share = share**2 * (3 - 2 * share)
     share = np.where(rise > 0, share**power, 1 - (1 - share) ** power)
     return places[start] + share[:, None] * move
+
+
+def _paces(places: Floats, times: Floats) -> Floats:
+    """Return how much of each interval's velocity the one before and the one after share, (2, n)."""
+    velocity = np.diff(places, axis=0) / np.diff(times)[:, None]
+    padded = np.pad(velocity, ((1, 1), (0, 0)))
+    along = np.sum(np.array([padded[:-2], padded[2:]]) * velocity, axis=-1)
+    return np.clip(along / (np.sum(velocity**2, axis=-1) + 1e-30), 0, 1)
 
 
 def without_drift(track: Track, planted: Mask, exact: Mask) -> Track:

@@ -10,25 +10,37 @@ from .track import Track, shifted
 ON_THE_SPOT = 0.15  # sizes; a figure that ends further from its start travels over still ground
 SLOWEST_BELT = 0.04  # sizes in the figure's time
 SLIP = 0.6  # share of the belt's speed by which an eased foot may miss it
-STEADY = 0.05  # likewise for a foot that is planted on it
+MOSTLY = 0.9  # share of the clip
+ONE_WAY = 0.3  # share of the low limbs' travel that has to be in one direction
+LEAST_SHARE = 0.15  # of the busiest limb's part, for another to count
+STEADY = 0.05  # share of its speed by which a foot that is planted on the belt may miss it
 FEWEST_STEADY = 6  # steps of a limb from pose to pose; fewer may agree by chance
 MOST_CANDIDATES = 200
 
 
 @dataclass(frozen=True)
 class Treadmill:
+    """The motion of the ground."""
+
     velocity: Floats
-    path: Floats  # (K, 3) how far the ground has moved; it stops while the figure holds still
+    path: Floats  # (K, 3) how far the ground has moved; it stops while the legs hold still
 
 
 def find_treadmill(track: Track, travels: bool) -> Treadmill:
     """Return the motion of the ground, which is at rest unless the figure walks on the spot."""
-    moving = np.abs(np.diff(track.points, axis=0)).max(axis=(1, 2)) > 1e-5 * track.size
     travel = np.linalg.norm(track.level(track.centre[-1] - track.centre[0]))
-    velocity: Floats = np.zeros(3)
-    if travels and moving.sum() > 2 and travel < ON_THE_SPOT * track.size:
-        velocity = _belt_velocity(track)
-    seconds = np.diff(track.times) * moving
+    if not travels or travel > ON_THE_SPOT * track.size:
+        return Treadmill(np.zeros(3), np.zeros_like(track.centre))
+    velocities, weights = _low_velocities(track)
+    slowest = SLOWEST_BELT * track.size / track.time_unit
+    legs = weights.sum(0) > LEAST_SHARE * weights.sum(0).max()
+    steps = np.linalg.norm(velocities[:, legs], axis=-1).max(1, initial=0) > slowest / 4
+    velocity = _belt_velocity(velocities[steps], weights[steps], track.gaps[steps], slowest)
+    # A jump on the spot also swings its feet, but all at once and between two stands.
+    along = velocities[:, legs] @ velocity
+    alternate = np.any(along.T @ (along * track.gaps[:, None]) < 0)
+    velocity = velocity * (alternate or track.gaps @ steps > MOSTLY * track.gaps.sum())
+    seconds = np.diff(track.times) * steps[track.interval[:-1]]
     return Treadmill(velocity, np.outer(np.r_[0, np.cumsum(seconds)], velocity))
 
 
@@ -38,32 +50,23 @@ def relative_to(track: Track, treadmill: Treadmill) -> Track:
     return replace(shifted(track, -treadmill.path), slip=slip)
 
 
-def _belt_velocity(track: Track) -> Floats:
-    """Return the velocity that the limbs share for longest while they are at their lowest."""
-    velocities, weights = _low_velocities(track)
-    if not weights.any():
-        return np.zeros(3)
-    slowest = SLOWEST_BELT * track.size / track.time_unit
+def _belt_velocity(velocities: Floats, weights: Floats, gaps: Floats, slowest: float) -> Floats:
+    """Return the velocity of the limbs' backward strokes, or zero if they make none.
 
-    def agreeing(velocity: Floats) -> Floats:
-        tolerance = max(SLIP * float(np.linalg.norm(velocity)), slowest)
-        apart = np.linalg.norm(velocities - velocity, axis=-1) / tolerance
-        return weights * np.exp(-(apart**2))
-
-    heaviest = np.argsort(-weights, axis=None)[:MOST_CANDIDATES]
-    best = max(velocities.reshape(-1, 3)[heaviest], key=lambda own: agreeing(own).sum())
-    # A foot that eases in and out keeps pace only on average, so its whole backward stroke counts.
-    stroke = weights**2 / track.gaps[:, None] * (velocities @ best > 0.1 * best @ best)
-    if np.linalg.norm(best) < slowest or not stroke.any():
+    On a belt, several limbs go one way while they are low, and come back while they are lifted.
+    """
+    strokes = np.einsum("kl,kli->li", weights, velocities)
+    speeds, total = np.linalg.norm(velocities, axis=-1), strokes.sum(0)
+    if len(gaps) < 2 or np.linalg.norm(total) <= ONE_WAY * np.sum(weights * speeds):
         return np.zeros(3)
-    belt = np.average(velocities, axis=(0, 1), weights=stroke[..., None] * np.ones(3))
-    belt = _steady_pace(velocities, stroke, belt)
-    carried = agreeing(belt)
-    rivals = max(agreeing(-belt).sum(), agreeing(0 * belt).sum())
-    limbs = carried.sum(0) > 0.15 * carried.sum(0).max()
-    # On a belt, no limb that bears the figure stands still for most of the clip.
-    standing = agreeing(0 * belt).sum(0).max() > 0.5 * track.gaps.sum()
-    return belt if limbs.sum() > 1 and carried.sum() > 1.5 * rivals and not standing else 0 * belt
+    along = velocities @ total / np.linalg.norm(total)
+    # A foot that eases in and out keeps pace only on average, so its whole stroke counts.
+    stroke = weights**2 / gaps[:, None] * (along > 0.1 * np.average(speeds, weights=weights))
+    mean = np.einsum("kl,kli->i", stroke, velocities) / stroke.sum()
+    belt = _steady_pace(velocities, stroke, mean)
+    limbs = np.count_nonzero(strokes @ total > LEAST_SHARE * (strokes @ total).max())
+    stands = (weights * (speeds < 0.2 * np.linalg.norm(belt))).sum(0).max() > gaps.sum() / 2
+    return belt if limbs > 1 and np.linalg.norm(belt) > slowest and not stands else np.zeros(3)
 
 
 def _steady_pace(velocities: Floats, stroke: Floats, mean: Floats) -> Floats:

@@ -35,7 +35,7 @@ def pins(plan: Plan) -> Iterator[Term]:
         samples * len(clip.names) + bodies, return_inverse=True, return_counts=True
     )
     odds = np.exp(schedule.score[pinned])
-    price = np.minimum(weights.pin, weights.pin_even * odds)
+    price = np.minimum(weights.pin, weights.pin_even * odds**weights.pin_power)
     price *= plan.model.span[samples] / crowd[group]
     if clip.is_baked:
         price *= _baked_share(plan)[pinned]

@@ -58,7 +58,7 @@ def _known_support(plan: Plan) -> Floats:
     """Return the (K,) share of the price of a residual force that holds on the ground."""
     schedule = plan.schedule
     known = np.maximum(2 * schedule.confidence - 1, 0) ** 2
-    known *= plan.weights.balance_baked if plan.clip.is_baked else 1
+    known *= plan.calm.min(1) * (plan.weights.balance_baked if plan.clip.is_baked else 1)
     # The other styles have no source to fall back on.
     known[schedule.tagged.any(1) | plan.gripped | (not plan.options.style("NATURAL"))] = 1
     share = np.maximum(plan.weights.balance_supported * known, LEAST_BALANCE)
@@ -90,7 +90,8 @@ def muscles(plan: Plan) -> Iterator[Term]:
     typical = np.where(skeleton.slides, 1.0, typical) * torque_units(plan)
     muscled = driven(plan) > 0
     if natural := plan.options.style("NATURAL"):
-        yield Torque(Squared(natural * plan.weights.effort * span[:, None]), driven(plan) / typical)
+        weight = natural * plan.weights.effort * span * plan.calm.min(1)
+        yield Torque(Squared(weight[:, None]), driven(plan) / typical)
     if (passive := clip.passive[skeleton.body] & muscled).any():
         yield Torque(Equality(1e3 * span, 1e-3), passive / typical)
     limit = np.array([clip.muscles.get(body, Muscle()).torque_limit for body in skeleton.body])

@@ -87,8 +87,10 @@ def _point_weight(plan: Plan) -> Floats:
 
 def _kept(plan: Plan, share: float) -> Floats:
     """Return the (K, B) share of the source's acceleration that costs nothing."""
-    kept = np.maximum(max(share, BAKED_KEEP * plan.clip.is_baked), plan.joining)
-    return kept[:, None] * ~keys.guessed_spans(plan.clip) * bool(plan.options.style("NATURAL"))
+    clip = plan.clip
+    priced = 1 - np.maximum(max(share, BAKED_KEEP * clip.is_baked), plan.joining)
+    kept = 1 - priced[:, None] * plan.calm
+    return kept * ~keys.guessed_spans(clip) * bool(plan.options.style("NATURAL"))
 
 
 def _at_even_speed(plan: Plan, transforms: Floats) -> Floats:
