@@ -68,6 +68,9 @@ def make_terms(state, rng):
             for shape in ("PLANE", "SPHERE", "BOX")
         ),
         placements.PointOffset(COST, *rows, normal(4, 3), normal(4, 3), normal(4, 2, 3)),
+        placements.WithinReach(
+            COST, *rows, normal(4, 3), normal(4, 3), normal(4, 2, 3), normal(4, 1)
+        ),
         placements.Orientation(COST, *rows, turned(4)),
         all_points.AllPoints(
             COST, timeline.acceleration_stencil, all_points.inertia_root(skeleton.inertia)
