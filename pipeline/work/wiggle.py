@@ -8,11 +8,11 @@ from typing import Any
 import bpy
 from bpy.types import ID, Object
 
-from ...scene.animation import pose
 from ...scene.optimize import results
 from ...scene.wiggle import has_modifiers
 from ...scene.wiggle.channels.datablocks import modifiers_of, owners_of
 from ...scene.wiggle.editing import adding, choosing, given, stack
+from ...scene.wiggle.live import updates
 from ...solver.errors import InputError
 from ..names import matching
 from ..options import Selection
@@ -64,7 +64,7 @@ def wiggle(obj: Object, task: Wiggle, keep_length: bool = False) -> Report:
     """
     scene = bpy.context.scene
     assert scene is not None
-    with pose.unkeyed_pose_kept(scene), undone_on_failure() as undo:
+    with updates.operating(scene), undone_on_failure() as undo:
         warnings = _add(obj, task, undo)
         figures = {"modifiers": sum(len(modifiers_of(owner)) for owner in owners_of(obj))}
         if not task.live:

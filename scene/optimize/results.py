@@ -22,6 +22,8 @@ def source_and_result(obj: Object) -> tuple[Action | None, Action | None]:
     action = playback.action
     if result_record(action).source:
         return result_record(action).source, action
+    if not obj.is_property_set("spacetime"):  # reading the settings would store them
+        return action, None
     kept = (link.action for link in object_settings(obj).results if link.action)
     return action, next((result for result in kept if result_record(result).source == action), None)
 

@@ -367,7 +367,8 @@ def test_an_override_of_a_character_that_has_follow_through(tmp_path, then):
 
 @pytest.mark.parametrize("then", ["revert", "apply", "wiggle_remove"])
 def test_nothing_is_left_on_the_rig(then):
-    rig = swinging()
+    rig = chain()
+    api.wiggle(rig, api.Wiggle(bones=["Link*"], live=True))
     rig.data.update_tag()  # which has Optimize Motion look for renamed bones
     getattr(ops, then)()
     assert not list(rig.keys())
