@@ -3,8 +3,9 @@
 from typing import Any
 
 import bpy
-from bpy.types import Object
+from bpy.types import Context, Object
 
+from ..scene.context import view_layer_of
 from ..solver.errors import InputError
 
 
@@ -13,10 +14,10 @@ class SpacetimeOperator(bpy.types.Operator):
 
     bl_options = {"REGISTER", "UNDO"}  # noqa: RUF012
 
-    def run(self, context: Any) -> None:
+    def run(self, context: Context) -> None:
         raise NotImplementedError
 
-    def execute(self, context: Any) -> set[Any]:
+    def execute(self, context: Context) -> set[Any]:
         try:
             self.run(context)
         except InputError as error:
@@ -28,8 +29,8 @@ class SpacetimeOperator(bpy.types.Operator):
         return {"CANCELLED"}
 
 
-def active_object(context: Any) -> Object:
-    obj = context.view_layer.objects.active
+def active_object(context: Context) -> Object:
+    obj = view_layer_of(context).objects.active
     if obj is None:
         raise InputError("No object is active. Click an armature or a keyed object first")
     return obj

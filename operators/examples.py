@@ -1,8 +1,7 @@
 """Add Example."""
 
-from typing import Any
-
 from bpy.props import EnumProperty
+from bpy.types import Context
 
 from ..scene import examples
 from .base import SpacetimeOperator
@@ -21,7 +20,7 @@ class SPACETIME_OT_add_example(SpacetimeOperator):
 
     name: EnumProperty(name="Example", items=_ITEMS)
 
-    def run(self, context: Any) -> None:
+    def run(self, context: Context) -> None:
         examples.add_example(context, self.name)
 
 

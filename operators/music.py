@@ -3,8 +3,9 @@
 from typing import Any
 
 from bpy.props import StringProperty
-from bpy.types import Event
+from bpy.types import Context, Event
 
+from ..scene.context import scene_of, window_manager_of
 from ..scene.music import perform
 from ..scene.settings.music import PATH_OPTIONS, music_settings
 from .base import SpacetimeOperator
@@ -27,19 +28,19 @@ class SPACETIME_OT_perform_score(SpacetimeOperator):
     )
 
     @classmethod
-    def poll(cls, context: Any) -> bool:
+    def poll(cls, context: Context) -> bool:
         cls.poll_message_set("Switch to Object Mode first")
         return context.mode in _MODES
 
-    def invoke(self, context: Any, _event: Event) -> set[Any]:
-        settings = music_settings(context.scene)
+    def invoke(self, context: Context, _event: Event) -> set[Any]:
+        settings = music_settings(scene_of(context))
         if self.filepath or settings.source == "TEXT" or settings.filepath:
             return self.execute(context)
-        context.window_manager.fileselect_add(self)
+        window_manager_of(context).fileselect_add(self)
         return {"RUNNING_MODAL"}
 
-    def run(self, context: Any) -> None:
-        result = perform.perform_score(context.scene, self.filepath)
+    def run(self, context: Context) -> None:
+        result = perform.perform_score(scene_of(context), self.filepath)
         self.report({"INFO"}, result.summary())
         for warning in result.warnings():
             self.report({"WARNING"}, warning)
@@ -52,12 +53,12 @@ class SPACETIME_OT_clear_performance(SpacetimeOperator):
     bl_label = "Clear Performance"
 
     @classmethod
-    def poll(cls, context: Any) -> bool:
+    def poll(cls, context: Context) -> bool:
         cls.poll_message_set("This needs a performed score, and Object Mode")
-        return bool(music_settings(context.scene).summary) and context.mode in _MODES
+        return bool(music_settings(scene_of(context)).summary) and context.mode in _MODES
 
-    def run(self, context: Any) -> None:
-        perform.clear_performance(context.scene)
+    def run(self, context: Context) -> None:
+        perform.clear_performance(scene_of(context))
 
 
 CLASSES = (SPACETIME_OT_perform_score, SPACETIME_OT_clear_performance)

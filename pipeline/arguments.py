@@ -12,7 +12,12 @@ from .tasks import Check, Optimize, Perform, Task, Wiggle, optimize, perform, wi
 
 Filled = TypeVar("Filled")
 
-_TASKS = {"optimize": Optimize, "wiggle": Wiggle, "check": Check, "perform": Perform}
+_TASKS: dict[str, type[Task]] = {
+    "optimize": Optimize,
+    "wiggle": Wiggle,
+    "check": Check,
+    "perform": Perform,
+}
 _FLAGS = {
     "optimize": optimize.add_flags,
     "wiggle": wiggle.add_flags,
@@ -121,8 +126,7 @@ def output_of(options: argparse.Namespace, source: Path) -> Path | None:
 
 def task_of(options: argparse.Namespace) -> Task:
     """Return the task that the command line asks for."""
-    kind: Any = _TASKS[options.command]
-    return _filled(kind, options)
+    return _filled(_TASKS[options.command], options)
 
 
 def selection_of(options: argparse.Namespace) -> Selection:

@@ -123,7 +123,7 @@ def playing(shot: Shot, take: Take) -> Iterator[None]:
     with wiggle.suspended(obj), ExitStack() as restore:
         animation = obj.animation_data or obj.animation_data_create()
 
-        def change(holder: Any, **values: Any) -> None:
+        def change(holder: object, **values: object) -> None:
             for name, value in values.items():
                 restore.callback(setattr, holder, name, getattr(holder, name))
                 setattr(holder, name, value)

@@ -15,6 +15,12 @@ def find_bone(obj: Object, name: str) -> PoseBone | None:
     return obj.pose.bones.get(name) if obj.pose else None
 
 
+def bone_named(obj: Object, name: str) -> PoseBone:
+    """Return a pose bone that the object is known to have."""
+    assert obj.pose is not None
+    return obj.pose.bones[name]
+
+
 def active_bone(obj: Object) -> PoseBone | None:
     """Return the active pose bone of an armature, in any mode."""
     armature: Any = obj.data

@@ -27,7 +27,7 @@ INNER_LAYERS = {
         "formulas cleanup",
     ],
     "scene": [
-        "discovery selection shapes units",
+        "context discovery selection shapes units",
         "animation",
         "settings",
         "rig wiggle music",

@@ -9,13 +9,15 @@ import math
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 import bpy
 import numpy as np
+from bpy.types import Object, PoseBone
 from PIL import Image, ImageDraw, ImageFont
 
 from ..scene.animation import sampling
+from ..scene.context import scene_of
+from ..scene.selection import pose_bones
 from ..solver.arrays import Floats
 
 Colour = tuple[int, int, int]
@@ -57,10 +59,10 @@ class Strip:
     trails: Sequence[Floats] = field(default_factory=list)  # each (frames, 3): a dotted line
 
 
-def capture(frames: Iterable[float], objects: Iterable[Any] | None = None) -> Motion:
+def capture(frames: Iterable[float], objects: Iterable[Object] | None = None) -> Motion:
     """Sample meshes, by default the visible ones and the bones of armatures that have none."""
-    context: Any = bpy.context
-    scene = context.scene
+    context = bpy.context
+    scene = scene_of(context)
     if objects is None:
         meshes = [obj for obj in scene.objects if obj.type == "MESH" and obj.visible_get()]
         skinned = {rig for obj in meshes for rig in (obj.parent, obj.find_armature())}
@@ -88,11 +90,12 @@ def capture(frames: Iterable[float], objects: Iterable[Any] | None = None) -> Mo
     return Motion({f: joined(sample, False) for f, sample in samples.items()}, joined(first, True))
 
 
-def _triangles(obj: Any) -> Floats:
+def _triangles(obj: Object) -> Floats:
     if obj.type == "ARMATURE":
-        local = np.concatenate([np.empty((0, 3, 3)), *map(_octahedron, obj.pose.bones)])
+        local = np.concatenate([np.empty((0, 3, 3)), *map(_octahedron, pose_bones(obj))])
     else:
         mesh = obj.to_mesh()
+        assert mesh is not None
         vertices = np.empty(3 * len(mesh.vertices), np.float32)
         corners = np.empty(3 * len(mesh.loop_triangles), np.int32)
         mesh.vertices.foreach_get("co", vertices)
@@ -104,7 +107,7 @@ def _triangles(obj: Any) -> Floats:
     return world if np.linalg.det(to_world) > 0 else world[:, ::-1]
 
 
-def _octahedron(bone: Any) -> Floats:
+def _octahedron(bone: PoseBone) -> Floats:
     waist = [(0.1, 0.2, 0), (0, 0.2, 0.1), (-0.1, 0.2, 0), (0, 0.2, -0.1)]
     edges = [(waist[i - 1], waist[i]) for i in range(4)]
     unit = np.array([t for a, b in edges for t in (((0, 0, 0), a, b), ((0, 1, 0), b, a))])

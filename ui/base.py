@@ -3,7 +3,7 @@
 from typing import Any
 
 import bpy
-from bpy.types import Menu, Panel, UILayout
+from bpy.types import Context, Menu, Panel, UILayout
 
 Icon = Any  # one of the names that Blender lists, which differ between its versions
 
@@ -18,6 +18,13 @@ def layout_of(drawn: Panel | Menu) -> UILayout:
     """Return the layout of a panel or a menu, which it has while it is drawn."""
     assert drawn.layout is not None
     return drawn.layout
+
+
+def editor_mode(context: Context) -> str:
+    """Return the mode of the animation editor that is being drawn."""
+    editor = context.space_data
+    assert isinstance(editor, bpy.types.SpaceDopeSheetEditor | bpy.types.SpaceGraphEditor)
+    return editor.mode
 
 
 def button(layout: UILayout, operator: str, values: dict[str, object], **looks: Any) -> None:

@@ -1,19 +1,18 @@
 """The Perform Score panel."""
 
-from typing import Any
+from bpy.types import Context, UILayout
 
-from bpy.types import UILayout
-
+from ..scene.context import scene_of
 from ..scene.settings.music import music_settings
-from .base import SidebarPanel
+from .base import SidebarPanel, layout_of
 from .text import paragraph
 
 
-def _fields(layout: UILayout, context: Any, *names: str) -> None:
+def _fields(layout: UILayout, context: Context, *names: str) -> None:
     column = layout.column(align=len(names) > 1)
     column.use_property_split, column.use_property_decorate = True, False
     for name in names:
-        column.prop(music_settings(context.scene), name)
+        column.prop(music_settings(scene_of(context)), name)
 
 
 class SPACETIME_PT_music(SidebarPanel):
@@ -21,9 +20,9 @@ class SPACETIME_PT_music(SidebarPanel):
     bl_order = 40
     bl_options = {"DEFAULT_CLOSED"}  # noqa: RUF012
 
-    def draw(self, context: Any) -> None:
-        layout: Any = self.layout
-        settings = music_settings(context.scene)
+    def draw(self, context: Context) -> None:
+        layout = layout_of(self)
+        settings = music_settings(scene_of(context))
         layout.row().prop(settings, "source", expand=True)
         _fields(layout, context, "filepath" if settings.source == "FILE" else "text")
         _fields(layout, context, "sound")
@@ -53,7 +52,7 @@ class _Section(SidebarPanel):
     bl_options = {"DEFAULT_CLOSED"}  # noqa: RUF012
     groups: tuple[str, ...] = ()
 
-    def draw(self, context: Any) -> None:
+    def draw(self, context: Context) -> None:
         assert self.layout is not None
         for group in self.groups:
             _fields(self.layout, context, *group.split())

@@ -1,11 +1,11 @@
 """Sentences in a panel. Blender's labels do not wrap, so they are broken into lines here."""
 
 from functools import lru_cache
-from typing import Any
 
 import blf
-from bpy.types import UILayout
+from bpy.types import Context, UILayout
 
+from ..scene.context import preferences_of, region_of
 from .base import Icon
 
 _MARGINS = 62  # of the sidebar's tabs, the panel and the label, in unscaled pixels
@@ -14,12 +14,13 @@ BOX = 10
 
 
 def paragraph(
-    layout: UILayout, context: Any, text: str, icon: Icon = "NONE", inset: int = 0
+    layout: UILayout, context: Context, text: str, icon: Icon = "NONE", inset: int = 0
 ) -> UILayout:
     """Draw wrapped text, and return its column. `inset` is the width lost to what holds it."""
-    scale = context.preferences.system.ui_scale
-    width = context.region.width - scale * (_MARGINS + inset + _ICON * (icon != "NONE"))
-    size = context.preferences.ui_styles[0].widget.points * scale
+    preferences = preferences_of(context)
+    scale = preferences.system.ui_scale
+    width = region_of(context).width - scale * (_MARGINS + inset + _ICON * (icon != "NONE"))
+    size = preferences.ui_styles[0].widget.points * scale
     column = layout.column(align=True)
     column.scale_y = 0.8
     for line in wrapped(text, width, size):
@@ -28,11 +29,11 @@ def paragraph(
     return column
 
 
-def hint(layout: UILayout, context: Any, text: str, inset: int = 0) -> None:
+def hint(layout: UILayout, context: Context, text: str, inset: int = 0) -> None:
     paragraph(layout, context, text, inset=inset).active = False
 
 
-def warning(layout: UILayout, context: Any, text: str) -> None:
+def warning(layout: UILayout, context: Context, text: str) -> None:
     column = layout.column()
     column.alert = True
     paragraph(column, context, text, "ERROR")

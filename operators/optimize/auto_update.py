@@ -41,7 +41,7 @@ def _watched(view_layer: ViewLayer | None) -> Object | None:
 
 
 def _update_if_edited() -> float | None:
-    context: Any = bpy.context
+    context = bpy.context
     operators: Any = bpy.ops
     if events.is_busy():
         return events.QUIET_SECONDS

@@ -1,7 +1,9 @@
 """The one-click fixes that a report offers."""
 
 from collections.abc import Generator
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from bpy.types import Context
 
 from ...scene.optimize.requirements import animated_object
 from ..base import SpacetimeOperator, active_object
@@ -31,7 +33,7 @@ class SPACETIME_OT_bake_copy(SpacetimeOperator):
     bl_label = "Optimize a Baked Copy"
     bl_options = {"UNDO"}  # noqa: RUF012
 
-    def run(self, context: Any) -> None:
+    def run(self, context: Context) -> None:
         from ...scene.optimize.baked_copy import optimize_baked_copy  # loads scipy
 
         copy = optimize_baked_copy(context, animated_object(active_object(context)))

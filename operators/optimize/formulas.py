@@ -1,11 +1,10 @@
 """Adding and removing formulas."""
 
-from typing import Any
-
 from bpy.props import FloatProperty, StringProperty
-from bpy.types import Object
+from bpy.types import Context, Object
 
 from ...scene.animation import timing
+from ...scene.context import scene_of
 from ...scene.optimize import formulas_stored
 from ...scene.optimize.requirements import animated_object, require_editable
 from ...scene.settings.access import (
@@ -16,7 +15,7 @@ from ...solver.errors import InputError
 from ..base import SpacetimeOperator, active_object
 
 
-def _editable_object(context: Any) -> Object:
+def _editable_object(context: Context) -> Object:
     obj = animated_object(active_object(context))
     require_editable(obj)
     formulas_stored.require_known_format(obj)
@@ -38,10 +37,10 @@ class SPACETIME_OT_add_formula(SpacetimeOperator):
     frame_end: FloatProperty(name="End", step=100, precision=0, options={"SKIP_SAVE"})
     weight: FloatProperty(**WEIGHT, options={"SKIP_SAVE"})
 
-    def run(self, context: Any) -> None:
+    def run(self, context: Context) -> None:
         obj, given = _editable_object(context), self.properties.is_property_set
-        text = self.text if given("text") else formulas_stored.starter(obj, context.scene)
-        now = context.scene.frame_current / timing.stretch(context.scene)
+        text = self.text if given("text") else formulas_stored.starter(obj, scene_of(context))
+        now = scene_of(context).frame_current / timing.stretch(scene_of(context))
         start = self.frame_start if given("frame_start") else now
         end = self.frame_end if given("frame_end") else start
         formulas_stored.add_formula(obj, text, start, end, self.weight)
@@ -54,7 +53,7 @@ class SPACETIME_OT_remove_formula(SpacetimeOperator):
     bl_idname = "spacetime.remove_formula"
     bl_label = "Remove Formula"
 
-    def run(self, context: Any) -> None:
+    def run(self, context: Context) -> None:
         settings = formula_settings(_editable_object(context))
         if not 0 <= settings.active < len(settings.formulas):
             raise InputError("No formula is active. Click one in the list")

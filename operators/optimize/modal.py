@@ -11,9 +11,10 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import bpy
-from bpy.types import Event
+from bpy.types import Context, Event, Operator, Timer
 
 from ...scene.animation import events
+from ...scene.context import window_manager_of
 from ...scene.optimize import reports
 from ...scene.optimize.requirements import animated_object
 from ...solver.errors import InputError
@@ -36,8 +37,8 @@ class _Run:
     job: "Job"
     steps: Generator[None, None, None]
     label: str
-    first_seen: tuple[Any, ...]
-    last_seen: tuple[Any, ...]
+    first_seen: tuple[object, ...]
+    last_seen: tuple[object, ...]
     paused_at: float
     status: str = ""
     escaped: bool = False
@@ -45,7 +46,7 @@ class _Run:
 
 class _Running:
     run: _Run | None = None
-    timers: list[Any] = []  # noqa: RUF012
+    timers: list[Timer] = []  # noqa: RUF012
 
 
 def progress() -> float | None:
@@ -72,7 +73,7 @@ def abandon(*_: object) -> None:
         _show_status(None)
 
 
-def _seen(job: "Job") -> tuple[Any, ...]:
+def _seen(job: "Job") -> tuple[object, ...]:
     """Return what must not change between slices, or the job's curves and bones may be freed."""
     obj = job.playback.obj
     action = obj.animation_data and job.playback.action
@@ -108,23 +109,22 @@ def _heed(run: _Run, event: Event) -> set[Any]:
     return {"PASS_THROUGH" if passes else "RUNNING_MODAL"}
 
 
-def _listen(operator: Any, context: Any, seconds: float) -> Any:
-    manager = context.window_manager
+def _listen(operator: Operator, context: Context, seconds: float) -> Timer:
+    manager = window_manager_of(context)
     manager.modal_handler_add(operator)
     _Running.timers.append(manager.event_timer_add(seconds, window=context.window))
     return _Running.timers[-1]
 
 
-def _stop_timer(timer: Any) -> None:
+def _stop_timer(timer: Timer) -> None:
     if timer in _Running.timers:
         _Running.timers.remove(timer)
-        manager: Any = bpy.context.window_manager
-        manager.event_timer_remove(timer)
+        window_manager_of(bpy.context).event_timer_remove(timer)
 
 
 def _show_status(text: str | None) -> None:
-    context: Any = bpy.context
-    for window in context.window_manager.windows:
+    context = bpy.context
+    for window in window_manager_of(context).windows:
         if window.workspace == getattr(context, "workspace", None):
             window.workspace.status_text_set(text)
         elif not window.screen.is_temporary and hasattr(context, "temp_override"):
@@ -149,25 +149,25 @@ class JobOperator(SpacetimeOperator):
     """Subclasses choose the job's steps."""
 
     @classmethod
-    def poll(cls, context: Any) -> bool:
+    def poll(cls, context: Context) -> bool:
         cls.poll_message_set("A solve is running. Wait for it, or press Esc")
         return _Running.run is None
 
     def steps(self, job: "Job") -> Generator[None, None, None]:
         raise NotImplementedError
 
-    def _job(self, context: Any, live: bool) -> "Job":
+    def _job(self, context: Context, live: bool) -> "Job":
         from ...scene.optimize.job import Job  # loads scipy
 
         return Job(context, animated_object(active_object(context)), live)
 
-    def run(self, context: Any) -> None:
+    def run(self, context: Context) -> None:
         job = self._job(context, live=False)
         for _ in self.steps(job):
             pass
         announce(self, job.playback.obj)
 
-    def invoke(self, context: Any, event: Event) -> set[Any]:
+    def invoke(self, context: Context, event: Event) -> set[Any]:
         if bpy.app.background or context.window is None:
             return self.execute(context)
         try:
@@ -179,13 +179,13 @@ class JobOperator(SpacetimeOperator):
         _Running.run = self._run
         self._timer = _listen(self, context, 0.001)
         operators: Any = bpy.ops
-        for window in context.window_manager.windows:
+        for window in window_manager_of(context).windows:
             if window != context.window:
                 with context.temp_override(window=window):
                     operators.spacetime.hold_window("INVOKE_DEFAULT")
         return {"RUNNING_MODAL"}
 
-    def modal(self, context: Any, event: Event) -> set[Any]:
+    def modal(self, context: Context, event: Event) -> set[Any]:
         run = self._run
         if _Running.run is not run:
             self.cancel(context)
@@ -216,7 +216,7 @@ class JobOperator(SpacetimeOperator):
             _show_status(status)
         return {"RUNNING_MODAL"}
 
-    def cancel(self, context: Any) -> None:
+    def cancel(self, context: Context) -> None:
         _stop_timer(self._timer)
         if _Running.run is self._run:
             abandon()
@@ -229,17 +229,17 @@ class SPACETIME_OT_hold_window(bpy.types.Operator):
     bl_label = "Wait for the Solve"
     bl_options = {"INTERNAL"}  # noqa: RUF012
 
-    def invoke(self, context: Any, event: Event) -> set[Any]:
+    def invoke(self, context: Context, event: Event) -> set[Any]:
         self._timer = _listen(self, context, 0.1)
         return {"RUNNING_MODAL"}
 
-    def modal(self, context: Any, event: Event) -> set[Any]:
+    def modal(self, context: Context, event: Event) -> set[Any]:
         if _Running.run is not None:
             return _heed(_Running.run, event)
         self.cancel(context)
         return {"CANCELLED", "PASS_THROUGH"}
 
-    def cancel(self, context: Any) -> None:
+    def cancel(self, context: Context) -> None:
         _stop_timer(self._timer)
 
 

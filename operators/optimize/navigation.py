@@ -1,10 +1,10 @@
 """The small buttons beside a report or a tag."""
 
-from typing import Any
-
 from bpy.props import EnumProperty, FloatProperty
+from bpy.types import Context
 
 from ...scene.animation import sampling, timing
+from ...scene.context import scene_of
 from ...scene.optimize.requirements import animated_object, require_editable
 from ...scene.settings.access import (
     object_settings,
@@ -17,7 +17,7 @@ from ..base import SpacetimeOperator, active_object
 LAST_FRAME = 1_048_574  # Blender's own limit
 
 
-def _settings(context: Any) -> SpacetimeObject:
+def _settings(context: Context) -> SpacetimeObject:
     obj = animated_object(active_object(context))
     require_editable(obj)
     return object_settings(obj)
@@ -32,8 +32,10 @@ class SPACETIME_OT_go_to_frame(SpacetimeOperator):
 
     frame: FloatProperty(name="Frame", min=-LAST_FRAME, max=LAST_FRAME)
 
-    def run(self, context: Any) -> None:
-        sampling.move_playhead(context.scene, round(self.frame * timing.stretch(context.scene)))
+    def run(self, context: Context) -> None:
+        sampling.move_playhead(
+            scene_of(context), round(self.frame * timing.stretch(scene_of(context)))
+        )
 
 
 class SPACETIME_OT_set_height(SpacetimeOperator):
@@ -45,7 +47,7 @@ class SPACETIME_OT_set_height(SpacetimeOperator):
 
     height: FloatProperty(name="Height (m)", default=1.75, min=1e-3, max=1e3)
 
-    def run(self, context: Any) -> None:
+    def run(self, context: Context) -> None:
         settings = _settings(context)
         settings.size_mode, settings.real_height = "CUSTOM", self.height
 
@@ -57,7 +59,7 @@ class SPACETIME_OT_clear_report(SpacetimeOperator):
     bl_label = "Clear Report"
     bl_options = {"UNDO", "INTERNAL"}  # noqa: RUF012
 
-    def run(self, context: Any) -> None:
+    def run(self, context: Context) -> None:
         _settings(context).report = ""
 
 
@@ -70,8 +72,8 @@ class SPACETIME_OT_set_tag_frame(SpacetimeOperator):
 
     end: EnumProperty(name="End", items=choices(("START", "Start", ""), ("END", "End", "")))
 
-    def run(self, context: Any) -> None:
-        settings, frame = _settings(context), timing.current_frame(context.scene)
+    def run(self, context: Context) -> None:
+        settings, frame = _settings(context), timing.current_frame(scene_of(context))
         if not 0 <= settings.active_tag < len(settings.tags):
             raise InputError("No tag is active. Click one in the list")
         tag = settings.tags[settings.active_tag]

@@ -3,8 +3,9 @@
 from typing import Any
 
 from bpy.props import BoolProperty, EnumProperty, FloatProperty, StringProperty
-from bpy.types import Object
+from bpy.types import Context, Object
 
+from ...scene.context import scene_of
 from ...scene.optimize import tags
 from ...scene.optimize.requirements import animated_object, require_editable
 from ...scene.selection import selected_bones
@@ -16,7 +17,7 @@ from ...solver.errors import InputError
 from ..base import SpacetimeOperator, active_object
 
 
-def _tagged_object(context: Any) -> Object:
+def _tagged_object(context: Context) -> Object:
     obj = animated_object(active_object(context))
     require_editable(obj)
     return obj
@@ -40,11 +41,11 @@ class SPACETIME_OT_add_tag(SpacetimeOperator):
     )
 
     @classmethod
-    def description(cls, context: Any, properties: Any) -> str:
+    def description(cls, context: Context, properties: Any) -> str:
         return next(item[2] for item in TAG_KINDS if item[0] == properties.kind)
 
-    def run(self, context: Any) -> None:
-        obj, scene = _tagged_object(context), context.scene
+    def run(self, context: Context) -> None:
+        obj, scene = _tagged_object(context), scene_of(context)
         bones, target = [self.bone], scene.objects.get(self.target)
         if self.target and target is None:
             raise InputError(f'The scene has no object named "{self.target}". Check the spelling')
@@ -65,7 +66,7 @@ class SPACETIME_OT_add_tag(SpacetimeOperator):
                 tag.location = scene.cursor.location
             if self.kind == "HOLD" and target is not None:
                 tags.hold_where_it_is(obj, tag)
-            if self.kind == "OBSTACLE" and target is not None and min(target.dimensions) > 0:
+            if self.kind == "OBSTACLE" and target is not None and min(target.dimensions[:]) > 0:
                 tag.shape = "BOX"
 
 
@@ -75,7 +76,7 @@ class SPACETIME_OT_remove_tag(SpacetimeOperator):
     bl_idname = "spacetime.remove_tag"
     bl_label = "Remove Tag"
 
-    def run(self, context: Any) -> None:
+    def run(self, context: Context) -> None:
         settings = object_settings(_tagged_object(context))
         if not 0 <= settings.active_tag < len(settings.tags):
             raise InputError("No tag is active. Click one in the list")
@@ -89,7 +90,7 @@ class SPACETIME_OT_detect_contacts(SpacetimeOperator):
     bl_idname = "spacetime.detect_contacts"
     bl_label = "Detect Contacts"
 
-    def run(self, context: Any) -> None:
+    def run(self, context: Context) -> None:
         from ...scene.optimize.contact_tags import detect_contacts  # loads scipy
 
         count = detect_contacts(context, _tagged_object(context))

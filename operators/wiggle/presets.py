@@ -17,7 +17,7 @@ _SETTINGS = (
 )  # fmt: skip
 
 
-def _chosen(_manager: Any = None) -> WiggleModifier:
+def _chosen(_manager: object = None) -> WiggleModifier:
     return choosing.chosen_modifiers(bpy.context)[0]
 
 

@@ -8,12 +8,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from bpy.types import ID, FCurve, Object
 
 from ...scene.animation import actions, keys, pose, timing
+from ...scene.selection import bone_named
 from ...solver import rotations
 from ...solver.arrays import Floats
 from ..options import FileOptions
@@ -133,7 +134,7 @@ def _frames(span: tuple[float, float], curves: list[FCurve]) -> Floats:
 
 
 def _transforms(
-    obj: Any,
+    obj: Object,
     bone: str,
     curves: dict[actions.CurveAddress, FCurve],
     unkeyed: pose.Pose,
@@ -149,7 +150,7 @@ def _transforms(
             values[:, index] = keys.evaluate(curve, frames) if curve else unkeyed[path, index]
         return values
 
-    mode = (obj.pose.bones[bone] if bone else obj).rotation_mode
+    mode = (bone_named(obj, bone) if bone else obj).rotation_mode
     if mode == "QUATERNION":
         quaternions = channel("rotation_quaternion")
         lengths = np.maximum(np.linalg.norm(quaternions, axis=1, keepdims=True), 1e-12)

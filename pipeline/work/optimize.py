@@ -2,13 +2,13 @@
 
 from collections.abc import Callable, Generator
 from contextlib import ExitStack, closing
-from typing import Any
 
 import bpy
 from bpy.types import Object
 
 from ...scene.optimize import reports, results, tags
 from ...scene.optimize.job import Job
+from ...scene.settings.access import object_settings
 from ..outcomes import Progress, Report
 from ..tasks import Settings
 from .settings import assign, undone_on_failure
@@ -29,7 +29,7 @@ def check(obj: Object, settings: Settings, progress: Progress | None = None) -> 
 def _solve(
     obj: Object,
     settings: Settings,
-    steps_of: Callable[[Job], Generator[Any, None, Any]],
+    steps_of: Callable[[Job], Generator[None, None, None]],
     progress: Progress | None,
 ) -> Report:
     job = Job(bpy.context, obj)
@@ -51,7 +51,7 @@ def _solve(
 
 def _configure(obj: Object, settings: Settings, undo: ExitStack) -> None:
     """Store the settings on the object, and add the Airborne tags that it lacks."""
-    stored = obj.spacetime  # type: ignore[attr-defined]
+    stored = object_settings(obj)
     plain = ("physics", "closeness", "smoothness", "ends", "root", "mass", "friction")
     values = {name: getattr(settings, name) for name in (*plain, "clean_up", "on_floor")}
     if settings.height is not None:

@@ -3,7 +3,6 @@
 import re
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any
 
 import bpy
 from bpy.types import ID, Object
@@ -11,6 +10,7 @@ from bpy.types import ID, Object
 from ...scene.optimize import results
 from ...scene.wiggle import has_modifiers
 from ...scene.wiggle.channels.datablocks import modifiers_of, owners_of
+from ...scene.wiggle.channels.properties import Channel
 from ...scene.wiggle.editing import adding, choosing, given, stack
 from ...scene.wiggle.live import updates
 from ...solver.errors import InputError
@@ -88,7 +88,7 @@ def _add(obj: Object, task: Wiggle, undo: ExitStack) -> list[str]:
     if task.live and task.few_keys is not None:
         raise InputError("Few keys are for applied modifiers. Leave out one or the other")
     bones = matching(task.bones, _bone_names(obj), "bone")
-    channels: dict[ID, dict[Any, None]] = {}
+    channels: dict[ID, dict[Channel, None]] = {}
     for curve in task.curves:
         for owner, fcurve in choosing.named_curves(obj, *_path_and_index(curve)):
             channels.setdefault(owner, {})[adding.channel_of(fcurve, owner)] = None

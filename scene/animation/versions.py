@@ -3,7 +3,7 @@
 Data that was never written has version 0. Data from a later release is refused, and left as it is.
 """
 
-from typing import Any
+from typing import Any, Protocol
 
 from ...solver.errors import InputError
 
@@ -21,12 +21,21 @@ def require_known(version: int, what: str) -> None:
         raise InputError(f"{what} was saved by a newer Spacetime Motion. Update the add-on")
 
 
-def require_readable(settings: Any) -> None:
+class Versioned(Protocol):
+    """A property group that records the format that it was written in."""
+
+    format_version: int
+
+    @property
+    def id_data(self) -> Any: ...
+
+
+def require_readable(settings: Versioned) -> None:
     """Refuse a property group whose `format_version` is from a later release."""
     require_known(settings.format_version, f'"{settings.id_data.name}"')
 
 
-def stamp(settings: Any) -> None:
+def stamp(settings: Versioned) -> None:
     """Record the format in a property group that is about to be written, unless it is refused."""
     require_readable(settings)
     settings.format_version = FORMAT_VERSION

@@ -7,11 +7,12 @@ range and rate, and returns the object to make active.
 
 import sys
 from types import ModuleType
-from typing import Any
 
 import bpy
+from bpy.types import Context, Object
 
 from ..animation import pose, sampling
+from ..context import scene_of, view_layer_of
 from ..discovery import modules_of
 
 
@@ -21,15 +22,16 @@ def catalogue() -> dict[str, ModuleType]:
     return {m.__name__.rpartition(".")[2].upper(): m for m in modules if hasattr(m, "build")}
 
 
-def add_example(context: Any, name: str) -> Any:
+def add_example(context: Context, name: str) -> Object:
     """Build an example, make it the only selected object, and return that."""
     if context.mode != "OBJECT":
         bpy.ops.object.mode_set(mode="OBJECT")
-    with pose.unkeyed_pose_kept(context.scene):
+    scene, objects = scene_of(context), view_layer_of(context).objects
+    with pose.unkeyed_pose_kept(scene):
         obj = catalogue()[name].build(context)
-        sampling.move_playhead(context.scene, context.scene.frame_start)
-    for other in context.view_layer.objects:
+        sampling.move_playhead(scene, scene.frame_start)
+    for other in objects:
         if other is not None:
             other.select_set(other == obj)
-    context.view_layer.objects.active = obj
+    objects.active = obj
     return obj

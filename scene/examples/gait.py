@@ -1,20 +1,20 @@
 """Keys a cycle of the mannequin from the poses of one step."""
 
 from dataclasses import replace
-from typing import Any
 
-from bpy.types import Object
+from bpy.types import Context, Object
 
+from ..context import scene_of
 from . import building
 from .human import Foot, Pose, add_human, set_pose
 
 
-def build_cycle(context: Any, step: dict[int, Pose], frames: int, length: float) -> Object:
+def build_cycle(context: Context, step: dict[int, Pose], frames: int, length: float) -> Object:
     """Add a figure that takes a left step and a right one, and ends in the pose that it began in.
 
     `step` has the poses of the left step by frame, from 0. It takes `frames` and covers `length`.
     """
-    building.set_timing(context.scene, 1, 1 + 2 * frames, fps=30)
+    building.set_timing(scene_of(context), 1, 1 + 2 * frames, fps=30)
     building.add_floor(context, (-1.0, -2 * length - 1.0), (1.0, 1.5))
     rig = add_human(context)
     for count in range(3):

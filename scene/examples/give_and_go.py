@@ -1,18 +1,20 @@
 """Two figures pass a ball, return it, and shoot."""
 
 from math import pi
-from typing import Any
 
-from bpy.types import Object
+from bpy.types import Context, Object
 
+from ..context import scene_of
+from ..selection import bone_named
+from ..settings.access import object_settings
 from . import building, planar
 
 LABEL = "Give and Go"
 END = 132
 
 
-def build(context: Any) -> Object:
-    building.set_timing(context.scene, 1, END, 24)
+def build(context: Context) -> Object:
+    building.set_timing(scene_of(context), 1, END, 24)
     building.add_floor(context, (-1, -0.6), (4.2, 0.6))
     ball = planar.add_ball(context, (0, 0, 0.69), 0.07, 0.4)
     shooter = planar.add_thrower(context, "Shooter", 0)
@@ -20,9 +22,9 @@ def build(context: Any) -> Object:
     for rig, side, holds in ((shooter, 1, ((1, 18), (72, 108))), (partner, -1, ((32, 58),))):
         # Underhand, and no idle swinging between catches.
         planar.limit(
-            rig.pose.bones["upper_arm"], *sorted((-pi / 2 - 0.9 * side, -pi / 2 + 1.6 * side))
+            bone_named(rig, "upper_arm"), *sorted((-pi / 2 - 0.9 * side, -pi / 2 + 1.6 * side))
         )
-        rig.spacetime.style_mix.kinetic = 0.3
+        object_settings(rig).style_mix.kinetic = 0.3
         for frame in (1, END):
             planar.key_angles(rig, frame, (-pi / 2, 0, 0))
         for first, last in holds:

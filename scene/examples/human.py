@@ -4,11 +4,13 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
 
 import numpy as np
+from bpy.types import Context, Object
 
 from ...solver.arrays import Floats
+from ..context import view_layer_of
+from ..selection import bone_named, pose_bones
 from ..shapes import Colour, Shape, ball, loft
 from . import building
 from .building import Bone
@@ -101,11 +103,11 @@ def _parts() -> list[tuple[str, Shape]]:
 
 
 def add_human(
-    context: Any,
+    context: Context,
     name: str = "Human",
     colour: Colour = building.WOOD,
     extra_bones: Sequence[Bone] = (),
-) -> Any:
+) -> Object:
     """Add the armature, standing at the origin with its body skinned to it."""
     bones = [*_TRUNK, *_limb_bones(".L", 1), *_limb_bones(".R", -1), *extra_bones]
     rig = building.add_armature(context, name, bones)
@@ -141,12 +143,12 @@ class Pose:
         return {"L": self.left, "R": self.right or self.left}
 
 
-def set_pose(context: Any, rig: Any, pose: Pose) -> None:
+def set_pose(context: Context, rig: Object, pose: Pose) -> None:
     """Pose the rig, with the hips wherever they put the centre of mass in its place."""
     hip = np.array(pose.centre) - (0.0, 0.1)
     for _ in range(50):
         _set_channels(rig, pose, hip)
-        context.view_layer.update()
+        view_layer_of(context).update()
         _, y, z = centre_of_mass(rig)
         miss = np.array(pose.centre) - (-y, z)
         if np.linalg.norm(miss) < 1e-4:
@@ -159,11 +161,11 @@ def set_pose(context: Any, rig: Any, pose: Pose) -> None:
         raise ValueError(f"The legs cannot reach. Bring the centre nearer the feet in {pose}")
 
 
-def centre_of_mass(rig: Any) -> Floats:
+def centre_of_mass(rig: Object) -> Floats:
     """Return the posed figure's centre of mass, in armature space."""
     moment = np.zeros(4)
     for name, rest_moment in _rest_moments():
-        bone = rig.pose.bones[name]
+        bone = bone_named(rig, name)
         moment += np.array(bone.matrix @ bone.bone.matrix_local.inverted()) @ rest_moment
     return moment[:3] / moment[3]
 
@@ -210,7 +212,7 @@ def _limb_pitches(pose: Pose, hip: Floats, side: str) -> dict[str, float]:
     }
 
 
-def _set_channels(rig: Any, pose: Pose, hip: Floats) -> None:
+def _set_channels(rig: Object, pose: Pose, hip: Floats) -> None:
     look = pose.nod - pose.lean - pose.curl
     pitches = {  # about each bone's X axis, which tips it forward
         "hips": pose.lean,
@@ -221,8 +223,8 @@ def _set_channels(rig: Any, pose: Pose, hip: Floats) -> None:
         **_limb_pitches(pose, hip, "L"),
         **_limb_pitches(pose, hip, "R"),
     }
-    bones = rig.pose.bones
-    for bone in bones:
+    bones = {bone.name: bone for bone in pose_bones(rig)}
+    for bone in bones.values():
         bone.rotation_euler = (math.radians(pitches.get(bone.name, 0.0)), 0, 0)
     bones["upper_arm.L"].rotation_euler.z = -math.radians(pose.spread)
     bones["upper_arm.R"].rotation_euler.z = math.radians(pose.spread)

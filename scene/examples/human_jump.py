@@ -1,9 +1,8 @@
 """A standing forward jump, blocked in seven poses."""
 
-from typing import Any
+from bpy.types import Context, Object
 
-from bpy.types import Object
-
+from ..context import scene_of
 from . import building
 from .human import Foot, Pose, add_human, set_pose
 
@@ -37,8 +36,8 @@ _KEYS = {
 }
 
 
-def build(context: Any) -> Object:
-    building.set_timing(context.scene, min(_KEYS), max(_KEYS), fps=30)
+def build(context: Context) -> Object:
+    building.set_timing(scene_of(context), min(_KEYS), max(_KEYS), fps=30)
     building.add_floor(context, (-1.0, -2.6), (1.0, 1.0))
     rig = add_human(context)
     for frame, pose in _KEYS.items():

@@ -1,11 +1,13 @@
 """A desk lamp that leaps, given only where it starts and ends, and when it touches the desk."""
 
 from math import cos, radians, sin
-from typing import Any
 
-from bpy.types import Object
+from bpy.types import Context, Object
 
 from .. import shapes
+from ..context import scene_of
+from ..selection import bone_named
+from ..settings.access import bone_settings, object_settings
 from . import building, planar
 from .building import Bone
 
@@ -18,8 +20,8 @@ _ARMS = {
 }
 
 
-def build(context: Any) -> Object:
-    building.set_timing(context.scene, 1, 48, 30)
+def build(context: Context) -> Object:
+    building.set_timing(scene_of(context), 1, 48, 30)
     bones = [Bone("base", (0, 0, 0.04), (0.15, 0, 0.04), across=(0, -1, 0))]
     for name, (length, _, angle, _) in _ARMS.items():
         head = bones[-1].tail if len(bones) > 1 else bones[0].head
@@ -38,12 +40,13 @@ def build(context: Any) -> Object:
     building.add_skin(context, rig, parts, planar.BLUE)
     building.add_floor(context, (-0.5, -0.4), (1.0, 0.4))
 
-    base = rig.pose.bones["base"]
+    base = bone_named(rig, "base")
     planar.make_planar(rig)
-    base.lock_location[0], base.spacetime.mass = True, 0.6
+    base.lock_location = (True, False, False)  # type: ignore[assignment]
+    bone_settings(base).mass = 0.6
     for name, (_, mass, _, bounds) in _ARMS.items():
-        rig.pose.bones[name].spacetime.mass = mass
-        planar.limit(rig.pose.bones[name], *map(radians, bounds))
+        bone_settings(bone_named(rig, name)).mass = mass
+        planar.limit(bone_named(rig, name), *map(radians, bounds))
     for frame, x in ((1, 0.0), (48, 0.5)):
         planar.key_angles(rig, frame, (0, 0, 0, 0))
         base.location.y = x
@@ -53,7 +56,7 @@ def build(context: Any) -> Object:
     planar.tag(rig, "AIRBORNE", 18, 33)
     planar.tag(rig, "CONTACT", 34, 48, "base")
     planar.tag(rig, "TIMING", 2, 47, slack=2)
-    settings = rig.spacetime
+    settings = object_settings(rig)
     settings.style, settings.ends, settings.guess_contacts = "MIX", "REST", False
     settings.style_mix.natural, settings.style_mix.effort, settings.style_mix.points = 0, 1, 0.3
     settings.style_mix.angular_covariant, settings.impact_limit = 0.1, 2.8

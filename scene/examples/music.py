@@ -1,10 +1,10 @@
 """Launchers play a short tune. Edit its score in the Text Editor and press Perform Score."""
 
-from typing import Any
-
 import bpy
-from bpy.types import Object
+from bpy.types import Context, Object
 
+from ..context import scene_of
+from ..settings.music import music_settings
 from . import building
 
 LABEL = "Music"
@@ -47,10 +47,11 @@ for (i = 0; i < len(chord); i += 1)
 """
 
 
-def build(context: Any) -> Object:
+def build(context: Context) -> Object:
     from ..music import owned, perform  # kept out of the add-on's start-up
 
-    scene, settings = context.scene, context.scene.spacetime_music
+    scene = scene_of(context)
+    settings = music_settings(scene)
     perform.clear_performance(scene)
     for name in settings.bl_rna.properties.keys()[1:]:
         settings.property_unset(name)

@@ -1,9 +1,8 @@
 """A runner with a stiff ponytail, selected for Follow-Through with Gravity and Body."""
 
 from itertools import pairwise
-from typing import Any
 
-from bpy.types import Object
+from bpy.types import Context, Object
 
 from .. import selection, shapes
 from . import building
@@ -19,7 +18,7 @@ _JOINTS = [  # behind the head, and up
 _RADII = (0.016, 0.024, 0.026, 0.024, 0.021, 0.017, 0.011)
 
 
-def build(context: Any) -> Object:
+def build(context: Context) -> Object:
     """Build the runner, and select the ponytail."""
     bones: list[building.Bone] = []
     for number, (head, tail) in enumerate(pairwise(_JOINTS), 1):

@@ -1,9 +1,8 @@
 """A run cycle, blocked in four poses a step."""
 
 from functools import partial
-from typing import Any
 
-from bpy.types import Object
+from bpy.types import Context, Object
 
 from .gait import build_cycle
 from .human import Foot, Pose
@@ -20,5 +19,5 @@ _STEP = {  # contact, down, push-off and flight
 }
 
 
-def build(context: Any) -> Object:
+def build(context: Context) -> Object:
     return build_cycle(context, _STEP, _FRAMES, _LENGTH)

@@ -1,11 +1,13 @@
 """The mannequin runs, jumps and stops, keyed on every frame as captured motion is."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
 
 import numpy as np
+from bpy.types import Context, Object
 
 from ...solver.arrays import Floats
+from ..context import scene_of
+from ..selection import pose_bones
 from . import building, human
 from .building import Bone
 
@@ -26,9 +28,9 @@ _LEAN = {8: 2, 17: 20, 30: 12, 55: 14, 63: 2, 73: 16, 80: -4, 94: 2}  # degrees
 _HEAD_TURN = {92: 0, 99: 55, 108: 55, 115: 0}
 
 
-def add_runner(context: Any, extra_bones: Sequence[Bone]) -> Any:
+def add_runner(context: Context, extra_bones: Sequence[Bone]) -> Object:
     """Add the mannequin with more bones, which are left unkeyed, and a floor. Return its rig."""
-    building.set_timing(context.scene, 1, len(_FRAMES), _RATE)
+    building.set_timing(scene_of(context), 1, len(_FRAMES), _RATE)
     building.add_floor(context, (-1.0, -9.5), (1.0, 1.0))
     rig = human.add_human(context, "Runner", extra_bones=extra_bones)
     forward = np.cumsum(_eased(_SPEED)) / _RATE
@@ -38,7 +40,7 @@ def add_runner(context: Any, extra_bones: Sequence[Bone]) -> Any:
     ankles = {side: _ankle_path(stances, hips) for side, stances in _STANCES.items()}
     stride = np.tanh(1.5 * (ankles[".L"] - ankles[".R"])[:, 0])
     elbows = 25 + 20 * _eased(_SPEED)
-    bones = rig.pose.bones
+    bones = {bone.name: bone for bone in pose_bones(rig)}
     for at, frame in enumerate(_FRAMES.tolist()):
         turns = {
             "hips": (lean[at] / 2, 6 * -stride[at], 2 * stride[at]),
@@ -54,13 +56,13 @@ def add_runner(context: Any, extra_bones: Sequence[Bone]) -> Any:
             turns[f"upper_arm{side}"] = (10 + 40 * sign * stride[at], 0, -24 * sign)
             turns[f"forearm{side}"] = (-elbows[at], 0, 0)
         for name, degrees in turns.items():
-            bones[name].rotation_euler = np.radians(degrees)
+            bones[name].rotation_euler = np.radians(degrees).tolist()
         bones["hips"].location = (0.0, hips[at, 1] - human.HIP_HEIGHT, hips[at, 0])
         building.key_pose(rig, frame, turns)
     return rig
 
 
-def _eased(keys: dict[int, Any]) -> Floats:
+def _eased(keys: Mapping[int, float]) -> Floats:
     """Return a value on each frame, which eases from key to key."""
     place = np.interp(_FRAMES, list(keys), np.arange(len(keys)))
     share = place % 1

@@ -1,9 +1,7 @@
 """A runner with a stiff skirt, selected for Follow-Through with Gravity, Body and Link Chains."""
 
-from typing import Any
-
 import numpy as np
-from bpy.types import Object
+from bpy.types import Context, Object
 
 from .. import selection
 from ..shapes import Shape
@@ -20,7 +18,7 @@ _RINGS = [  # half width, half depth and height, from the waist to the hem
 ]  # fmt: skip
 
 
-def build(context: Any) -> Object:
+def build(context: Context) -> Object:
     """Build the runner, and select the skirt."""
     around = 2 * np.pi * np.arange(_CHAINS) / _CHAINS
     joints = np.array([[(x * np.sin(a), y * np.cos(a), z) for x, y, z in _RINGS] for a in around])
@@ -41,6 +39,6 @@ def build(context: Any) -> Object:
         own = [tip - 1, tip] if bone.parent == "hips" else [tip]
         cloth.vertex_groups.new(name=bone.name).add(own, 1.0, "REPLACE")
     cloth.parent = rig
-    cloth.modifiers.new("Armature", "ARMATURE").object = rig
+    building.deform(cloth, rig)
     selection.select_bones(rig, [bone.name for bone in bones])
     return rig

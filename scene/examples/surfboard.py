@@ -1,11 +1,13 @@
 """Three ellipsoids that turn once between two equal keys, in the All Points style."""
 
 from math import pi
-from typing import Any
 
-from bpy.types import Object
+from bpy.types import Context, Object
 
 from .. import shapes
+from ..context import scene_of
+from ..selection import pose_bones
+from ..settings.access import object_settings
 from . import building, planar
 from .building import Bone
 
@@ -13,8 +15,8 @@ LABEL = "Surfboard Man"
 END = 49
 
 
-def build(context: Any) -> Object:
-    building.set_timing(context.scene, 1, END, 24)
+def build(context: Context) -> Object:
+    building.set_timing(scene_of(context), 1, END, 24)
     bones = [Bone("body", (0, 0, 1), (0, 0, 1.8), rotation_mode="QUATERNION")]
     bones += [
         Bone(f"arm.{side}", (0.3 * x, 0, 1.3), (1.1 * x, 0, 1.3), "body")
@@ -24,8 +26,8 @@ def build(context: Any) -> Object:
     arm = shapes.loft([(0.7, 0, 1.3, 0.07, 0.12)], (1, 0, 0), (0.4, 0.4))
     body = shapes.loft([(0, 0, 1, 0.32, 0.14)], (0, 0, 1), (0.9, 0.9))
     building.add_skin(context, rig, [("body", body), ("arm.L", arm), ("arm.R", arm.mirrored())])
-    for arm_bone in rig.pose.bones[1:]:
-        arm_bone.lock_rotation = (True, True, False)
+    for arm_bone in pose_bones(rig)[1:]:
+        arm_bone.lock_rotation = (True, True, False)  # type: ignore[assignment]
     for frame in (1, END):
         building.key_pose(rig, frame)
     # Faster at the keys than in between; the arms' weight evens that out.
@@ -40,6 +42,7 @@ def build(context: Any) -> Object:
             use_spin=True,
             spin=(0, 0, 1.4 * pi),
         )
-    rig.spacetime.style, rig.spacetime.physics, rig.spacetime.root = "POINTS", 0, "FIXED"
-    rig.spacetime.natural_hinges = False
+    settings = object_settings(rig)
+    settings.style, settings.physics, settings.root = "POINTS", 0, "FIXED"
+    settings.natural_hinges = False
     return rig

@@ -1,11 +1,12 @@
 """A creature that hops and turns with a stiff tail, selected for Follow-Through."""
 
 from math import radians
-from typing import Any
 
-from bpy.types import Object
+from bpy.types import Context, Object
 
 from .. import selection, shapes
+from ..context import scene_of
+from ..selection import bone_named
 from . import building
 
 LABEL = "Tail"
@@ -24,8 +25,8 @@ _KEYS = {  # location, then pitch and heading in degrees
 }
 
 
-def build(context: Any) -> Object:
-    building.set_timing(context.scene, 1, 110, fps=24)
+def build(context: Context) -> Object:
+    building.set_timing(scene_of(context), 1, 110, fps=24)
     building.add_floor(context, (-1.6, -1.8), (1.0, 1.6))
     bones = [building.Bone("Body", (0, 0, _HEIGHT), (0, 0.22, _HEIGHT))]
     parts = [("Body", shapes.ball((0, 0, _HEIGHT), 0.24))]
@@ -37,7 +38,7 @@ def build(context: Any) -> Object:
         parts.append((bones[-1].name, shapes.capsule(head, tail, 0.065 - 0.005 * number)))
     rig = building.add_armature(context, "Creature", bones)
     building.add_skin(context, rig, parts)
-    body = rig.pose.bones["Body"]
+    body = bone_named(rig, "Body")
     for frame, (*location, pitch, heading) in _KEYS.items():
         body.location, body.rotation_euler = location, (radians(pitch), 0, radians(heading))
         building.key_pose(rig, frame, ["Body"])

@@ -1,18 +1,18 @@
 """An arm, at rest before and after, that throws a ball into a basket."""
 
 from math import pi
-from typing import Any
 
-from bpy.types import Object
+from bpy.types import Context, Object
 
+from ..context import scene_of
 from . import building, planar
 
 LABEL = "Throw"
 RELEASE, IN_BASKET = 24, 46
 
 
-def build(context: Any) -> Object:
-    building.set_timing(context.scene, 1, IN_BASKET, 30)
+def build(context: Context) -> Object:
+    building.set_timing(scene_of(context), 1, IN_BASKET, 30)
     building.add_floor(context, (-1, -0.6), (3.2, 0.6))
     rig = planar.add_thrower(context, "Thrower", 0)
     hanging = (-pi / 2, 0, 0)

@@ -1,8 +1,6 @@
 """A walk cycle, blocked in four poses a step."""
 
-from typing import Any
-
-from bpy.types import Object
+from bpy.types import Context, Object
 
 from .gait import build_cycle
 from .human import Foot, Pose
@@ -19,5 +17,5 @@ _STEP = {  # contact, down, passing and up
 }
 
 
-def build(context: Any) -> Object:
+def build(context: Context) -> Object:
     return build_cycle(context, _STEP, _FRAMES, _LENGTH)

@@ -29,10 +29,12 @@ _COLOURS: dict[str, Colour] = {
 }
 
 
-def add_object(collection: Collection, name: str, mesh: Mesh, location: Any = (0, 0, 0)) -> Object:
+def add_object(
+    collection: Collection, name: str, mesh: Mesh, location: Sequence[float] | Floats = (0, 0, 0)
+) -> Object:
     """Add and return an object that is marked as the performance's."""
     obj = mark(bpy.data.objects.new(name, mesh))
-    obj.location = location
+    obj.location = tuple(location)
     collection.objects.link(obj)
     return obj
 
@@ -114,7 +116,7 @@ def _mesh(name: str, shapes: list[Shape], colour: Colour | None = None) -> Mesh:
         for shape, first in zip(shapes, firsts, strict=False)
         for face in shape.faces
     ]
-    mesh: Any = mark(bpy.data.meshes.new(name))
+    mesh = mark(bpy.data.meshes.new(name))
     mesh.from_pydata(np.concatenate([shape.vertices for shape in shapes]).tolist(), [], faces)
     mesh.shade_smooth()
     mesh.set_sharp_from_angle(angle=0.7)

@@ -1,10 +1,11 @@
 """Typed access to the settings of Optimize Motion, which Blender's own types do not know of."""
 
-from bpy.types import Action, Object, PoseBone, PropertyGroup
+from bpy.types import Action, Object, PoseBone, PropertyGroup, Scene
 
 from .detail import SpacetimeDetail, SpacetimeThinning
 from .formulas import SpacetimeFormulas
 from .optimize import SpacetimeAction, SpacetimeBone, SpacetimeObject
+from .overlay import SpacetimeOverlay
 
 # mypy: disable-error-code="attr-defined"
 
@@ -29,6 +30,10 @@ def detail_settings(obj: Object) -> SpacetimeDetail:
 
 def formula_settings(obj: Object) -> SpacetimeFormulas:
     return obj.spacetime_formulas
+
+
+def overlay_settings(scene: Scene) -> SpacetimeOverlay:
+    return scene.spacetime_overlay
 
 
 def auto_update_is_on(obj: Object) -> bool:

@@ -39,9 +39,10 @@ def _seconds(name: str, description: str, default: float, low: float, high: floa
     )
 
 
-def _go_to_note(self: Any, _context: bpy.types.Context) -> None:
+def _go_to_note(self: "MusicSettings", _context: bpy.types.Context) -> None:
     if 0 <= self.missed_index < len(self.missed):
         scene = self.id_data
+        assert isinstance(scene, bpy.types.Scene)
         scene.frame_current = round(self.missed[self.missed_index].frame * timing.stretch(scene))
 
 

@@ -1,8 +1,6 @@
 """The Auto Update sub-panel: a switch in its header."""
 
-from typing import Any
-
-from bpy.types import Object, UILayout
+from bpy.types import Context, Object, UILayout
 
 from ...operators.optimize import preload
 from ...scene.optimize import results
@@ -15,12 +13,12 @@ class SPACETIME_PT_optimize_auto_update(SubPanel):
     bl_label = ""
     bl_order = 9
 
-    def draw_header(self, context: Any) -> None:
+    def draw_header(self, context: Context) -> None:
         preload.start()
         layout = layout_of(self)
         layout.prop(subject(context).spacetime_auto_update, "enabled")
 
-    def fill(self, layout: UILayout, context: Any, obj: Object) -> None:
+    def fill(self, layout: UILayout, context: Context, obj: Object) -> None:
         if results.source_and_result(obj)[1] is None:
             text.hint(layout, context, "Optimize once. The motion then follows your keys.")
         else:

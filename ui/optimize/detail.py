@@ -1,8 +1,6 @@
 """The Detail sub-panel: how many keys a result gets, and what it is solved in."""
 
-from typing import Any
-
-from bpy.types import Object, UILayout
+from bpy.types import Context, Object, UILayout
 
 from ...scene.optimize import results
 from ...scene.settings.access import (
@@ -17,7 +15,7 @@ class SPACETIME_PT_optimize_detail(SubPanel):
     bl_label = "Detail"
     bl_order = 8
 
-    def fill(self, layout: UILayout, context: Any, obj: Object) -> None:
+    def fill(self, layout: UILayout, context: Context, obj: Object) -> None:
         settings = detail_settings(obj)
         switches(layout, settings, "few_keys")
         row = layout.row()

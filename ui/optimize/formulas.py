@@ -36,11 +36,11 @@ class SPACETIME_UL_formulas(bpy.types.UIList):
         self,
         _context: Context | None,
         layout: UILayout,
-        _data: Any,
+        _data: object,
         stored: SpacetimeFormula,
-        _icon: Any,
-        _of: Any,
-        _name: Any,
+        _icon: object,
+        _of: object,
+        _name: object,
     ) -> None:
         used = stored.enabled and _applies(stored)
         row = layout.row(align=True)
@@ -61,7 +61,7 @@ class SPACETIME_PT_optimize_formulas(SubPanel):
     bl_label = "Formulas"
     bl_order = 7
 
-    def fill(self, layout: UILayout, context: Any, obj: Object) -> None:
+    def fill(self, layout: UILayout, context: Context, obj: Object) -> None:
         settings = formula_settings(obj)
         if not settings.formulas:
             text.hint(layout, context, 'Type a rule for the motion, such as z("hand.L") >= 1.2')
@@ -82,7 +82,9 @@ class SPACETIME_PT_optimize_formulas(SubPanel):
             words.label(text=line, translate=False)
 
 
-def _draw_formula(layout: UILayout, context: Any, obj: Object, stored: SpacetimeFormula) -> None:
+def _draw_formula(
+    layout: UILayout, context: Context, obj: Object, stored: SpacetimeFormula
+) -> None:
     fault = formulas_stored.fault(obj, stored)
     row = layout.row()
     row.alert = isinstance(fault, FormulaError)

@@ -1,11 +1,10 @@
 """The Optimize Motion panel: the button, and the few controls that most shots need."""
 
-from typing import Any
-
 import bpy
 from bpy.types import Context, Object, UILayout
 
 from ...operators.optimize import modal
+from ...scene.context import scene_of
 from ...scene.optimize import results
 from ...scene.optimize.requirements import editable_playback
 from ...scene.settings.access import (
@@ -37,7 +36,7 @@ class SPACETIME_PT_optimize(SidebarPanel):
         layout.emboss = "PULLDOWN_MENU"
         layout.menu("SPACETIME_MT_examples", text="Examples")
 
-    def draw(self, context: Any) -> None:
+    def draw(self, context: Context) -> None:
         layout = layout_of(self)
         obj, progress = subject(context), modal.progress()
         obstacle = _obstacle(context, obj) if progress is None else ""
@@ -63,14 +62,14 @@ class SPACETIME_PT_optimize(SidebarPanel):
             _draw_keys(layout)
 
 
-def _obstacle(context: Any, obj: Object) -> str:
+def _obstacle(context: Context, obj: Object) -> str:
     """Return why the button cannot work now, or an empty string."""
     if obj is None:
         return "Select an armature or an object with keyed poses, or try an example"
     if obj.animation_data is None:
         return f'Key two or more poses of "{obj.name}", or try an example'
     try:
-        editable_playback(context.scene, obj)
+        editable_playback(scene_of(context), obj)
     except InputError as error:
         return str(error)
     return ""

@@ -2,11 +2,11 @@
 
 import math
 from dataclasses import replace
-from typing import Any
 
 from bpy.types import Context, Object, UILayout
 
 from ...scene.animation import timing
+from ...scene.context import scene_of
 from ...scene.optimize.reports import RunReport, current_report
 from ...scene.settings.access import (
     object_settings,
@@ -33,14 +33,14 @@ class SPACETIME_PT_optimize_report(SubPanel):
     bl_order = 0
 
     @classmethod
-    def poll(cls, context: Any) -> bool:
+    def poll(cls, context: Context) -> bool:
         return current_report(subject(context)) is not None
 
     def draw_header_preset(self, _context: Context | None) -> None:
         layout = layout_of(self)
         layout.operator("spacetime.clear_report", text="", icon="X", emboss=False)
 
-    def fill(self, layout: UILayout, context: Any, obj: Object) -> None:
+    def fill(self, layout: UILayout, context: Context, obj: Object) -> None:
         report = current_report(obj)
         if report is None:
             return
@@ -66,7 +66,7 @@ class SPACETIME_PT_optimize_report(SubPanel):
 
 def grouped(findings: list[Finding]) -> list[list[Finding]]:
     """Group the findings of one fault in several bones, and put first what a button can mend."""
-    groups: dict[tuple[Any, ...], list[Finding]] = {}
+    groups: dict[tuple[object, ...], list[Finding]] = {}
     for own in findings:
         groups.setdefault((own.kind, own.first_frame, own.last_frame, own.fix), []).append(own)
     return sorted(groups.values(), key=lambda group: group[0].kind not in REMEDIES)
@@ -79,11 +79,11 @@ def _verdict(report: RunReport, count: int) -> str:
     return f"{done}: {count or 'no'} problem{'s' * (count != 1)}"
 
 
-def _draw_finding(layout: UILayout, context: Any, group: list[Finding]) -> None:
+def _draw_finding(layout: UILayout, context: Context, group: list[Finding]) -> None:
     box, finding = layout.box().column(), group[0]
     first, last = finding.first_frame, finding.last_frame
     label = f"Frame{'s' * (first != last)} {text.frame_span(first, last)}"
-    inside = first - 0.5 <= timing.current_frame(context.scene) <= last + 0.5
+    inside = first - 0.5 <= timing.current_frame(scene_of(context)) <= last + 0.5
     button(box, "spacetime.go_to_frame", {"frame": (first + last) / 2}, text=label, depress=inside)
     problems = "\n".join(dict.fromkeys(text.sentence(own.problem) for own in group))
     text.paragraph(box, context, problems, inset=text.BOX)
@@ -94,7 +94,7 @@ def _draw_finding(layout: UILayout, context: Any, group: list[Finding]) -> None:
         box.operator(operator, icon=icon)
 
 
-def _draw_repairs(layout: UILayout, context: Any, repairs: list[Finding]) -> None:
+def _draw_repairs(layout: UILayout, context: Context, repairs: list[Finding]) -> None:
     header, body = layout.panel("spacetime_repairs", default_closed=True)
     header.label(text=f"{len(repairs)} Cleaned Up")
     if body:
@@ -103,7 +103,7 @@ def _draw_repairs(layout: UILayout, context: Any, repairs: list[Finding]) -> Non
 
 
 def _draw_figures(
-    layout: UILayout, context: Any, settings: SpacetimeObject, report: RunReport
+    layout: UILayout, context: Context, settings: SpacetimeObject, report: RunReport
 ) -> None:
     if report.mass:
         _figure(layout, "Mass", f"{text.rounded(report.mass)} kg")

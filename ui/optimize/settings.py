@@ -1,8 +1,6 @@
 """The closed sub-panels: settings that most shots leave alone."""
 
-from typing import Any
-
-from bpy.types import Object, UILayout, bpy_struct
+from bpy.types import Context, Object, UILayout, bpy_struct
 
 from ...scene.selection import active_bone
 from ...scene.settings.access import (
@@ -18,7 +16,7 @@ class SPACETIME_PT_optimize_style(SubPanel):
     bl_label = "Style"
     bl_order = 3
 
-    def fill(self, layout: UILayout, context: Any, obj: Object) -> None:
+    def fill(self, layout: UILayout, context: Context, obj: Object) -> None:
         settings = object_settings(obj)
         layout.prop(settings, "style", text="")
         if settings.style == "MIX":
@@ -32,7 +30,7 @@ class SPACETIME_PT_optimize_range(SubPanel):
     bl_label = "Range"
     bl_order = 4
 
-    def fill(self, layout: UILayout, context: Any, obj: Object) -> None:
+    def fill(self, layout: UILayout, context: Context, obj: Object) -> None:
         settings = object_settings(obj)
         layout.prop(settings, "range", text="Frames")
         if settings.range == "CUSTOM":
@@ -50,7 +48,7 @@ class SPACETIME_PT_optimize_body(SubPanel):
     bl_label = "Body and Contacts"
     bl_order = 5
 
-    def fill(self, layout: UILayout, context: Any, obj: Object) -> None:
+    def fill(self, layout: UILayout, context: Context, obj: Object) -> None:
         settings = object_settings(obj)
         layout.prop(settings, "root")
         column = layout.column()
@@ -73,10 +71,10 @@ class SPACETIME_PT_optimize_bone(SubPanel):
     bl_order = 6
 
     @classmethod
-    def poll(cls, context: Any) -> bool:
+    def poll(cls, context: Context) -> bool:
         return super().poll(context) and subject(context).pose is not None
 
-    def fill(self, layout: UILayout, context: Any, obj: Object) -> None:
+    def fill(self, layout: UILayout, context: Context, obj: Object) -> None:
         bone = active_bone(obj)
         if bone is None:
             text.hint(layout, context, "Click a bone in Pose Mode to set its mass and muscle.")

@@ -6,6 +6,7 @@ from typing import Any
 import bpy
 from bpy.types import Context, Object, UILayout, bpy_struct
 
+from ...scene.context import scene_of
 from ...scene.optimize import results, tags
 from ...scene.settings.access import (
     object_settings,
@@ -80,8 +81,8 @@ def _applies(tag: SpacetimeTag) -> bool:
     return tag.action in (None, results.source_and_result(owner_of(tag))[0])
 
 
-def _fault(context: Any, tag: SpacetimeTag) -> str:
-    return tags.fault(owner_of(tag), tag, context.scene)
+def _fault(context: Context, tag: SpacetimeTag) -> str:
+    return tags.fault(owner_of(tag), tag, scene_of(context))
 
 
 def _title(tag: SpacetimeTag) -> str:
@@ -91,13 +92,13 @@ def _title(tag: SpacetimeTag) -> str:
 class SPACETIME_UL_tags(bpy.types.UIList):
     def draw_item(  # type: ignore[override]
         self,
-        context: Any,
+        context: Context,
         layout: UILayout,
-        _data: Any,
+        _data: object,
         tag: SpacetimeTag,
-        _icon: Any,
+        _icon: object,
         _owner: bpy_struct,
-        _name: Any,
+        _name: object,
     ) -> None:  # type: ignore[override]
         used = tag.enabled and _applies(tag)
         broken = used and bool(_fault(context, tag))
@@ -138,7 +139,7 @@ class SPACETIME_PT_optimize_tags(SubPanel):
     bl_label = "Tags"
     bl_order = 2
 
-    def fill(self, layout: UILayout, context: Any, obj: Object) -> None:
+    def fill(self, layout: UILayout, context: Context, obj: Object) -> None:
         settings = object_settings(obj)
         if settings.tags:
             row = layout.row()
@@ -158,7 +159,7 @@ class SPACETIME_PT_optimize_tags(SubPanel):
             _draw_tag(layout.column(), context, obj, settings.tags[settings.active_tag])
 
 
-def _draw_tag(layout: UILayout, context: Any, obj: Object, tag: SpacetimeTag) -> None:
+def _draw_tag(layout: UILayout, context: Context, obj: Object, tag: SpacetimeTag) -> None:
     if not _applies(tag):
         text.hint(layout, context, f'This tag is for the action "{tag.action.name}".')
     elif fault := _fault(context, tag):

@@ -1,10 +1,10 @@
 """Along the foot of an animation editor: support, flight and leftover force, and their legend."""
 
-from typing import Any
-
 import blf
 import numpy as np
+from bpy.types import Context, SpaceDopeSheetEditor, SpaceGraphEditor
 
+from ...scene.context import region_of, scene_of
 from ...scene.optimize.reports import Samples
 from ...solver.arrays import Floats
 from . import canvas
@@ -15,16 +15,17 @@ _SCROLLBAR, _MARKERS, _RULER = 14, 42, 23
 _BAND, _LEAST_BAR, _TALLEST_BAR, _LEGEND = 6, 3, 12, 16
 
 
-def draw_bands(context: Any, samples: Samples, leftover: Floats, scale: float) -> None:
-    region = context.region
-    marked = context.space_data.show_markers and len(context.scene.timeline_markers) > 0
+def draw_bands(context: Context, samples: Samples, leftover: Floats, scale: float) -> None:
+    region, editor = region_of(context), context.space_data
+    assert isinstance(editor, SpaceDopeSheetEditor | SpaceGraphEditor)
+    marked = editor.show_markers and len(scene_of(context).timeline_markers) > 0
     highest = region.height - scale * (_RULER + _BAND + _LEAST_BAR)
     bottom = max(min(scale * (_MARKERS if marked else _SCROLLBAR), highest), 0)
     top = bottom + scale * _BAND
 
     frames = samples.frames
     edges = np.r_[frames[0], (frames[:-1] + frames[1:]) / 2, frames[-1]]
-    first, last = (region.view2d.region_to_view(x, 0)[0] for x in (0, region.width))
+    first, last = (np.array(region.view2d.region_to_view(x, 0))[0] for x in (0, region.width))
     if last <= first:
         return
     edges = np.clip((edges - first) / (last - first), 0, 1) * region.width
@@ -53,7 +54,9 @@ def draw_bands(context: Any, samples: Samples, leftover: Floats, scale: float) -
         _draw_legend(used, widths, start, above, scale)
 
 
-def _draw_legend(entries: list[Any], widths: list[float], x: float, y: float, scale: float) -> None:
+def _draw_legend(
+    entries: list[tuple[str, canvas.Colour]], widths: list[float], x: float, y: float, scale: float
+) -> None:
     starts = x + 6 * scale + np.cumsum([0, *widths[:-1]])
     canvas.rectangles(x, x + sum(widths) + 2 * scale, y, y + _LEGEND * scale, canvas.DARK)
     colours = [colour for _, colour in entries]

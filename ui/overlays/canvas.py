@@ -3,11 +3,14 @@
 Dots are drawn as triangles, because sized points need a different shader on each graphics API.
 """
 
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ...solver.arrays import Floats
+from ...solver.arrays import Floats, Mask
+
+Colour = tuple[float, float, float, float]
 
 SUPPORT = (0.36, 0.78, 0.42, 1.0)
 FLIGHT = (0.33, 0.66, 1.0, 1.0)
@@ -18,21 +21,23 @@ LIGHT = (0.95, 0.95, 0.95, 1.0)
 DARK = (0.05, 0.05, 0.05, 0.75)
 
 
-def phase_colours(flying: Any) -> Floats:
+def phase_colours(flying: Mask) -> Floats:
     return np.where(flying[:, None], FLIGHT, SUPPORT)
 
 
-def lines(ends: Floats, colours: Any, width: float) -> None:
+def lines(ends: Floats, colours: ArrayLike, width: float) -> None:
     """Draw lines between `ends`, (N, 2, 2), in one colour or in one each."""
     _draw("POLYLINE_SMOOTH_COLOR", "LINES", ends, colours, width)
 
 
-def triangles(corners: Floats, colours: Any) -> None:
+def triangles(corners: Floats, colours: ArrayLike) -> None:
     """Draw N shapes, each of one colour, from the corners of their triangles, (N, 3 × any, 2)."""
     _draw("SMOOTH_COLOR", "TRIS", corners, colours)
 
 
-def rectangles(left: Any, right: Any, bottom: Any, top: Any, colours: Any) -> None:
+def rectangles(
+    left: ArrayLike, right: ArrayLike, bottom: ArrayLike, top: ArrayLike, colours: ArrayLike
+) -> None:
     sides = np.stack(np.broadcast_arrays(left, right, bottom, top), axis=-1).reshape(-1, 4)
     triangles(sides[:, [[0, 2], [1, 2], [1, 3], [0, 2], [1, 3], [0, 3]]], colours)
 
@@ -48,11 +53,13 @@ def wedges(sides: int) -> Floats:
     return np.pad(circle(sides), ((0, 0), (1, 0), (0, 0)))
 
 
-def dots(centres: Floats, radius: float, colours: Any) -> None:
+def dots(centres: Floats, radius: float, colours: ArrayLike) -> None:
     triangles(centres[:, None] + radius * wedges(10).reshape(-1, 2), colours)
 
 
-def _draw(name: str, kind: Any, shapes: Floats, colours: Any, width: float = 0) -> None:
+def _draw(
+    name: str, kind: Literal["LINES", "TRIS"], shapes: Floats, colours: ArrayLike, width: float = 0
+) -> None:
     """Draw the shapes, but for those with a corner that is not a number."""
     import gpu
     from gpu_extras.batch import batch_for_shader

@@ -7,8 +7,9 @@ import numpy as np
 
 from ...scene.wiggle.channels.datablocks import registry
 from ...scene.wiggle.editing import traces
+from ...solver.arrays import Floats
 
-_handles: list[Any] = []
+_handles: list[object] = []
 _RING = np.exp(2j * np.pi * np.arange(17) / 16).view(float).reshape(-1, 2)
 
 
@@ -26,10 +27,10 @@ def _draw() -> None:
     scale = context.preferences.system.ui_scale
     shader: Any = gpu.shader.from_builtin("POLYLINE_UNIFORM_COLOR")
 
-    def pixels(points: Any) -> Any:
+    def pixels(points: Floats) -> Floats:
         return (points - low) / (high - low) * size
 
-    def line(points: Any, colour: Any, width: float) -> None:
+    def line(points: Floats, colour: tuple[float, ...], width: float) -> None:
         shader.bind()
         shader.uniform_float("viewportSize", gpu.state.viewport_get()[2:])
         shader.uniform_float("lineWidth", width * scale)

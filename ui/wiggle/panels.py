@@ -1,14 +1,14 @@
 """The wiggle panels and menu entries."""
 
-from typing import Any
-
 import bpy
+from bpy.types import Context
 
+from ...scene.context import view_layer_of, window_manager_of
 from ...scene.settings.wiggle import STACK
 from ...scene.wiggle.channels.datablocks import owners_of
 from ...scene.wiggle.editing import choosing
 from .. import text
-from ..base import SidebarPanel
+from ..base import SidebarPanel, button, editor_mode, layout_of
 from .modifier import draw_modifier
 
 
@@ -16,14 +16,14 @@ class SPACETIME_PT_wiggle(SidebarPanel):
     bl_label = "Wiggle"
     bl_order = 20
 
-    def draw(self, context: Any) -> None:
-        layout: Any = self.layout
+    def draw(self, context: Context) -> None:
+        layout = layout_of(self)
         column = layout.column(align=True)
         column.operator("spacetime.follow_through", icon="BONE_DATA")
         column.operator("spacetime.add_wiggle", text="Wiggle Curves", icon="FORCE_HARMONIC")
         column.operator("spacetime.overlap", icon="MOD_WAVE")
         column.operator("spacetime.learn_oscillation", icon="MOD_SOFT")
-        obj = context.view_layer.objects.active
+        obj = view_layer_of(context).objects.active
         for owner in owners_of(obj) if obj else ():
             if owner != obj:
                 layout.label(
@@ -49,19 +49,20 @@ class SPACETIME_PT_wiggle_curve(SidebarPanel):
     bl_label = "Wiggle"
 
     @classmethod
-    def poll(cls, context: Any) -> bool:
-        return context.space_data.mode == "FCURVES"
+    def poll(cls, context: Context) -> bool:
+        return editor_mode(context) == "FCURVES"
 
-    def draw(self, context: Any) -> None:
-        layout: Any = self.layout
+    def draw(self, context: Context) -> None:
+        layout = layout_of(self)
         row = layout.row(align=True)
         row.operator("spacetime.add_wiggle", icon="FORCE_HARMONIC")
         row.operator("spacetime.overlap", icon="MOD_WAVE")
-        manager = context.window_manager
+        manager, editor = window_manager_of(context), context.space_data
+        assert isinstance(editor, bpy.types.SpaceGraphEditor)
         row = layout.row(align=True)
         row.prop(manager, "spacetime_wiggle_overlay", toggle=True)
         row.prop(manager, "spacetime_wiggle_together", toggle=True, text="Edit Selected")
-        if manager.spacetime_wiggle_overlay and context.space_data.use_normalization:
+        if manager.path_resolve("spacetime_wiggle_overlay") and editor.use_normalization:
             text.hint(layout, context, "Turn Normalize off to see the result")
         active = context.active_editable_fcurve
         modifiers = choosing.modifiers_on(choosing.with_owners(context, [active] if active else []))
@@ -76,27 +77,29 @@ class SPACETIME_PT_wiggle_curve(SidebarPanel):
 class SPACETIME_MT_wiggle(bpy.types.Menu):
     bl_label = "Wiggle"
 
-    def draw(self, _context: Any) -> None:
-        layout: Any = self.layout
+    def draw(self, _context: Context | None) -> None:
+        layout = layout_of(self)
         layout.operator("spacetime.add_wiggle", icon="FORCE_HARMONIC")
         layout.operator("spacetime.overlap", icon="MOD_WAVE")
         layout.separator()
-        layout.operator("spacetime.wiggle_keys", text="Pin Keys", icon="PINNED").pinned = True
-        layout.operator("spacetime.wiggle_keys", text="Free Keys", icon="UNPINNED").pinned = False
+        button(layout, "spacetime.wiggle_keys", {"pinned": True}, text="Pin Keys", icon="PINNED")
+        button(
+            layout, "spacetime.wiggle_keys", {"pinned": False}, text="Free Keys", icon="UNPINNED"
+        )
         layout.menu("SPACETIME_MT_wiggle_presets", text="Preset")
         layout.separator()
         for name in ("wiggle_mute", "wiggle_remove", "apply"):
             layout.operator(f"spacetime.{name}")
 
 
-def _curve_menu(menu: Any, _context: Any) -> None:
-    menu.layout.separator()
-    menu.layout.menu("SPACETIME_MT_wiggle", icon="FORCE_HARMONIC")
+def _curve_menu(menu: bpy.types.Menu, _context: Context) -> None:
+    layout_of(menu).separator()
+    layout_of(menu).menu("SPACETIME_MT_wiggle", icon="FORCE_HARMONIC")
 
 
-def _pose_menu(menu: Any, _context: Any) -> None:
-    menu.layout.separator()
-    menu.layout.operator("spacetime.follow_through", icon="BONE_DATA")
+def _pose_menu(menu: bpy.types.Menu, _context: Context) -> None:
+    layout_of(menu).separator()
+    layout_of(menu).operator("spacetime.follow_through", icon="BONE_DATA")
 
 
 _ENTRIES = (

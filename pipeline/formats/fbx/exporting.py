@@ -11,7 +11,7 @@ from ....scene.animation import actions, timing
 from ....solver import rotations
 from ...options import FileOptions
 from ...shot import Shot
-from ...takes import set_range, stash, whole_frames
+from ...takes import Take, set_range, stash, whole_frames
 from .. import exporting, importing
 from .document import AXES, Document, name_of, set_property, times_of
 from .records import Record, read_records
@@ -58,7 +58,7 @@ def _export_takes(shot: Shot, path: Path, found: exporting.Animations) -> dict[s
     carrier = next(obj for obj in [*owners, *shot.objects] if isinstance(obj, Object))
     names = {f"~{index}~": name for index, name in enumerate(found)}
     cues = []
-    playing: list[Any] = []
+    playing: list[list[Take]] = []
     for mark, takes in zip(names, found.values(), strict=True):
         first, last = whole_frames(takes)
         action, slot = actions.new_action(mark, carrier)
