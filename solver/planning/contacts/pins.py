@@ -52,7 +52,7 @@ def pin_path(track: Track, point: int, anchors: Ints, samples: Ints) -> Floats:
 
 
 def _paces(places: Floats, times: Floats) -> Floats:
-    """Return how much of each interval's velocity the one before and the one after share, (2, n)."""
+    """Return the share of each interval's velocity that the last and the next have, (2, n)."""
     velocity = np.diff(places, axis=0) / np.diff(times)[:, None]
     padded = np.pad(velocity, ((1, 1), (0, 0)))
     along = np.sum(np.array([padded[:-2], padded[2:]]) * velocity, axis=-1)
