@@ -26,6 +26,7 @@ from spacetime_motion.solver.planning import solving
 from spacetime_motion.solver.planning.clip import Clip, Options
 from spacetime_motion.solver.planning.costs import recipe
 from spacetime_motion.solver.planning.plan import Plan
+from spacetime_motion.solver.spacetime.pauses import finished
 from spacetime_motion.solver.spacetime.problem import Problem
 
 TOLERANCE = 1e-3  # each is stopped once its cost is within this share of the solver's last
@@ -59,7 +60,7 @@ def ours(clip: Clip, options: Options) -> tuple[Plan, float, float, float, int]:
 
 
 def against_ipopt(name: str, rig: Any) -> tuple[list[str], Problem]:
-    reading = job.run(job.Job(bpy.context, rig).read_source())
+    reading = finished(job.Job(bpy.context, rig).read_source())
     tries = [ours(reading.clip, reading.options) for _ in range(5)]
     plan, target, planning, seconds, count = min(tries, key=lambda found: found[3])
     problem = recipe.make_problem(plan)

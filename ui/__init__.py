@@ -1,1 +1,1 @@
-"""Panels, menus and overlays. Nothing is computed here."""
+"""Panels, menus and overlays, which draw what `scene` gives them."""

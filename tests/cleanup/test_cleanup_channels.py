@@ -6,6 +6,7 @@ from scipy.spatial.transform import Rotation
 from spacetime_motion.solver.cleanup import mending, noise
 from spacetime_motion.solver.cleanup.channel import Channel
 from spacetime_motion.solver.cleanup.smoothing import smoothed, stiffness_for
+from spacetime_motion.solver.spacetime.pauses import finished
 
 JOINTS = 8
 
@@ -43,12 +44,7 @@ def mend(joints, rate=30):
         own if isinstance(own, Channel) else channel_of(own, f"joint {index}")
         for index, own in enumerate(joints)
     ]
-    steps = mending.mend(channels, np.arange(len(channels[0].values)) + 1.0, rate)
-    while True:
-        try:
-            next(steps)
-        except StopIteration as finished:
-            return finished.value
+    return finished(mending.mend(channels, np.arange(len(channels[0].values)) + 1.0, rate))
 
 
 def errors(channels, truth):

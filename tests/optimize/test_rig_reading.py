@@ -6,12 +6,13 @@ import pytest
 import watching as w
 from spacetime_motion.scene import shapes
 from spacetime_motion.scene.examples.building import Bone, add_armature, add_mesh, add_skin
-from spacetime_motion.scene.optimize.job import Job, run
+from spacetime_motion.scene.optimize.job import Job
+from spacetime_motion.solver.spacetime.pauses import finished
 from test_control_rigs import with_ik_legs
 
 
 def read(obj):
-    return run(Job(bpy.context, obj).read_source())
+    return finished(Job(bpy.context, obj).read_source())
 
 
 def key_place(bone, places):

@@ -29,15 +29,6 @@ def solve(problem, stopping=None):
     return deque(newton.iterate(problem, stopping), maxlen=1).pop()
 
 
-def result_of(work):
-    """Run work that pauses to its end."""
-    while True:
-        try:
-            next(work)
-        except StopIteration as finished:
-            return finished.value
-
-
 def reduce_all(system, moving=None):
     for run in system.runs():
         system.reduce(run, moving)

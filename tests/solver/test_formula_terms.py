@@ -8,7 +8,6 @@ from figures import (
     dense_jacobian,
     random_state,
     reduce_all,
-    result_of,
     solve,
 )
 from scipy.optimize import minimize
@@ -20,6 +19,7 @@ from spacetime_motion.solver.spacetime import newton
 from spacetime_motion.solver.spacetime.linear.unknowns import SampleUnknowns
 from spacetime_motion.solver.spacetime.model import Model, Units
 from spacetime_motion.solver.spacetime.motion import Motion
+from spacetime_motion.solver.spacetime.pauses import finished
 from spacetime_motion.solver.spacetime.penalties import Squared
 from spacetime_motion.solver.spacetime.problem import Problem
 from spacetime_motion.solver.spacetime.skeleton import Coordinate, Kind, Skeleton
@@ -69,7 +69,7 @@ def test_a_rate_of_torque_gives_the_step_of_the_dense_equations(end):
     system.wrench_curvature += np.eye(system.wrench_gradient.shape[1])
     reduce_all(system)
     unknowns = SampleUnknowns(state.model.timeline, np.zeros_like(system.torque_gradient, bool))
-    pose_step = result_of(system.pose_step(unknowns, np.full(system.gradient.shape[1], 1e4)))
+    pose_step = finished(system.pose_step(unknowns, np.full(system.gradient.shape[1], 1e4)))
 
     index = np.r_[unknowns.index.ravel(), unknowns.count + np.arange(state.wrenches.size)]
     spread = np.eye(index.max() + 1)[index]

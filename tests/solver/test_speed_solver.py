@@ -2,12 +2,13 @@
 
 import numpy as np
 import pytest
-from figures import SAMPLES, random_state, reduce_all, result_of
+from figures import SAMPLES, random_state, reduce_all
 from scipy.spatial.transform import Rotation
 from spacetime_motion.solver import rotations
 from spacetime_motion.solver.spacetime.linear import block_cholesky, normal_equations
 from spacetime_motion.solver.spacetime.linear.normal_equations import NormalEquations
 from spacetime_motion.solver.spacetime.linear.unknowns import SampleUnknowns
+from spacetime_motion.solver.spacetime.pauses import finished
 from spacetime_motion.solver.spacetime.timeline import End
 from test_terms import make_terms
 
@@ -22,7 +23,7 @@ def reduced(state, spent=None, moving=None):
 
 
 def steps_of(system, unknowns):
-    poses = result_of(unknowns.step(system, np.ones(system.gradient.shape[1])))
+    poses = finished(unknowns.step(system, np.ones(system.gradient.shape[1])))
     return np.r_[poses.ravel(), system.wrench_step(poses).ravel(), system.expected_gain(poses)]
 
 

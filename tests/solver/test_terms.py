@@ -8,11 +8,11 @@ from figures import (
     dense_blocks,
     random_state,
     reduce_all,
-    result_of,
 )
 from spacetime_motion.solver import rotations
 from spacetime_motion.solver.spacetime.linear.normal_equations import NormalEquations
 from spacetime_motion.solver.spacetime.linear.unknowns import SampleUnknowns
+from spacetime_motion.solver.spacetime.pauses import finished
 from spacetime_motion.solver.spacetime.penalties import Equality, Inequality, Squared
 from spacetime_motion.solver.spacetime.terms import (
     all_points,
@@ -122,7 +122,7 @@ def test_band_solve_matches_a_dense_one(end):
     reduce_all(system)
     fixed = rng.random((SAMPLES, system.gradient.shape[1])) < 0.3
     unknowns = SampleUnknowns(state.model.timeline, fixed)
-    step = result_of(unknowns.step(system, np.ones(system.gradient.shape[1])))
+    step = finished(unknowns.step(system, np.ones(system.gradient.shape[1])))
 
     spread = (unknowns.index.reshape(-1, 1) == np.arange(unknowns.count)) * 1.0
     hessian = spread.T @ (dense_blocks(system) + np.eye(len(spread))) @ spread
