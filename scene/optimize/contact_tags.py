@@ -9,18 +9,17 @@ from ...solver.errors import InputError
 from ...solver.planning.clip import runs_of
 from ...solver.planning.plan import make_plan
 from ...solver.planning.tags import Contact
+from ...solver.spacetime.pauses import finished
 from ..animation import versions
-from ..settings.access import (
-    object_settings,
-)
+from ..settings.access import object_settings
 from . import tags
-from .job import Job, run
+from .job import Job
 
 
 def detect_contacts(context: Context, obj: Object) -> int:
     """Add a tag for each stance that has none, turn guessing off, and return how many."""
     settings = object_settings(obj)
-    reading = run(Job(context, obj).read_source())
+    reading = finished(Job(context, obj).read_source())
     plan = make_plan(reading.clip, replace(reading.options, guess_contacts=True))
     clip, figure = plan.clip, reading.rig.figure
     tagged = np.zeros_like(clip.keyed_bodies)

@@ -25,14 +25,11 @@ from wiggle_scenes import (
     poses,
     strand,
     tips,
+    update,
 )
 
 pytestmark = pytest.mark.usefixtures("scene")
 FRAMES = np.arange(1, 61)
-
-
-def update():
-    bpy.context.view_layer.update()
 
 
 def swinging(**settings):

@@ -19,14 +19,11 @@ from wiggle_scenes import (
     poses,
     ringing,
     state,
+    update,
 )
 
 pytestmark = pytest.mark.usefixtures("scene")
 FRAMES = np.arange(1, 41)
-
-
-def update():
-    bpy.context.view_layer.update()
 
 
 def test_dragging_a_key_or_a_slider_shows_in_the_same_update(scene):

@@ -168,3 +168,7 @@ def box_distance(points, low, high):
 
 def gap(one, other):
     return float(np.linalg.norm(one - other, axis=-1).max())
+
+
+def update():
+    bpy.context.view_layer.update()
