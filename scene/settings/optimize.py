@@ -245,7 +245,7 @@ class SpacetimeBone(bpy.types.PropertyGroup):
     )
     strength: FloatProperty(
         name="Strength",
-        description="A weaker joint spares itself and hangs more",
+        description="Lower it to make the joint work less, so that the limb hangs and trails more",
         default=1,
         min=1e-3,
         max=1e3,
