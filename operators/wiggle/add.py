@@ -6,10 +6,11 @@ from typing import Any
 
 import bpy
 from bpy.props import BoolProperty, EnumProperty, FloatProperty, IntProperty, StringProperty
-from bpy.types import Object, Scene
+from bpy.types import Context, Event, Object, Scene
 
 from ...scene import selection
 from ...scene.animation import timing
+from ...scene.context import scene_of, view_layer_of, window_manager_of
 from ...scene.settings.wiggle import RADIUS, TOLERANCE, WiggleModifier
 from ...scene.wiggle.channels.datablocks import modifiers_of, owners_of, stack_of
 from ...scene.wiggle.channels.properties import Channel
@@ -49,14 +50,14 @@ def _names_of(blocks: str) -> Callable[..., list[str]]:
     return lambda _operator, _context, _text: getattr(bpy.data, blocks).keys()
 
 
-def _given(operator: Any, *names: str) -> dict[str, Any]:
+def _given(operator: bpy.types.Operator, *names: str) -> dict[str, Any]:
     """Return the spring, and those of the other settings, that the caller gave."""
     is_set = operator.properties.is_property_set
     names = ("frequency", "damping", *names)
     return given.checked({name: getattr(operator, name) for name in names if is_set(name)})
 
 
-def _selected_bones(obj: Object) -> list[Any]:
+def _selected_bones(obj: Object) -> list[bpy.types.PoseBone]:
     """Return the selected pose bones, and refuse an object that has none."""
     if obj.type != "ARMATURE" or obj.mode == "EDIT":
         raise InputError("Select bones of an armature in Pose Mode first")
@@ -66,9 +67,9 @@ def _selected_bones(obj: Object) -> list[Any]:
     return bones
 
 
-def _selected_channels(context: Any) -> dict[Any, list[Channel]]:
+def _selected_channels(context: Context) -> dict[bpy.types.ID, list[Channel]]:
     """Return the selected channels by owner. Curves that cannot wiggle are passed over."""
-    found: dict[Any, list[Channel]] = {}
+    found: dict[bpy.types.ID, list[Channel]] = {}
     refusal = InputError("No F-curve is selected. Key a property and select its curve")
     for owner, fcurve in choosing.selected_curves(context):
         try:
@@ -94,7 +95,7 @@ class SPACETIME_OT_add_wiggle(WiggleOperator):
     frequency: _frequency()
     damping: _damping(0.25)
 
-    def run(self, context: Any) -> None:
+    def run(self, context: Context) -> None:
         settings = _given(self)
         if self.data_path:
             curves = choosing.named_curves(active_object(context), self.data_path, self.index)
@@ -134,7 +135,7 @@ class SPACETIME_OT_follow_through(WiggleOperator):
     pins: _like_the_modifiers(EnumProperty, "pins", default="POSES")
     loop: _like_the_modifiers(EnumProperty, "loop")
 
-    def run(self, context: Any) -> None:
+    def run(self, context: Context) -> None:
         obj, settings = active_object(context), _given(self, *self.__annotations__)
         for warning in adding.add_follow_through(obj, _selected_bones(obj), settings):
             self.report({"WARNING"}, warning)
@@ -168,15 +169,16 @@ class SPACETIME_OT_overlap(WiggleOperator):
     frequency: _frequency(1.5)
     damping: _damping(0.12)
 
-    def run(self, context: Any) -> None:
+    def run(self, context: Context) -> None:
         spring = {"frequency": self.frequency, "damping": self.damping} | _given(self)
         if not (isfinite(self.amplitude) and isfinite(self.lag)):
             raise InputError("Amplitude and lag must be finite numbers")
-        obj = context.view_layer.objects.active
+        obj = view_layer_of(context).objects.active
         posing = obj and selection.selected_bones(obj) and not choosing.in_curve_editor(context)
         if self.target == "BONES" or (self.target == "AUTO" and posing):
-            owner = active_object(context)
-            bones = _selected_bones(owner)
+            rig = active_object(context)
+            owner: bpy.types.ID = rig
+            bones = _selected_bones(rig)
             places = [sum(above in bones for above in bone.parent_recursive) for bone in bones]
             channels = [(bone.path_from_id(), -1) for bone in bones]
             if not self.properties.is_property_set("amplitude"):
@@ -206,14 +208,14 @@ class SPACETIME_OT_learn_oscillation(WiggleOperator):
             if not self.properties.is_property_set(name):
                 setattr(self, name, round(frame))
 
-    def invoke(self, context: Any, _event: Any) -> set[Any]:
-        self._fill_range(context.scene)
-        return context.window_manager.invoke_props_dialog(self)
+    def invoke(self, context: Context, _event: Event) -> set[Any]:
+        self._fill_range(scene_of(context))
+        return window_manager_of(context).invoke_props_dialog(self)
 
-    def run(self, context: Any) -> None:
+    def run(self, context: Context) -> None:
         obj = active_object(context)
-        self._fill_range(context.scene)
-        stretch = (context.scene, self.frame_start, self.frame_end, self.modes)
+        self._fill_range(scene_of(context))
+        stretch = (scene_of(context), self.frame_start, self.frame_end, self.modes)
         if obj.type == "MESH":
             modifier = learning.learn_mesh(obj, *stretch)
         elif obj.type == "ARMATURE":
@@ -244,7 +246,7 @@ class SPACETIME_OT_apply(WiggleOperator):
         precision=4,
     )
 
-    def run(self, context: Any) -> None:
+    def run(self, context: Context) -> None:
         pressed = getattr(context, "spacetime_modifier", None)
         owners = [pressed.id_data] if pressed else owners_of(active_object(context))
         if not owners:

@@ -3,12 +3,12 @@
 From a script they act on the active modifier, or on those of the curve named by `data_path`.
 """
 
-from typing import Any
-
 from bpy.props import BoolProperty, EnumProperty, FloatProperty, IntProperty, StringProperty
+from bpy.types import ID, Context
 
 from ...scene import selection
 from ...scene.animation import timing
+from ...scene.context import scene_of
 from ...scene.settings.wiggle import PRESETS, WiggleModifier
 from ...scene.wiggle.channels.datablocks import registry
 from ...scene.wiggle.channels.properties import bone_part
@@ -26,10 +26,10 @@ class _ModifierOperator(WiggleOperator):
     data_path: StringProperty(name="Data Path", options={"SKIP_SAVE", "HIDDEN"})
     index: IntProperty(name="Index", default=-1, options={"SKIP_SAVE", "HIDDEN"})
 
-    def change(self, context: Any, modifiers: list[WiggleModifier]) -> None:
+    def change(self, context: Context, modifiers: list[WiggleModifier]) -> None:
         raise NotImplementedError
 
-    def run(self, context: Any) -> None:
+    def run(self, context: Context) -> None:
         if self.data_path:
             curves = choosing.named_curves(active_object(context), self.data_path, self.index)
             modifiers = choosing.modifiers_on(curves)
@@ -60,7 +60,7 @@ class SPACETIME_OT_wiggle_preset(_ModifierOperator):
         ],
     )
 
-    def change(self, context: Any, modifiers: list[WiggleModifier]) -> None:
+    def change(self, context: Context, modifiers: list[WiggleModifier]) -> None:
         for modifier in modifiers:
             _, modifier.frequency, modifier.damping = PRESETS[self.preset]
 
@@ -71,7 +71,7 @@ class SPACETIME_OT_wiggle_mute(_ModifierOperator):
     bl_idname = "spacetime.wiggle_mute"
     bl_label = "Mute Wiggle"
 
-    def change(self, context: Any, modifiers: list[WiggleModifier]) -> None:
+    def change(self, context: Context, modifiers: list[WiggleModifier]) -> None:
         mute = not all(modifier.mute for modifier in modifiers)
         for modifier in modifiers:
             modifier.mute = mute
@@ -83,8 +83,8 @@ class SPACETIME_OT_wiggle_remove(_ModifierOperator):
     bl_idname = "spacetime.wiggle_remove"
     bl_label = "Remove Wiggle"
 
-    def change(self, context: Any, modifiers: list[WiggleModifier]) -> None:
-        doomed: dict[Any, list[int]] = {}
+    def change(self, context: Context, modifiers: list[WiggleModifier]) -> None:
+        doomed: dict[ID, list[int]] = {}
         for modifier in modifiers:
             doomed.setdefault(modifier.id_data, []).append(stack.index_of(modifier))
         for owner, indices in doomed.items():
@@ -104,7 +104,7 @@ class SPACETIME_OT_wiggle_keys(_ModifierOperator):
     )
     selected_bones: BoolProperty(name="Selected Bones Only", options={"SKIP_SAVE"})
 
-    def change(self, context: Any, modifiers: list[WiggleModifier]) -> None:
+    def change(self, context: Context, modifiers: list[WiggleModifier]) -> None:
         given = self.properties.is_property_set
         frame = self.frame if given("frame") else None
         chosen = [choosing.chosen_keys(modifier, frame) for modifier in modifiers]
@@ -126,12 +126,12 @@ class SPACETIME_OT_wiggle_swing(_ModifierOperator):
     bl_idname = "spacetime.wiggle_swing"
     bl_label = "Key a Swing"
 
-    def change(self, context: Any, modifiers: list[WiggleModifier]) -> None:
+    def change(self, context: Context, modifiers: list[WiggleModifier]) -> None:
         driven = [modifier for modifier in modifiers if modifier.kind in ("OVERLAP", "MODES")]
         if not driven:
             raise InputError("Only an overlap or a learned oscillation has a swing. Select one")
         for modifier in driven:
-            adding.key_swing(modifier, context.scene, timing.current_frame(context.scene))
+            adding.key_swing(modifier, scene_of(context), timing.current_frame(scene_of(context)))
 
 
 class SPACETIME_OT_wiggle_channel(_ModifierOperator):
@@ -142,7 +142,7 @@ class SPACETIME_OT_wiggle_channel(_ModifierOperator):
 
     remove: BoolProperty(name="Remove", options={"SKIP_SAVE"})
 
-    def change(self, context: Any, modifiers: list[WiggleModifier]) -> None:
+    def change(self, context: Context, modifiers: list[WiggleModifier]) -> None:
         modifier = next((m for m in modifiers if m.kind == "OVERLAP"), None)
         if modifier is None:
             raise InputError("Only an overlap has a list of channels. Select one")

@@ -47,7 +47,8 @@ NOT_INPUTS = frozenset({
 setting_listeners: list[Callable[["WiggleModifier", Context, str], None]] = []
 
 
-def _touch(self: Any, _context: Context) -> None:
+def _touch(self: bpy.types.PropertyGroup, _context: Context) -> None:
+    assert self.id_data is not None
     self.id_data.update_tag()
 
 

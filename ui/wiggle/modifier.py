@@ -1,26 +1,31 @@
 """How a wiggle modifier is drawn, in the Graph Editor and in the 3D view alike."""
 
-from typing import Any
-
 import bpy
-from bpy.types import UILayout
+from bpy.types import Context, UILayout
 
 from ...scene.animation import timing
-from ...scene.settings.wiggle import PRESET_FOLDER, STACK, WiggleModifier
+from ...scene.context import scene_of
+from ...scene.settings.wiggle import (
+    PRESET_FOLDER,
+    STACK,
+    WiggleChannel,
+    WiggleModifier,
+    WiggleStack,
+)
 from ...scene.wiggle.channels import targets
 from ...scene.wiggle.editing import adding, choosing
 from .. import text
-from ..base import Icon, button
+from ..base import Icon, button, layout_of
 
 
-def _section(layout: UILayout, name: str, closed: bool = True) -> Any:
+def _section(layout: UILayout, name: str, closed: bool = True) -> UILayout | None:
     """Draw the header of a sub-panel, and return its body, or None while it is closed."""
     header, body = layout.panel(f"spacetime_wiggle_{name}", default_closed=closed)
     header.label(text=name)
     return body
 
 
-def draw_modifier(layout: UILayout, context: Any, modifier: WiggleModifier) -> None:
+def draw_modifier(layout: UILayout, context: Context, modifier: WiggleModifier) -> None:
     """Draw all of a modifier's settings and buttons."""
     layout.context_pointer_set("spacetime_modifier", modifier)
     layout.use_property_split = True
@@ -104,7 +109,7 @@ def _draw_surroundings(layout: UILayout, modifier: WiggleModifier) -> None:
         layout.prop(modifier, "link_stretch")
 
 
-def _draw_driven(layout: UILayout, context: Any, modifier: WiggleModifier) -> None:
+def _draw_driven(layout: UILayout, context: Context, modifier: WiggleModifier) -> None:
     layout.prop(modifier, "value")
     layout.operator("spacetime.wiggle_swing", icon="KEYFRAME_HLT")
     for number, mode in enumerate(modifier.modes, 1):
@@ -126,10 +131,10 @@ def _draw_driven(layout: UILayout, context: Any, modifier: WiggleModifier) -> No
         )
         row = body.row(align=True)
         row.operator("spacetime.wiggle_channel", text="Add Curves", icon="ADD")
-        row.operator("spacetime.wiggle_channel", text="Remove", icon="REMOVE").remove = True
+        button(row, "spacetime.wiggle_channel", {"remove": True}, text="Remove", icon="REMOVE")
 
 
-def _draw_keys(layout: UILayout, context: Any, modifier: WiggleModifier) -> None:
+def _draw_keys(layout: UILayout, context: Context, modifier: WiggleModifier) -> None:
     column = layout.column()
     for name in ("pins", "tangent_weight", "loop"):
         column.prop(modifier, name)
@@ -140,7 +145,7 @@ def _draw_keys(layout: UILayout, context: Any, modifier: WiggleModifier) -> None
         column.prop(modifier, "key_weight")
         return
     row = layout.row(align=True)
-    frame = timing.current_frame(context.scene)
+    frame = timing.current_frame(scene_of(context))
     row.enabled = bool(choosing.chosen_keys(modifier, frame))
     for label, icon, pinned in (("Pin Pose", "PINNED", True), ("Free Pose", "UNPINNED", False)):
         values: dict[str, object] = {"pinned": pinned, "frame": frame, "selected_bones": True}
@@ -165,20 +170,22 @@ def _draw_spline(layout: UILayout, modifier: WiggleModifier) -> None:
 class SPACETIME_UL_wiggle_modifiers(bpy.types.UIList):
     def draw_item(  # type: ignore[override]
         self,
-        _context: Any,
+        _context: Context,
         layout: UILayout,
-        _data: Any,
-        item: Any,
-        _icon: Any,
-        _active: Any,
-        _name: Any,
+        _data: object,
+        item: WiggleModifier,
+        _icon: object,
+        _active: object,
+        _name: object,
     ) -> None:
         layout.alert = bool(item.problem)
         icon = layout.enum_item_icon(item, "kind", item.kind)
         layout.prop(item, "name", text="", emboss=False, icon_value=icon)
         draw_mute(layout, item)
 
-    def filter_items(self, _context: Any, stack: Any, _name: Any) -> Any:  # type: ignore[override]
+    def filter_items(  # type: ignore[override]
+        self, _context: Context, stack: WiggleStack, _name: object
+    ) -> tuple[list[int], list[int]]:
         return [0 if m.removed else self.bitflag_filter_item for m in stack.modifiers], []
 
 
@@ -188,8 +195,8 @@ class SPACETIME_MT_wiggle_presets(bpy.types.Menu):
     preset_operator = "script.execute_preset"
     preset_add_operator = "spacetime.wiggle_save_preset"
 
-    def draw(self, context: Any) -> None:
-        layout: Any = self.layout
+    def draw(self, context: Context) -> None:  # type: ignore[override]
+        layout = layout_of(self)
         layout.operator_enum("spacetime.wiggle_preset", "preset")
         layout.separator()
         if bpy.utils.preset_paths(PRESET_FOLDER):
@@ -201,13 +208,13 @@ class SPACETIME_MT_wiggle_presets(bpy.types.Menu):
 class SPACETIME_UL_wiggle_channels(bpy.types.UIList):
     def draw_item(  # type: ignore[override]
         self,
-        _context: Any,
+        _context: Context,
         layout: UILayout,
-        _data: Any,
-        item: Any,
-        _icon: Any,
-        _active: Any,
-        _name: Any,
+        _data: object,
+        item: WiggleChannel,
+        _icon: object,
+        _active: object,
+        _name: object,
     ) -> None:
         row = layout.row(align=True)
         row.use_property_split = False
