@@ -304,3 +304,12 @@ def test_a_collider_is_taken_as_blender_shows_it(scene, kind):
     lowest = along_bones(rig, FRAMES)[-1, :, 2].min()
     top = floor.matrix_world.translation.z + (-0.15 if kind == "modifier" else -0.3)
     assert lowest == pytest.approx(top + RADIUS, abs=DEEPEST)
+
+
+def test_one_pinned_joint_of_a_chain_on_the_floor_is_met_with_no_pop():
+    rig = strand(6, mode="XYZ")
+    key(rig, 'pose.bones["Link3"].rotation_euler', {35: 0.1})
+    collider(shapes.box(*FLOOR))
+    collide(gravity=1, frequency=0.4)
+    assert np.linalg.norm(np.diff(tips(rig, FRAMES), 2, axis=0), axis=1).max() < 0.05
+    assert not modifier(rig).warning

@@ -122,7 +122,7 @@ class Constraints:
         weights, lines = rows.weights.take(held, axis=0), rows.normals.take(held, axis=0)
         wanted, bones, each = -rows.gaps[held], len(directions), 1
         if grip is not None and np.count_nonzero(grip := grip[held]):
-            each, frames = 3, _frames(lines)
+            each, frames = 3, frames_of(lines)
             slips = (frames @ rows.slips.take(held, axis=0)[:, :, None])[:, :, 0]
             drag = (np.hypot(slips[:, 1], slips[:, 2]) + self._sticking) / (grip + 1e-100)
             slips[:, 0] = rows.gaps[held]
@@ -152,7 +152,7 @@ def tilted(normals: Floats) -> Floats:
     return unit(normals + 0.01 * _OBLIQUE)
 
 
-def _frames(normals: Floats) -> Floats:
+def frames_of(normals: Floats) -> Floats:
     """Return each normal with two tangents, (normals, 3, 3), as the mirror image of one frame."""
     mirrors = normals + _OBLIQUE
     shares = mirrors @ _FRAME.T

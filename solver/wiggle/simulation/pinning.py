@@ -3,9 +3,12 @@
 import numpy as np
 
 from ...arrays import Floats, Mask
+from .constraints import Rows, frames_of
 from .linkage import Linkage
-from .posing import dot, swung
+from .posing import dot, row_dots, swung
 
+ROWS_A_JOINT = 4
+_FIRM_FROM, _FIRMEST = 0.5, 0.02  # when in its approach a joint stiffens; its least softness
 _LONGEST_APPROACH, _SHORTEST_APPROACH = 0.8, 0.25  # seconds; between them, one swing
 # Between pins this many approaches apart the joint bears all the weight, or none of it.
 _BORNE, _DROPPED = 1.25, 2.5
@@ -30,6 +33,9 @@ class Pinning:
         self._until = np.minimum(until, approach)
         # The share of the foreseen miss that the push of least effort takes out in this step.
         self.gain = nearing * 6 / ((self._until + 2) * (2 * self._until + 3))
+        # A tree that is pinned whole is lifted clear by the steering, or else is blocked.
+        same_tree = linkage.root[:, None] == linkage.root
+        self._nearing = nearing * ((nearing <= _FIRM_FROM) @ same_tree.astype(float) > 0)
         self._steering = self.gain.any(axis=1).tolist()
 
     def bearing(self, loads: Floats, directions: Floats) -> Floats:
@@ -49,6 +55,24 @@ class Pinning:
         directions = sprung_to + ahead
         miss -= directions * (dot(miss, directions) / dot(directions, directions))[:, None]
         return self._linkage.ancestors @ (miss * -self.gain[step][:, None])
+
+    def rows(self, step: int, free: Floats, directions: Floats, first_name: int) -> list[Rows]:
+        """Return rows that keep contacts from undoing the steering, which is in the move `free`.
+
+        Each joint has two, and their opposites. They are softer than a contact.
+        """
+        joints = (self._nearing[step] > _FIRM_FROM).nonzero()[0]
+        if not len(joints):
+            return []
+        tangents = frames_of(directions[joints])[:, 1:]
+        normals = np.concatenate([tangents, -tangents], axis=1).reshape(-1, 3)
+        names = first_name + (ROWS_A_JOINT * joints[:, None] + np.arange(ROWS_A_JOINT)).ravel()
+        joints = joints.repeat(ROWS_A_JOINT)
+        weights, nearing = self._linkage.joints[joints], self._nearing[step][joints]
+        softness = _FIRMEST + (1 - nearing) / (nearing - _FIRM_FROM)
+        return [
+            Rows(names, weights, normals, -row_dots(weights @ free, normals), softness, 0 * normals)
+        ]
 
     def _bends(self, deflection: Floats, sprung_to: Floats) -> Floats:
         """Return each bone's direction, less the one that its parent carries it to."""

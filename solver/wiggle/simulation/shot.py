@@ -10,7 +10,7 @@ from .bounds import Bounds, Locks
 from .constraints import Constraints, Rows, tilted
 from .contacts import Probes, Sensor
 from .linkage import Integrator, Linkage
-from .pinning import Pinning
+from .pinning import ROWS_A_JOINT, Pinning
 from .posing import row_dots, unit, unit_rows
 
 _MOST_PASSES = 10  # over a step's contacts, where the first leaves a probe inside
@@ -53,7 +53,8 @@ class Shot:
 
     def __init__(self, linkage: Linkage, drive: Drive, restraints: Restraints) -> None:
         self._linkage, self._drive, self._restraints = linkage, drive, restraints
-        counts = [restraints.bounds.count + restraints.locks.count]
+        self._first_pin = restraints.bounds.count + restraints.locks.count
+        counts = [self._first_pin + ROWS_A_JOINT * linkage.count]
         self._first_names = np.cumsum(counts + [sensor.count for sensor in restraints.sensors])
         is_contact = np.arange(self._first_names[-1]) >= self._first_names[0]
         self._constraints = Constraints(linkage, restraints.friction * is_contact)
@@ -166,6 +167,12 @@ class Shot:
             return ahead, sensed, None
         # Tension acts along the bones as they are now, so that it takes no energy from the swing.
         directions, guessed = self._drive.directions[step] + now, sprung_to + guess
+        if (
+            contacts
+            and restraints.pinning.steers(next_step)
+            and contacts.gaps.min() < self._allowed_depth
+        ):
+            rows += restraints.pinning.rows(next_step, ahead - guess, directions, self._first_pin)
         stretch = row_dots(directions, unit_rows(guessed) - guessed)
         move = self._constraints.move(
             response, ahead - guess, directions, stretch, Rows.joined(rows), rubs=next_step > step
