@@ -1,5 +1,9 @@
 """Revert."""
 
+from contextlib import ExitStack
+from typing import Any
+
+from bpy.props import BoolProperty
 from bpy.types import Context
 
 from ..scene import wiggle
@@ -18,14 +22,29 @@ class SPACETIME_OT_revert(SpacetimeOperator):
     bl_idname = "spacetime.revert"
     bl_label = "Revert"
 
+    keep_wiggle: BoolProperty(
+        name="Keep Wiggle",
+        description="Take off the optimized result only, and leave the live modifiers",
+        options={"SKIP_SAVE"},
+    )
+
+    @classmethod
+    def description(cls, _context: Context | None, properties: Any) -> str:
+        if properties.keep_wiggle:
+            return "Take off the optimized result, and go back to your own keys. Wiggle stays"
+        return cls.__doc__ or ""
+
     def run(self, context: Context) -> None:
         obj = active_object(context)
-        if not wiggle.has_modifiers(obj):
+        if self.keep_wiggle or not wiggle.has_modifiers(obj):
             obj = animated_object(obj)
         unset = [name for name in _SETTINGS if not obj.is_property_set(name)]
         require_editable(obj)
-        with pose.unkeyed_pose_kept(scene_of(context)):
-            wiggle.remove_all(obj)
+        with pose.unkeyed_pose_kept(scene_of(context)), ExitStack() as paused:
+            if self.keep_wiggle:
+                paused.enter_context(wiggle.suspended(obj))
+            else:
+                wiggle.remove_all(obj)
             edited = [results.revert(member) for member in held_objects.together(obj)]
         for kept in filter(None, edited):
             self.report({"INFO"}, f'Your edits of the result are kept in the action "{kept}"')

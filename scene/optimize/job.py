@@ -188,6 +188,7 @@ class Job:
             mismatch = yield from writer.write(outcome.to_world)
             copy.restep(writer.curves)
             more = yield from detail.thin(reading, outcome.plan, writer.curves)
+            copy.polish()
             more += remarks.of_mismatch(reading, mismatch)
             more += remarks.of_influence(reading, copy.influence)
             for other in outcomes:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from bpy.types import Object
 
-from ..animation import keys, snapshots
+from ..animation import snapshots
 from ..animation.playback import playback_of
 from ..settings.access import auto_update_is_on
 from . import results
@@ -53,10 +53,8 @@ def keys_changed(obj: Object) -> bool:
     source, result = results.source_and_result(obj)
     if source is None or result is None:
         return False
-    # Only the places of a result's keys carry over to the next run. Its handles do not.
-    places = map(keys.read_points, playback.fcurves(result))
-    shapes = map(snapshots.curve_digest, playback.fcurves(source))
-    now = result.session_uid, snapshots.digest(*places, *shapes)
+    curves = playback.fcurves(result) + playback.fcurves(source)
+    now = result.session_uid, snapshots.digest(*map(snapshots.curve_digest, curves))
     before, _seen[obj.session_uid] = _seen.get(obj.session_uid, now), now
     return before[0] == now[0] and before != now
 

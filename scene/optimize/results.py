@@ -95,6 +95,8 @@ def revert(obj: Object) -> str | None:
         return None
     swap(playback, source)
     edited = edits.is_edited(playback, result)
+    if result_record(source).polish:  # which only the result shows
+        edited, result_record(source).polish = True, ""
     result.use_fake_user |= edited
     name = result.name
     discard(obj, result)

@@ -11,8 +11,9 @@ from ..animation import actions, keys, timing, versions
 from ..animation.playback import Playback
 from ..rig.keying import transform_curves
 from ..settings.access import object_settings, result_record
-from . import curve_repairs, edits, formulas_stored, results
+from . import curve_repairs, edits, formulas_stored, results, time_warps
 from .inputs import checked_nodes
+from .polish import Polish
 from .requirements import editable_playback, exists
 
 
@@ -33,8 +34,10 @@ class WorkingCopy:
         if self._previous and edits.is_edited(playback, self._previous):
             self._source = self._copy(original, undo)
             edits.carry_over(playback, self._previous, self._source)
+            result_record(self._source).original = result_record(original).original or original
         self._result = self._copy(self._source, undo)
-        result_record(self._result).source = self._source
+        record = result_record(self._result)
+        record.source, record.original, record.polish = self._source, None, ""
         undo.callback(self._play_as_before)  # again, as a copy cannot be removed while it plays
         playback.play(self._result)
         curves = transform_curves(nodes, playback.fcurves(self._result))
@@ -48,6 +51,14 @@ class WorkingCopy:
                 keys.overwrite(curve, interpolation=modes)
                 curve.update()
 
+    def polish(self) -> None:
+        """Lay the animator's polish of earlier results over this one."""
+        if result_record(self._source).polish:
+            playback, retimed = self.playback, time_warps.free_timing_of(self._result)
+            Polish(playback, self._source).lay_over(
+                self._result, lambda frames: playback.to_action(retimed(playback.to_scene(frames)))
+            )
+
     def adopt(self) -> None:
         """Make the copy the object's result, in place of the previous one."""
         obj, result, original = self.playback.obj, self._result, self.original
@@ -55,17 +66,28 @@ class WorkingCopy:
         if self._previous:
             results.discard(obj, self._previous)
         if self._source != original:
-            if original.is_editable:
-                original.use_fake_user = True
             for tag in object_settings(obj).tags:
                 if tag.action == original:
                     tag.action = self._source
             formulas_stored.follow(obj, original, self._source)
+            self._shelve_original()
         result.name = f"{self._source.name} Optimized"
         edits.remember(self.playback, result)
         results.keep(obj, result)
         versions.stamp(result_record(result))
         versions.stamp(object_settings(obj))
+
+    def _shelve_original(self) -> None:
+        """Keep the animator's own action in the file, and drop an earlier edited source."""
+        original = self.original
+        if not original.is_editable:
+            return
+        if result_record(original).original and not original.users:
+            name = original.name
+            bpy.data.actions.remove(original)
+            self._source.name, self.original = name, self._source
+        elif not result_record(original).original:
+            original.use_fake_user = True
 
     def _select_keys_as_shown(self) -> None:
         shown = {actions.address_of(curve): curve for curve in self.playback.fcurves(self._shown)}

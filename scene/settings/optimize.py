@@ -290,6 +290,9 @@ class SpacetimeAction(bpy.types.PropertyGroup):
     lent: BoolProperty()  # on the empty source that a prop with no animation is given
     added: StringProperty()  # JSON: channels that the source lacks, and the values that they had
     written: StringProperty()  # JSON: the keys as written, to tell the animator's later edits
+    shapes: StringProperty()  # the handles and types of those keys
+    original: PointerProperty(type=bpy.types.Action)  # on an edited source, what it was copied from
+    polish: StringProperty()  # JSON: on an edited source, the offsets that handles have made
     # Files may hold these three. Nothing reads or writes them.
     real_size: FloatProperty()
     treadmill: FloatVectorProperty()

@@ -8,7 +8,7 @@ from ...scene.settings.access import (
     thinning_record,
 )
 from .. import text
-from .base import SubPanel, switches
+from .base import SubPanel
 
 
 class SPACETIME_PT_optimize_detail(SubPanel):
@@ -17,7 +17,6 @@ class SPACETIME_PT_optimize_detail(SubPanel):
 
     def fill(self, layout: UILayout, context: Context, obj: Object) -> None:
         settings = detail_settings(obj)
-        switches(layout, settings, "few_keys")
         row = layout.row()
         row.active, row.use_property_split = settings.few_keys, False
         row.prop(settings, "tolerance")

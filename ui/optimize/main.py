@@ -8,11 +8,12 @@ from ...scene.context import scene_of
 from ...scene.optimize import results
 from ...scene.optimize.requirements import editable_playback
 from ...scene.settings.access import (
+    detail_settings,
     object_settings,
 )
 from ...solver.errors import InputError
 from .. import text
-from ..base import SidebarPanel, layout_of
+from ..base import SidebarPanel, button, layout_of
 from .base import subject
 
 _BUTTON_HEIGHT = 1.6
@@ -56,6 +57,8 @@ class SPACETIME_PT_optimize(SidebarPanel):
         column.enabled = progress is None
         for name in ("physics", "closeness", "smoothness"):
             column.prop(object_settings(obj), name, slider=True)
+        column.separator()
+        column.prop(detail_settings(obj), "few_keys")
         if progress is None:
             _draw_review(layout, obj, can_check=not obstacle)
         else:
@@ -80,7 +83,7 @@ def _draw_review(layout: UILayout, obj: Object, can_check: bool) -> None:
     row = column.row(align=True)
     row.enabled = results.source_and_result(obj)[1] is not None
     row.prop(object_settings(obj), "show_source", toggle=True)
-    row.operator("spacetime.revert", icon="LOOP_BACK")
+    button(row, "spacetime.revert", {"keep_wiggle": True}, icon="LOOP_BACK")
     row = column.row()
     row.enabled = can_check
     row.operator("spacetime.check_physics", icon="VIEWZOOM")
