@@ -32,7 +32,7 @@ INNER_LAYERS = {
         "settings",
         "rig wiggle music",
         "optimize",
-        "examples",
+        "examples exporting",
     ],
 }
 PREPOSITIONS = (

@@ -230,7 +230,7 @@ class SPACETIME_OT_learn_oscillation(WiggleOperator):
 
 
 class SPACETIME_OT_apply(WiggleOperator):
-    """Write the object's live modifiers into its own F-curves. Do this before exporting"""
+    """Write the object's live modifiers into its own F-curves"""
 
     bl_idname = "spacetime.apply"
     bl_label = "Apply Wiggle"

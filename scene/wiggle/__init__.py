@@ -1,9 +1,9 @@
 """Live wiggle modifiers: on curves, on bone chains, and from learned oscillations."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from bpy.types import Object
+from bpy.types import ID, Object
 
 from .channels.datablocks import modifiers_of, owners_of
 from .editing import stack
@@ -28,7 +28,15 @@ def suspended(obj: Object) -> Iterator[None]:
 
     On leaving, the modifiers are solved for whatever action is then active.
     """
-    owners = owners_of(obj)
+    with owners_suspended(owners_of(obj), lambda: owners_of(obj)):
+        yield
+
+
+@contextmanager
+def owners_suspended(
+    owners: list[ID], remaining: Callable[[], list[ID]] | None = None
+) -> Iterator[None]:
+    """Suspend these data-blocks. `remaining` gives them afresh, if some may go inside the block."""
     names = [owner.session_uid for owner in owners]
     for owner in owners:
         updates.refresh(owner)
@@ -41,5 +49,5 @@ def suspended(obj: Object) -> Iterator[None]:
     finally:
         for name in names:
             updates.state.paused.remove(name)
-        for owner in owners_of(obj):
+        for owner in remaining() if remaining else owners:
             updates.refresh(owner)

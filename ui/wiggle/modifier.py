@@ -64,7 +64,6 @@ def draw_modifier(layout: UILayout, context: Context, modifier: WiggleModifier) 
     field.active = stack.few_keys
     field.prop(stack, "tolerance", text="")
     layout.operator("spacetime.apply", text="Apply All", icon="CHECKMARK")
-    text.hint(layout, context, "Apply before exporting to glTF or FBX")
 
 
 def draw_mute(row: UILayout, modifier: WiggleModifier) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 from bpy.types import Object
 
 from ....scene.animation import actions, timing
+from ....scene.exporting import left_alone
 from ....solver import rotations
 from ...options import FileOptions
 from ...shot import Shot
@@ -92,6 +93,7 @@ def _drop_settings(shot: Shot) -> None:
                     del holder[name]
 
 
+@left_alone()
 def _export(path: Path, by_strips: bool) -> None:
     bpy.ops.export_scene.fbx(
         filepath=str(path),

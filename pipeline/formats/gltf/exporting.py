@@ -7,6 +7,7 @@ import bpy
 import numpy as np
 
 from ....scene.animation import actions, keys, pose, timing
+from ....scene.exporting import left_alone
 from ...options import FileOptions
 from ...shot import Shot
 from ...takes import Take, stash, whole_frames
@@ -28,7 +29,7 @@ def export(shot: Shot, path: Path, options: FileOptions) -> None:
             settings["export_merge_animation"] = "NLA_TRACK"
     rate = timing.frame_rate(scene)
     scene.render.fps_base = 1.0  # which the exporter multiplies by, where it should divide
-    with importing.stand_in("exported.glb") as exported:
+    with importing.stand_in("exported.glb") as exported, left_alone():
         bpy.ops.export_scene.gltf(
             filepath=str(exported),
             export_format="GLB",
