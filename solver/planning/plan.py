@@ -25,7 +25,8 @@ from .flights import Flights, plan_flights
 from .tags import Airborne, FreeTime, Grip, LockedKey, Tag
 from .weights import Weights
 
-MOSTLY = 0.6  # share of a clip
+OFTEN, MOSTLY = 0.2, 0.6  # shares of a clip
+UNDERFOOT = 0.25  # sizes to the side of the centre of mass
 # In the figure's unit of time:
 JOIN_TIME = 0.5  # a solved window takes this long to leave the source
 LEAP_TIME = 1.0  # of a wind-up or a recovery, which then fades for as long again
@@ -166,9 +167,13 @@ def _never_stands(clip: Clip, schedule: ContactSchedule, flights: Flights) -> bo
     """Tell whether the figure flies, swims, climbs or is held, so that its ground is imagined."""
     if flights.carried.sum() > 2 * schedule.sure.sum():
         return True
-    # Limbs that only ever brush the ground, between poses in the air, are strokes and not steps.
-    guessed = schedule.flying & ~clip.covered_by(Airborne) & (not clip.is_rigid)
-    return bool(not schedule.sure.any() and guessed.mean() > MOSTLY)
+    if schedule.tagged.any():
+        return False
+    aloft = np.mean(schedule.flying & ~clip.covered_by(Airborne) & (not clip.is_rigid))
+    # Limbs that only brush the ground, or never pass under the body, make strokes and not steps.
+    beside = np.linalg.norm(np.cross(clip.points - clip.centre[:, None], clip.up), axis=-1)
+    underfoot = np.any(beside[schedule.planted] < UNDERFOOT * clip.size)
+    return bool((aloft > MOSTLY and not schedule.sure.any()) or (aloft > OFTEN and not underfoot))
 
 
 def _widened(mask: Mask, times: Floats, seconds: float) -> Mask:

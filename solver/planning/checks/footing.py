@@ -19,6 +19,7 @@ NOTICEABLE_FORCE = 0.35  # body weights; guessed masses and contacts account for
 NOTICEABLE_KNOWN_FORCE = 0.1  # for an object on a tagged contact, where nothing is guessed
 SLIPPERY = 0.8  # a lower friction is a choice of the animator's, and may be the cause
 NOTICEABLE_OVERHANG = 0.1  # sizes
+LASTING = 0.25  # in the figure's unit; a briefer excess of force passes for an accent
 STEP_TIME = 0.8  # in the figure's unit
 
 
@@ -72,7 +73,8 @@ def balance(judged: Judged) -> Iterator[Finding]:
     if not judged.bears_weight:
         return
     sure = plan.schedule.sure & ~plan.flights.flying
-    force, torque = (_glanced(judged, own * sure[:, None]) for own in judged.residual)
+    counted = sure * plan.calm.min(1)  # a snap is a matter of style
+    force, torque = (_glanced(judged, own * counted[:, None]) for own in judged.residual)
     # Under a heavy landing, errors of mass count for as much more.
     load = np.linalg.norm(judged.state.support_forces.sum(1), axis=1) / plan.units.force
     noticeable = np.maximum(_glanced(judged, load), 1)
@@ -90,7 +92,7 @@ def balance(judged: Judged) -> Iterator[Finding]:
     # One abrupt move shows in all three, and is named once.
     largest = np.argmax([sizes for _, sizes, _ in faults], axis=0)
     for number, (kind, sizes, problem) in enumerate(faults):
-        noticed = judged.lasting(sure & (sizes > noticeable) & (largest == number), GLANCE)
+        noticed = judged.lasting(sure & (sizes > noticeable) & (largest == number), LASTING)
         friction = plan.schedule.friction[plan.schedule.supporting & noticed[:, None]]
         slippery = kind != "DROPS" and friction.min(initial=1) < SLIPPERY
         fix = "Raise Friction" if slippery else "Give the move more frames"
