@@ -11,7 +11,9 @@ from ...solver.arrays import Floats
 from ...solver.errors import InputError
 from ...solver.rotations import continuous_quaternions
 from ..animation import actions, keys, pose, sampling
+from ..context import view_layer_of
 from ..rig.anatomy import find_anatomy
+from ..rig.controls import find_controls
 from ..rig.nodes import sample
 from ..rig.skin import read_skins
 from ..units import Units
@@ -19,6 +21,8 @@ from . import formulas_stored
 from .inputs import read_inputs
 from .job import Job, run
 from .ranges import sample_frames
+
+_ON_A_LIMB = ("CONTACT", "AIRBORNE")  # the kinds of tag that name no point of their bone
 
 
 def optimize_baked_copy(context: Any, obj: Object) -> Object:
@@ -49,6 +53,7 @@ def _baked_copy(context: Any, obj: Object) -> list[Any]:
         sampling.go_to(scene, frames[0])
         skins = run(read_skins(scene, nodes))
         anatomy = find_anatomy(nodes, sampled, skins, units.up, units.metres)
+        part_of = run(find_controls(view_layer_of(context), anatomy, keying)).part_of()
 
     names = [nodes.names[node] for node in anatomy.nodes]
     parents = {
@@ -67,6 +72,10 @@ def _baked_copy(context: Any, obj: Object) -> list[Any]:
     for tag in copy.spacetime.tags:
         if tag.action == source:
             tag.action = copy.animation_data.action
+        # The copy has no controls, so such a tag goes to the bone that its control moved.
+        part = part_of.get(nodes.index.get(tag.bone, -1))
+        if tag.bone and tag.bone not in names and part is not None and tag.kind in _ON_A_LIMB:
+            tag.bone = names[part]
         tag.enabled &= not tag.bone or tag.bone in names
     return [copy, *_copy_meshes(context, obj, copy)]
 

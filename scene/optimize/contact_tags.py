@@ -11,6 +11,7 @@ from ...solver.planning.plan import make_plan
 from ...solver.planning.tags import Contact
 from ...solver.spacetime.pauses import finished
 from ..animation import versions
+from ..rig.figure import Figure
 from ..settings.access import object_settings
 from . import tags
 from .job import Job
@@ -36,10 +37,20 @@ def detect_contacts(context: Context, obj: Object) -> int:
             f"That would make more than {tags.MOST_TAGS:,} tags. Set Range to a part of the action"
         )
     for first, last, body in sorted(stances):
-        bone = figure.nodes.names[figure.body_nodes[body]]
+        bone = _bone_to_tag(figure, body)
         tags.add_tag(
             obj, "CONTACT", clip.frames[first], clip.frames[last], bone
         ).friction = settings.friction
     versions.stamp(settings)
     settings.guess_contacts = False
     return len(stances)
+
+
+def _bone_to_tag(figure: Figure, body: int) -> str:
+    """Return the name of a body's control, or of its own bone if that control means another body.
+
+    An IK target poses the whole leg, but a tag on it is a tag on the foot.
+    """
+    control = figure.control_of(body)
+    means_this_body = control > 0 and figure.body_near(control) == body  # node 0 is the object
+    return figure.nodes.names[control if means_this_body else figure.body_nodes[body]]

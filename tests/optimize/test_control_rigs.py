@@ -168,6 +168,20 @@ def test_a_rigify_jump_in_ik_and_fk(scene):
         bpy.ops.spacetime.revert()
         assert w.curves(rig) == source
 
+        bpy.ops.spacetime.detect_contacts()
+        assert {tag.bone for tag in rig.spacetime.tags} == {
+            f"{part}_{'fk' if fk else 'ik'}.{side}" for part in ("foot", "toe") for side in "LR"
+        }
+        assert w.check()["flying"] == before["flying"]
+        rig.spacetime.tags.clear()
+        rig.spacetime.guess_contacts = True
+
+    bpy.ops.spacetime.detect_contacts()
+    bpy.ops.spacetime.bake_copy()
+    assert {tag.bone for tag in bpy.context.object.spacetime.tags if tag.enabled} == {
+        f"DEF-{part}.{side}" for part in ("foot", "toe") for side in "LR"
+    }
+
 
 KEYED_SLIDES = {("KnightCharacter.blend", "Run"), ("Velociraptor.blend", "Velociraptor_Jump")}
 SLIDE_MORE = {
