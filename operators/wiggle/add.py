@@ -113,7 +113,9 @@ class SPACETIME_OT_add_wiggle(WiggleOperator):
         if warnings:
             self.report({"WARNING"}, warnings[0])
         if "frequency" not in settings:  # so that the redo panel shows what was chosen
-            self.frequency = choosing.active_modifier(next(iter(wanted))).frequency
+            added = choosing.active_modifier(next(iter(wanted)))
+            assert added is not None
+            self.frequency = added.frequency
 
 
 class SPACETIME_OT_follow_through(WiggleOperator):

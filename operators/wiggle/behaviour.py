@@ -1,7 +1,5 @@
 """Brings the stored modifiers to life: their handlers, and the settings that act on a selection."""
 
-from typing import Any
-
 import bpy
 from bpy.props import BoolProperty, FloatProperty
 from bpy.types import Context
@@ -9,6 +7,8 @@ from bpy.types import Context
 from ...scene.settings.wiggle import WiggleModifier, setting_listeners
 from ...scene.wiggle.editing import choosing
 from ...scene.wiggle.live import handlers, updates
+
+# mypy: disable-error-code="attr-defined"
 
 
 def _edited_with(modifier: WiggleModifier, context: Context) -> list[WiggleModifier]:
@@ -57,15 +57,14 @@ def _set_weight(modifier: WiggleModifier, weight: float) -> None:
 
 
 def register() -> None:
-    modifier: Any = WiggleModifier
-    modifier.key_pinned = BoolProperty(
+    WiggleModifier.key_pinned = BoolProperty(
         name="Pinned",
         description="The curve passes through the selected keys",
         options=set(),
         get=_is_pinned,
         set=_set_pinned,
     )
-    modifier.key_weight = FloatProperty(
+    WiggleModifier.key_weight = FloatProperty(
         name="Tangent",
         description="Tangent weight of these keys: 0 is smoothest, 1 follows their handles",
         min=0,
@@ -82,5 +81,4 @@ def register() -> None:
 def unregister() -> None:
     handlers.stop()
     setting_listeners.remove(_share_setting)
-    modifier: Any = WiggleModifier
-    del modifier.key_pinned, modifier.key_weight
+    del WiggleModifier.key_pinned, WiggleModifier.key_weight

@@ -31,14 +31,14 @@ class SPACETIME_OT_wiggle_save_preset(AddPresetBase, bpy.types.Operator):  # typ
     preset_defines = ("modifier = bpy.context.window_manager.spacetime_wiggle_modifier",)
     preset_values = tuple(f"modifier.{name}" for name in _SETTINGS)
 
-    def execute(self: Any, context: Context) -> Any:
+    def execute(self, context: Context) -> set[str]:  # type: ignore[override]
         try:
-            if not (self.remove_name or self.remove_active):
+            if not (self.remove_name or self.remove_active):  # type: ignore[attr-defined]
                 _chosen()
         except InputError as error:
             self.report({"ERROR"}, str(error))
             return {"CANCELLED"}
-        return super().execute(context)
+        return super().execute(context)  # type: ignore[return-value]
 
 
 CLASSES = (SPACETIME_OT_wiggle_save_preset,)

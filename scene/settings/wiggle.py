@@ -16,7 +16,7 @@ from bpy.props import (
     PointerProperty,
     StringProperty,
 )
-from bpy.types import Context
+from bpy.types import ID, Context, WindowManager
 
 from ..animation import actions
 from ..animation.versions import FORMAT_VERSION
@@ -71,7 +71,7 @@ def _setting(kind: Any, identifier: str, animatable: bool = False, **options: An
 
 def _curve_paths(modifier: "WiggleModifier", _context: Context, _text: str) -> list[str]:
     """Return the data paths that could be the modifier's equilibrium."""
-    owner: Any = modifier.rest_object or modifier.id_data
+    owner: ID = modifier.rest_object or modifier.id_data
     fcurves = actions.active_fcurves(owner)
     return sorted({f.data_path for f in fcurves if not f.data_path.startswith(STACK)})
 
@@ -316,6 +316,19 @@ class WiggleStack(bpy.types.PropertyGroup):
 CLASSES = (
     WiggleChannel, WiggleMark, WiggleMode, WiggleCreated, WiggleModifier, WiggleSaved, WiggleStack,
 )  # fmt: skip
+
+
+def stored_stack(owner: ID) -> WiggleStack:
+    """Return a data-block's stack. Blender creates it on the first access."""
+    return getattr(owner, STACK)
+
+
+def together_is_on(manager: WindowManager) -> bool:
+    return manager.spacetime_wiggle_together  # type: ignore[attr-defined]
+
+
+def overlay_is_on(manager: WindowManager) -> bool:
+    return manager.spacetime_wiggle_overlay  # type: ignore[attr-defined]
 
 
 def register() -> None:

@@ -7,10 +7,10 @@ from ...scene.animation import timing
 from ...scene.context import scene_of
 from ...scene.settings.wiggle import (
     PRESET_FOLDER,
-    STACK,
     WiggleChannel,
     WiggleModifier,
     WiggleStack,
+    stored_stack,
 )
 from ...scene.wiggle.channels import targets
 from ...scene.wiggle.editing import adding, choosing
@@ -40,7 +40,7 @@ def draw_modifier(layout: UILayout, context: Context, modifier: WiggleModifier) 
     if in_graph:
         draw_mute(row, modifier)
     row.operator("spacetime.wiggle_remove", text="", icon="X")
-    stack = getattr(modifier.id_data, STACK)
+    stack = stored_stack(modifier.id_data)
     for problem in (stack.problem, modifier.problem, "" if modifier.mute else modifier.warning):
         if problem:
             text.warning(layout, context, problem)

@@ -4,7 +4,7 @@ import bpy
 from bpy.types import Context
 
 from ...scene.context import view_layer_of, window_manager_of
-from ...scene.settings.wiggle import STACK
+from ...scene.settings.wiggle import stored_stack
 from ...scene.wiggle.channels.datablocks import owners_of
 from ...scene.wiggle.editing import choosing
 from .. import text
@@ -30,7 +30,7 @@ class SPACETIME_PT_wiggle(SidebarPanel):
                     text="Shape Keys" if owner.id_type == "KEY" else owner.name,
                     icon_value=layout.icon(owner),
                 )
-            stack = getattr(owner, STACK)
+            stack = stored_stack(owner)
             layout.template_list(
                 "SPACETIME_UL_wiggle_modifiers",
                 owner.id_type,

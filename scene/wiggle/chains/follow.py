@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from bpy.types import PoseBone
@@ -65,7 +64,7 @@ class FollowThrough:
         """All the animation that the result depends on."""
         return self.carrier.inputs + self.scenery.inputs
 
-    def state(self) -> list[Any]:
+    def state(self) -> list[object]:
         """Return values that change with the motion. They are quick to read."""
         played = span.played_until(self.source)
         return [
@@ -76,7 +75,7 @@ class FollowThrough:
         ]
 
     @cached_property
-    def set_up(self) -> list[Any]:
+    def set_up(self) -> list[object]:
         """Values that change with the rig's set-up and the meshes."""
         skins = skin.state_of(self.source.owner) if self.modifier.body else []
         return [*self.carrier.set_up, [prop.shaping for prop in self.scenery.colliders], skins]

@@ -3,14 +3,23 @@
 import re
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
-from typing import Any
 
-from bpy.types import ID, Constraint, NlaStrip, Object, PoseBone
+from bpy.types import (
+    ID,
+    Constraint,
+    Modifier,
+    NlaStrip,
+    NodesModifier,
+    NodeTree,
+    Object,
+    PoseBone,
+    bpy_struct,
+)
 
 from ...animation import actions
 from ...animation.snapshots import settings_of
 from ..channels.curves import Curve
-from ..channels.datablocks import modifiers_of
+from ..channels.datablocks import Owner, modifiers_of
 from ..channels.properties import transform_paths
 from ..nla import tracks
 from ..nla.source import Source
@@ -52,9 +61,9 @@ class Inputs:
         """Return the curves, with those of the strips in their own actions' time."""
         return self.curves + [curve for strip in self.strips for curve in curves_in(strip)]
 
-    def state(self) -> list[Any]:
+    def state(self) -> list[object]:
         """Return plain values that change whenever the motion does."""
-        found: list[Any] = [[curve.digest for curve in self.every_curve()], self.unkeyed_motion]
+        found: list[object] = [[curve.digest for curve in self.every_curve()], self.unkeyed_motion]
         for strip in self.strips:
             found.append([getattr(strip, name) for name in _STRIP_SETTINGS])
             found.append([Curve(fcurve).digest for fcurve in strip.fcurves])
@@ -103,11 +112,11 @@ def depends_on(owner: ID) -> list[ID]:
     return _reached(owner, movers_and_scenery)
 
 
-def _reached(start: ID, following: Callable[[ID], Iterator[Any]]) -> list[ID]:
+def _reached(start: ID, following: Callable[[ID], Iterator[ID | None]]) -> list[ID]:
     found, waiting = {start: None}, [start]
     while waiting:
         for other in following(waiting.pop()):
-            if other not in found and hasattr(other, "animation_data"):
+            if other is not None and other not in found and hasattr(other, "animation_data"):
                 found[other] = None
                 waiting.append(other)
     return list(found)
@@ -123,9 +132,10 @@ def targets_of(constraint: Constraint) -> list[tuple[Object | None, str]]:
     ]
 
 
-def unkeyed_values(source: Source, paths: Iterable[str]) -> list[Any]:
+def unkeyed_values(source: Source, paths: Iterable[str]) -> list[object]:
     """Return the components of these properties that nothing animates."""
-    found, driven = [], source.driven_paths
+    found: list[object] = []
+    driven = source.driven_paths
     for path in () if getattr(source.owner, "rigid_body", None) else paths:
         keyed = source.fcurves.get(path, ())
         if len(keyed) < source.prop(path).size and not (path in driven or source.needs_scene(path)):
@@ -133,7 +143,9 @@ def unkeyed_values(source: Source, paths: Iterable[str]) -> list[Any]:
     return found
 
 
-def unkeyed_settings(source: Source, structs: Iterable[Any], skip: Iterable[str] = ()) -> list[Any]:
+def unkeyed_settings(
+    source: Source, structs: Iterable[bpy_struct], skip: Iterable[str] = ()
+) -> list[object]:
     """Return the settings that are not animated, of constraints, modifiers or the like."""
     animated: dict[str, set[str]] = {}
     for path in (*source.fcurves, *source.driven_paths, *(p for p, _ in source.strip_channels)):
@@ -143,7 +155,7 @@ def unkeyed_settings(source: Source, structs: Iterable[Any], skip: Iterable[str]
     return [settings_of(s, always | animated.get(s.path_from_id(), set())) for s in structs]
 
 
-def object_set_up(source: Source) -> list[Any]:
+def object_set_up(source: Source) -> list[object]:
     """Return the unkeyed things that place an object."""
     obj = source.owner
     if not isinstance(obj, Object):
@@ -153,18 +165,21 @@ def object_set_up(source: Source) -> list[Any]:
     return [repr(placing), values, unkeyed_settings(source, obj.constraints)]
 
 
-def has_steady_nodes(modifier: Any) -> bool:
+def has_steady_nodes(modifier: Modifier) -> bool:
     """Return whether a modifier is Geometry Nodes that give the same shape on every frame."""
 
-    def is_steady(tree: Any) -> bool:
+    def is_steady(tree: NodeTree) -> bool:
         if tree.animation_data or any(node.bl_idname in _CHANGING_NODES for node in tree.nodes):
             return False
-        return all(is_steady(n.node_tree) for n in tree.nodes if getattr(n, "node_tree", None))
+        groups = (getattr(node, "node_tree", None) for node in tree.nodes)
+        return all(is_steady(group) for group in groups if group)
 
-    return modifier.type == "NODES" and (not modifier.node_group or is_steady(modifier.node_group))
+    return isinstance(modifier, NodesModifier) and (
+        not modifier.node_group or is_steady(modifier.node_group)
+    )
 
 
-def _direct_movers(block: Any) -> Iterator[Any]:
+def _direct_movers(block: Owner) -> Iterator[ID | None]:
     animation = block.animation_data
     for driver in animation.drivers if animation else ():
         ids = (target.id for variable in driver.driver.variables for target in variable.targets)
@@ -183,7 +198,7 @@ def _direct_movers(block: Any) -> Iterator[Any]:
         yield block.data
 
 
-def _moves_by_itself(block: Any) -> bool:
+def _moves_by_itself(block: Owner) -> bool:
     drivers = [f.driver for f in block.animation_data.drivers] if block.animation_data else []
     for driver in drivers:
         paths = [target.data_path for variable in driver.variables for target in variable.targets]

@@ -1,7 +1,7 @@
 """Finds the planes of a mesh that are nearest to a chain's probes, in a bounding volume tree."""
 
 from math import hypot
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from mathutils import Vector
@@ -15,7 +15,7 @@ _FRESH = 0.3  # of the radius; a probe that has moved less keeps the plane that 
 _ANOTHER_PLANE = 0.9  # the cosine below which two faces make a corner
 _FACE_ON = 0.9999
 
-Plane = tuple[float, Any, Any, int]  # distance, point and normal (as `Vector`), and triangle
+Plane = tuple[float, Vector, Vector, int]  # distance, point, normal and triangle
 
 
 class Found(NamedTuple):
@@ -65,7 +65,7 @@ class Search:
         self._safe[stale] = [self._search(tree, nodes, closing, *own) ** 2 for own in searches]
         self._found = None
         if self._near:
-            rows = [(n, along, p[3], *p[1], *p[2]) for n, (along, p) in self._near.items()]
+            rows = [(n, along, p[3], *p[1][:], *p[2][:]) for n, (along, p) in self._near.items()]
             table = np.array(rows)
             names = table[:, 0].astype(int)
             which = names % len(probes)
@@ -132,11 +132,12 @@ class Search:
         return point, along, found
 
 
-def nearest(tree: Any, point: Vector, solid: bool) -> Plane:
+def nearest(tree: BVHTree, point: Vector, solid: bool) -> Plane:
     """Return the surface's signed distance, its nearest point, the way out, and the triangle."""
     surface, facing, triangle, distance = tree.find_nearest(point)
     if surface is None:
         return 1e30, point, point, 0
+    assert facing is not None and triangle is not None and distance is not None
     away = point - surface
     height = away.dot(facing)
     if abs(height) >= _FACE_ON * distance:
@@ -161,11 +162,12 @@ def _makes_a_corner(earlier: Plane, found: Plane, point: Vector, radius: float) 
 
 
 def _in_the_way(
-    tree: Any, point: Vector, move: Vector, radius: float, known: Vector
+    tree: BVHTree, point: Vector, move: Vector, radius: float, known: Vector
 ) -> Plane | None:
     """Return the plane that a fast probe is heading for, unless it is like the `known` one."""
     surface, facing, triangle, distance = tree.ray_cast(point, move, move.length + radius)
     if surface is None:
         return None
+    assert facing is not None and triangle is not None and distance is not None
     facing = -facing if facing.dot(move) > 0 else facing
     return (distance, surface, facing, triangle) if facing.dot(known) < _ANOTHER_PLANE else None

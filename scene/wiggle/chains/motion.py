@@ -4,10 +4,9 @@ Plain forward kinematics is computed from the F-curves, which is what keeps edit
 with constraints, drivers or NLA strips in the way is sampled from the scene instead.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from bpy.types import PoseBone
@@ -94,11 +93,13 @@ class Carrier:
         return inputs
 
     @cached_property
-    def set_up(self) -> list[Any]:
+    def set_up(self) -> list[object]:
         """The unkeyed things that shape the motion: rest pose, values, constraints."""
-        written: list[Any] = self._written
-        found: list[Any] = [self.rests(self.line)]
-        found += [(b.lock_rotation[:], b.lock_location[:], b.bone.length) for b in written]
+        found: list[object] = [self.rests(self.line)]
+        found += [
+            (b.lock_rotation[:], b.lock_location[:], b.bone.length)  # type: ignore[index]
+            for b in self._written
+        ]
         found += [self.rig.set_up(self.is_plain), unkeyed_values(self.source, self._every_path)]
         if not self.is_plain:
             acting = [c for b in self.line for c in constrained.constraints_of(self.source, b)]
@@ -111,7 +112,7 @@ class Carrier:
 
         Those from the scene are kept for the next slider move.
         """
-        poses: Any
+        poses: Poses | None
         if self.is_plain:
             poses = self._compute(offsets, frames)
         else:
@@ -169,8 +170,9 @@ class Carrier:
         ]
         buffer = np.empty((len(rig.pose.bones), 4, 4), dtype=np.float32)
 
-        def read(_: int) -> tuple[Floats, Floats, list[Any], list[Matrix]]:
-            shown: Any = evaluated(rig, scene)
+        def read(_: int) -> tuple[Floats, Floats, list[Sequence[float]], list[Matrix]]:
+            shown = evaluated(rig, scene)
+            assert shown.pose is not None
             bones, to_world = shown.pose.bones, np.array(shown.matrix_world)
             bones.foreach_get("matrix", buffer.reshape(-1))
             values = [getattr(bones[bone], name)[:] for bone, name in places]

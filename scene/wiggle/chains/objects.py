@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from bpy.types import ID
@@ -62,7 +61,7 @@ class ObjectMotion:
         paths = ((s, path) for s in self._line for path in transform_paths(s.owner))
         return Inputs([curve for source, path in paths for curve in source.curves(path).values()])
 
-    def set_up(self, plain: bool) -> list[Any]:
+    def set_up(self, plain: bool) -> list[object]:
         """Return the unkeyed things that place the object."""
         return [object_set_up(source) for source in (self._line if plain else self.movers)]
 

@@ -3,10 +3,9 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-from bpy.types import Object
+from bpy.types import FieldSettings, Mesh, Object
 
 from ....solver.arrays import Floats, Ints
 from ....solver.errors import InputError
@@ -14,7 +13,7 @@ from ...animation import sampling, snapshots
 from ...settings.wiggle import WiggleModifier
 from ...units import Units
 from ..channels.curves import SampleCache
-from ..channels.datablocks import evaluated
+from ..channels.datablocks import evaluated, mesh_of
 from ..nla.offsets import Offsets
 from ..nla.source import Source
 from . import skin
@@ -30,6 +29,8 @@ _STEADY = {
     "BEVEL", "COLLISION", "DECIMATE", "EDGE_SPLIT", "MULTIRES", "REMESH", "SOLIDIFY", "SUBSURF",
     "TRIANGULATE", "WEIGHTED_NORMAL", "WELD",
 }  # fmt: skip
+
+Reading = tuple[Floats, Floats, Ints]  # an object's matrix, vertices and triangles on one frame
 
 shapes = SampleCache(2 * MAX_VERTEX_SAMPLES)  # of what was read from the scene, and search trees
 
@@ -50,6 +51,12 @@ class Prop:
         self.obj, self._rig, self._collides = obj, rig, collides
         self.source = rig.other(obj)
         self.motion = ObjectMotion(self.source, rig.owner)
+
+    @property
+    def field(self) -> FieldSettings:
+        """The settings of an object that is a force field."""
+        assert self.obj.field is not None
+        return self.obj.field
 
     @cached_property
     def _may_deform(self) -> bool:
@@ -79,14 +86,14 @@ class Prop:
         return self.motion.inputs(self.is_plain)
 
     @cached_property
-    def placing(self) -> list[Any]:
+    def placing(self) -> list[object]:
         """The unkeyed things that place the object."""
         return [self.obj.name, self.motion.set_up(self.is_plain)]
 
     @cached_property
-    def shaping(self) -> list[Any]:
+    def shaping(self) -> list[object]:
         """The unkeyed things that shape a collider."""
-        obj: Any = self.obj
+        obj = self.obj
         if not self._collides:
             return []
         found = unkeyed_settings(self.source, obj.modifiers)
@@ -94,19 +101,21 @@ class Prop:
             found.append([corner[:] for corner in obj.bound_box])
         if obj.type != "MESH":
             return found
-        if obj.data.shape_keys:
-            blocks, keyed = obj.data.shape_keys.key_blocks, self._rig.other(obj.data.shape_keys)
+        mesh = mesh_of(obj)
+        if mesh.shape_keys:
+            blocks, keyed = mesh.shape_keys.key_blocks, self._rig.other(mesh.shape_keys)
             found += [b.value for b in blocks if not keyed.is_animated(b.path_from_id("value"))]
-        return [found, len(obj.data.polygons), snapshots.digest(skin.vertices_of(obj.data))]
+        return [found, len(mesh.polygons), snapshots.digest(skin.vertices_of(mesh))]
 
     def compute(self, frames: Floats) -> Placed:
         """Return an object that does not need the scene."""
         vertices, triangles = _NO_VERTICES, _NO_TRIANGLES
         if self._collides:
-            vertices, triangles = skin.vertices_of(self.obj.data), self._triangles(self.obj.data)
+            mesh = mesh_of(self.obj)
+            vertices, triangles = skin.vertices_of(mesh), self._triangles(mesh)
         return Placed(self.motion.compute(frames), vertices[None], triangles)
 
-    def read(self, first: bool) -> tuple[Floats, Floats, Ints]:
+    def read(self, first: bool) -> Reading:
         """Return the matrix and the vertices that are shown now, and the `first` time the faces."""
         shown = evaluated(self.obj, self.source.scene)
         vertices, triangles = _NO_VERTICES, _NO_TRIANGLES
@@ -116,7 +125,7 @@ class Prop:
             shown.to_mesh_clear()
         return np.array(shown.matrix_world), vertices, triangles
 
-    def gathered(self, readings: list[tuple[Floats, Floats, Ints]], frames: Floats) -> Placed:
+    def gathered(self, readings: list[Reading], frames: Floats) -> Placed:
         """Return the object from what `read` gave on each frame, or on one if it is plain."""
         matrices, shapes, faces = zip(*readings, strict=True)
         if not self._may_deform or all(shape is shapes[0] for shape in shapes):
@@ -128,7 +137,7 @@ class Prop:
         to_world = self.motion.compute(frames) if self.is_plain else np.array(matrices, float)
         return Placed(to_world, np.array(shapes), faces[0])
 
-    def _triangles(self, mesh: Any) -> Ints:
+    def _triangles(self, mesh: Mesh) -> Ints:
         """Return the mesh's triangles, but for those that the chains themselves move."""
         mesh.calc_loop_triangles()
         triangles = np.empty((len(mesh.loop_triangles), 3), dtype=np.int32)
@@ -167,13 +176,13 @@ class Scenery:
     @property
     def gusts(self) -> bool:
         """Whether the wind changes by itself."""
-        fields: list[Any] = [prop.obj.field for prop in self.fields]
+        fields = [prop.field for prop in self.fields]
         return any(field.type == "TURBULENCE" or field.noise for field in fields)
 
-    def placing(self) -> list[Any]:
+    def placing(self) -> list[object]:
         """Return the unkeyed things that are quick to read: places, fields and gravity."""
-        found = [prop.placing for prop in self.props]
-        found += [unkeyed_settings(prop.source, [prop.obj.field]) for prop in self.fields]
+        found: list[object] = [prop.placing for prop in self.props]
+        found += [unkeyed_settings(prop.source, [prop.field]) for prop in self.fields]
         return [*found, self.gravity(np.zeros(1)).tolist(), Units.of(self._source.scene).metres]
 
     def gravity(self, frames: Floats) -> Floats:
@@ -192,12 +201,12 @@ class Scenery:
         found = {prop.obj: prop.compute(frames) for prop in self.props if not prop.needs_scene}
         if not sampled:
             return found
-        state: list[Any] = [(p.inputs.state(), p.placing, p.shaping) for p in sampled]
+        state: list[object] = [(p.inputs.state(), p.placing, p.shaping) for p in sampled]
         rides = any(self._source in prop.motion.movers for prop in sampled)
         if rides:
             state += [offsets.digest(), sorted(skin.swinging_bones(self._source.owner))]
         name = snapshots.digest(frames, *state)
-        known = shapes.get(name)
+        known: list[Placed] | None = shapes.get(name)
         if known is None or any(prop.inputs.unkeyed_motion for prop in sampled):
             if rides:
                 show()
@@ -207,7 +216,7 @@ class Scenery:
 
     def _sample(self, props: list[Prop], frames: Floats) -> list[Placed]:
         """Return objects from the scene, as it plays now."""
-        readings: list[list[Any]] = [[] for _ in props]
+        readings: list[list[Reading]] = [[] for _ in props]
         stored = 0
 
         def read(index: int) -> None:

@@ -1,10 +1,10 @@
 """A rig's own skin: which of it a chain moves, and the capsules that stand for the rest."""
 
-from typing import Any
+from typing import cast
 
 import bpy
 import numpy as np
-from bpy.types import Object, PoseBone
+from bpy.types import Armature, ArmatureModifier, Mesh, MirrorModifier, Object, PoseBone
 from mathutils import Matrix
 
 from ....solver.arrays import Floats, Mask
@@ -12,7 +12,7 @@ from ....solver.errors import InputError
 from ....solver.wiggle.simulation import capsules
 from ...animation import snapshots
 from ..channels.curves import cache
-from ..channels.datablocks import modifiers_of
+from ..channels.datablocks import mesh_of, modifiers_of
 from ..channels.targets import bones_of
 from .inputs import targets_of
 from .objects import placed
@@ -53,10 +53,10 @@ def skins_of(rig: Object) -> list[Object]:
     return [obj for obj in meshes if obj.users and (_is_skinned(obj, rig) or _hangs_from(obj, rig))]
 
 
-def state_of(rig: Object) -> list[Any]:
+def state_of(rig: Object) -> list[object]:
     """Return values that change when the skin is edited."""
     return [
-        (obj.name, obj.vertex_groups.keys(), snapshots.digest(vertices_of(obj.data)))
+        (obj.name, obj.vertex_groups.keys(), snapshots.digest(vertices_of(mesh_of(obj))))
         for obj in skins_of(rig)
     ]
 
@@ -68,7 +68,7 @@ def fitted(rig: Object, bones: list[PoseBone]) -> tuple[list[int], Floats, Float
     name = ("capsules", rig.session_uid, snapshots.digest(state_of(rig), names, rests))
     if (known := cache.get(name)) is not None:
         return known
-    parts: dict[str, list[Any]] = {}
+    parts: dict[str, list[Floats]] = {}
     for obj in skins_of(rig):
         for bone, points in _rest_points(obj, rig).items():
             parts.setdefault(bone, []).append(points)
@@ -90,7 +90,7 @@ def fitted(rig: Object, bones: list[PoseBone]) -> tuple[list[int], Floats, Float
     return known
 
 
-def swinging_vertices(obj: Object, mesh: Any, rig: Object) -> Mask:
+def swinging_vertices(obj: Object, mesh: Mesh, rig: Object) -> Mask:
     """Return which vertices of an object's evaluated mesh the chains themselves move."""
     swinging = swinging_bones(rig)
     if not _is_skinned(obj, rig):
@@ -103,15 +103,15 @@ def swinging_vertices(obj: Object, mesh: Any, rig: Object) -> Mask:
     )
 
 
-def vertices_of(mesh: Any) -> Floats:
+def vertices_of(mesh: Mesh) -> Floats:
     """Return a mesh's vertices in its own space, (vertices, 3)."""
     buffer = np.empty((len(mesh.vertices), 3), dtype=np.float32)
     mesh.vertices.foreach_get("co", buffer.ravel())
     return buffer
 
 
-def _is_skinned(obj: Any, rig: Object) -> bool:
-    deformed = any(m.type == "ARMATURE" and m.object == rig for m in obj.modifiers)
+def _is_skinned(obj: Object, rig: Object) -> bool:
+    deformed = any(isinstance(m, ArmatureModifier) and m.object == rig for m in obj.modifiers)
     return deformed or (obj.parent == rig and obj.parent_type == "ARMATURE")
 
 
@@ -119,30 +119,33 @@ def _hangs_from(obj: Object, rig: Object) -> bool:
     return obj.parent == rig and obj.parent_type == "BONE"
 
 
-def _rest_points(obj: Any, rig: Any) -> dict[str, Floats]:
+def _rest_points(obj: Object, rig: Object) -> dict[str, Floats]:
     """Return a mesh's vertices by bone, in the rig's space and its rest pose."""
-    vertices, to_rig = vertices_of(obj.data), obj.matrix_parent_inverse @ obj.matrix_basis
+    vertices, to_rig = vertices_of(mesh_of(obj)), obj.matrix_parent_inverse @ obj.matrix_basis
+    bones = cast(Armature, rig.data).bones
     if not _is_skinned(obj, rig):
-        bone = rig.data.bones.get(obj.parent_bone)
+        bone = bones.get(obj.parent_bone)
         if bone is None:
             return {}
         to_rig = bone.matrix_local @ Matrix.Translation((0, bone.length, 0)) @ to_rig
         return {bone.name: placed(np.array(to_rig), vertices)}
     if obj.parent != rig:
         to_rig = rig.matrix_world.inverted_safe() @ obj.matrix_world
-    deforming = {bone.name for bone in rig.data.bones if bone.use_deform}
+    deforming = {bone.name for bone in bones if bone.use_deform}
     groups = {group.index: group.name for group in obj.vertex_groups if group.name in deforming}
     members: dict[str, list[int]] = {}
     for index in range(0, len(vertices), len(vertices) // _MOST_VERTICES + 1):
         weights = {
-            groups[g.group]: g.weight for g in obj.data.vertices[index].groups if g.group in groups
+            groups[g.group]: g.weight
+            for g in mesh_of(obj).vertices[index].groups
+            if g.group in groups
         }
         enough = min(_SHARED * sum(weights.values()), max(weights.values(), default=0))
         for name in (name for name, weight in weights.items() if weight >= enough > 0):
             members.setdefault(name, []).append(index)
     parts = {name: vertices[own] for name, own in members.items()}
-    for mirror in (m for m in obj.modifiers if m.type == "MIRROR" and m.show_viewport):
-        flip = np.where(mirror.use_axis[:], -1, 1)
+    for mirror in (m for m in obj.modifiers if isinstance(m, MirrorModifier) and m.show_viewport):
+        flip = np.where(mirror.use_axis[:], -1, 1)  # type: ignore[index]
         for name, points in list(parts.items()):
             other = bpy.utils.flip_name(name)
             parts[other] = np.concatenate([parts.get(other, points[:0]), points * flip])

@@ -4,7 +4,7 @@ They come from the animation. The scene's range can only lengthen the end, which
 """
 
 import numpy as np
-from bpy.types import NlaStrip
+from bpy.types import FModifierStepped, NlaStrip
 
 from ....solver.arrays import Floats, Mask
 from ....solver.wiggle.chain import Chain
@@ -168,8 +168,8 @@ def sign_flips(inputs: Inputs) -> Floats:
 
 def _steps(curve: Curve, span: Floats, rate: float) -> Floats:
     """Return the frames on which a curve jumps. Animation on twos or threes does not."""
-    found = np.zeros(0)
-    for modifier in (m for m in curve.modifiers if m.type == "STEPPED"):
+    found: Floats = np.zeros(0)
+    for modifier in (m for m in curve.modifiers if isinstance(m, FModifierStepped)):
         if modifier.frame_step > _ON_THREES * rate / keys.BAKED_RATE:
             start = span[0] - (span[0] - modifier.frame_offset) % modifier.frame_step
             found = np.arange(start, span[-1] + 1, modifier.frame_step)

@@ -1,7 +1,6 @@
 """The scenery as the solver takes it: in metres, in the space that counts as still."""
 
 from math import inf
-from typing import Any
 
 import numpy as np
 from bpy.types import Object
@@ -94,7 +93,7 @@ def _collider(
 
 def _field(prop: Prop, to_world: Floats, frames: Floats) -> Field:
     """Return an object's force field on these frames."""
-    field: Any = prop.obj.field
+    field = prop.field
     near, far = field.distance_min * field.use_min_distance, field.distance_max
     inner, outer = field.radial_min * field.use_radial_min, field.radial_max
     return Field(

@@ -1,10 +1,11 @@
 """One reading of an F-curve. Samples are kept by content, so only an edited curve is resampled."""
 
 import math
-from typing import Any
+from collections.abc import Hashable
+from typing import Any, cast
 
 import numpy as np
-from bpy.types import FCurve
+from bpy.types import FCurve, FModifier, FModifierCycles
 
 from ....solver.arrays import Floats, Ints
 from ....solver.errors import InputError
@@ -25,13 +26,13 @@ class SampleCache:
     """Holds samples by the digest of what they came from. It is emptied when it is full."""
 
     def __init__(self, capacity: int) -> None:
-        self._items: dict[Any, Any] = {}
+        self._items: dict[Hashable, Any] = {}
         self._size, self._capacity = 0, capacity
 
-    def get(self, name: Any) -> Any:
+    def get(self, name: Hashable) -> Any:
         return self._items.get(name)
 
-    def put(self, name: Any, item: Any, size: int) -> None:
+    def put(self, name: Hashable, item: object, size: int) -> None:
         """Keep an item that holds `size` numbers."""
         if self._size + size > self._capacity:
             self.clear()
@@ -73,7 +74,7 @@ class Curve:
         return keys.read_enums(self.fcurve, "type")
 
     @lazy
-    def modifiers(self) -> list[Any]:
+    def modifiers(self) -> list[FModifier]:
         return [modifier for modifier in self.fcurve.modifiers if not modifier.mute]
 
     @lazy
@@ -103,7 +104,7 @@ class Curve:
         """Return the frames in a cycle if the curve repeats without end, and otherwise 0."""
         if len(self.frames) < 2 or [m.type for m in self.modifiers] != ["CYCLES"]:
             return 0.0
-        cycles = self.modifiers[0]
+        cycles = cast(FModifierCycles, self.modifiers[0])
         limited = cycles.cycles_after or cycles.use_restricted_range or cycles.use_influence
         if limited or cycles.mode_after not in ("REPEAT", "REPEAT_OFFSET"):
             return 0.0

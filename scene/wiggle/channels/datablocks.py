@@ -1,15 +1,16 @@
 """Which data-blocks carry modifiers. An owner is any data-block with an action of its own."""
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import Any, cast
 
 import bpy
-from bpy.types import ID, Object, Scene
+from bpy.types import ID, FCurve, Mesh, Object, Scene
 
 from ...animation import timing, visibility
-from ...settings.wiggle import STACK
+from ...settings.wiggle import STACK, WiggleModifier, WiggleStack, stored_stack
 
 Owner = Any  # an `ID` with animation data, for which Blender has no common type
+OwnedCurve = tuple[Owner, FCurve]
 
 _COLLECTIONS = (
     "objects", "shape_keys", "cameras", "lights", "armatures", "meshes", "curves", "lattices",
@@ -19,24 +20,29 @@ _COLLECTIONS = (
 )  # fmt: skip
 
 
-def modifiers_of(owner: Owner) -> Any:
+def modifiers_of(owner: ID | None) -> Sequence[WiggleModifier]:
     """Return a data-block's modifiers. Unlike `stack_of`, this never creates its stack."""
     if owner is None or not hasattr(bpy.types.ID, STACK) or not owner.is_property_set(STACK):
         return ()
-    modifiers = getattr(owner, STACK).modifiers
+    modifiers = stored_stack(owner).modifiers
     return [m for m in modifiers if not m.removed] if owner.override_library else modifiers
 
 
-def stack_of(owner: Owner) -> Any:
+def stack_of(owner: ID) -> WiggleStack:
     """Return a data-block's stack of modifiers, which is created if there is none."""
     override = owner.override_library
     if override and override.reference:
         # Blender 5 saves an override's modifiers only if the linked original has a stack too.
-        _ = getattr(override.reference, STACK).saved
-    return getattr(owner, STACK)
+        _ = stored_stack(override.reference).saved
+    return stored_stack(owner)
 
 
-def parts_of(obj: Object) -> list[Any]:
+def mesh_of(obj: Object) -> Mesh:
+    """Return a mesh object's data, which Blender's types leave open."""
+    return cast(Mesh, obj.data)
+
+
+def parts_of(obj: Object) -> list[ID]:
     """Return the object and the data-blocks that an animator thinks of as part of it."""
     parts = [obj, obj.data, getattr(obj.data, "shape_keys", None)]
     parts += [slot.material for slot in obj.material_slots]
@@ -44,7 +50,7 @@ def parts_of(obj: Object) -> list[Any]:
     return [part for part in dict.fromkeys(parts) if part is not None]
 
 
-def owners_of(obj: Object) -> list[Any]:
+def owners_of(obj: Object) -> list[ID]:
     """Return the parts of an object that have modifiers."""
     return [part for part in parts_of(obj) if len(modifiers_of(part))]
 
@@ -64,7 +70,7 @@ def scene_of(owner: ID) -> Scene:
     scenes = list(bpy.data.scenes)
     if len(scenes) > 1:
         scenes = [scene for obj in objects_of(owner) for scene in obj.users_scene] or scenes
-        home = getattr(owner, STACK).scene_name if owner.is_property_set(STACK) else ""
+        home = stored_stack(owner).scene_name if owner.is_property_set(STACK) else ""
         wanted = home or getattr(bpy.context.scene, "name", "")
         return next((scene for scene in scenes if scene.name == wanted), scenes[0])
     return scenes[0]
@@ -72,7 +78,7 @@ def scene_of(owner: ID) -> Scene:
 
 def note_scene(owner: ID) -> None:
     """Store the scene and its range where a modifier has none, so that later ones do not count."""
-    scene, stack = scene_of(owner), getattr(owner, STACK)
+    scene, stack = scene_of(owner), stored_stack(owner)
     stack.scene_name = stack.scene_name or scene.name
     for modifier in stack.modifiers:
         if modifier.kind == "FOLLOW" and not any(modifier.shot):
@@ -85,7 +91,7 @@ def evaluated(obj: Object, scene: Scene) -> Object:
     return obj.evaluated_get(depsgraph) if depsgraph else obj
 
 
-def everything() -> Iterator[Any]:
+def everything() -> Iterator[ID]:
     """Yield every data-block that can be animated."""
     for name in _COLLECTIONS:
         for block in getattr(bpy.data, name, ()):
@@ -99,13 +105,13 @@ class _Registry:
 
     def __init__(self) -> None:
         self._census: list[int] = []
-        self._owners: list[Any] = []
+        self._owners: list[ID] = []
 
     def forget(self) -> None:
         """Drop the references to data-blocks, which undo and loading leave dangling."""
         self._census, self._owners = [], []
 
-    def owners(self) -> list[Any]:
+    def owners(self) -> list[ID]:
         """Return the data-blocks that have modifiers and are not linked."""
         census = [len(getattr(bpy.data, name, ())) for name in _COLLECTIONS]
         try:

@@ -147,7 +147,7 @@ def bone_part(path: str) -> str:
     return match.group() if match else ""
 
 
-def transform_paths(item: Any) -> tuple[str, str, str]:
+def transform_paths(item: bpy.types.Object | bpy.types.PoseBone) -> tuple[str, str, str]:
     """Return the data paths of the location, rotation and scale that an object or bone uses."""
     prefix = f"{actions.bone_path(item.name)}." if type(item) is bpy.types.PoseBone else ""
     mode = item.rotation_mode

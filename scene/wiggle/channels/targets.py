@@ -1,22 +1,21 @@
 """The channels that a modifier moves."""
 
 from contextlib import suppress
-from typing import Any
 
 from bpy.types import PoseBone
 
 from ....solver.errors import InputError
-from ...settings.wiggle import WiggleModifier
+from ...settings.wiggle import WiggleChannel, WiggleModifier
 from ..channels.datablocks import Owner
 from .properties import Channel, bone_part, transform_paths
 
 
-def is_bone(entry: Any) -> bool:
+def is_bone(entry: WiggleChannel) -> bool:
     """Return whether an entry of a modifier names a bone, to be turned in any rotation mode."""
     return bool(entry.data_path) and bone_part(entry.data_path) == entry.data_path
 
 
-def bone_of(owner: Owner, entry: Any) -> Any:
+def bone_of(owner: Owner, entry: WiggleChannel) -> PoseBone:
     """Return the pose bone that an entry names, and refuse one that is gone."""
     try:
         return owner.path_resolve(entry.data_path)

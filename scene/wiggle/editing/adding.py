@@ -8,13 +8,13 @@ from bpy.types import FCurve, Object, PoseBone, Scene
 
 from ....solver.errors import InputError
 from ...animation import actions, keys, timing
-from ...settings.wiggle import RADIUS, STACK, WiggleModifier
+from ...settings.wiggle import RADIUS, STACK, WiggleChannel, WiggleModifier, stored_stack
 from ...units import Units
 from ..chains import constrained
 from ..chains.scenery import Scenery
 from ..channels import targets
 from ..channels.curves import GENERATED, Curve
-from ..channels.datablocks import Owner, modifiers_of, scene_of
+from ..channels.datablocks import OwnedCurve, Owner, modifiers_of, scene_of
 from ..channels.properties import Channel, Property, bone_part
 from ..live import updates
 from ..nla import tracks
@@ -60,7 +60,7 @@ def label(owner: Owner, channel: Channel) -> str:
 
 def add_entry(
     modifier: WiggleModifier, channel: Channel, amplitude: float = 1.0, lag: float = 0.0
-) -> Any:
+) -> WiggleChannel:
     """Add a channel to a modifier's list, and return its entry."""
     entry = modifier.channels.add()
     entry.data_path, entry.index = channel
@@ -68,7 +68,7 @@ def add_entry(
     return entry
 
 
-def add_wiggles(owner: Owner, channels: list[Channel], settings: dict[str, Any]) -> list[str]:
+def add_wiggles(owner: Owner, channels: list[Channel], settings: dict[str, object]) -> list[str]:
     """Wiggle channels, and return warnings. One that has a wiggle already takes the settings."""
     source, warnings = Source(owner, scene_of(owner)), []
     curves = [curve for channel in channels for curve in source.curves_of(channel)]
@@ -177,8 +177,8 @@ def add_overlap(
     channels: list[tuple[Channel, str, int]],
     amplitude: float,
     lag: float,
-    **settings: Any,
-) -> Any:
+    **settings: object,
+) -> WiggleModifier:
     """Add an overlap, with one swing keyed on the current frame, and return it.
 
     Each channel comes with its axis and its place in line. `lag` is from the first to the last.
@@ -198,7 +198,7 @@ def key_swing(modifier: WiggleModifier, scene: Scene, frame: float) -> None:
     """Key the spline at rest on `frame`, and at a full swing half a cycle later."""
     owner = modifier.id_data
     if not (owner.animation_data and owner.animation_data.action):
-        getattr(owner, STACK).made_action = True
+        stored_stack(owner).made_action = True
     half_cycle = timing.frame_rate(scene) / max(2 * modifier.frequency, 0.5)
     action, slot = bake.writable_action(owner)
     fcurve = actions.ensure_fcurve(action, slot, *targets.control(modifier), stack.GROUP)
@@ -206,7 +206,7 @@ def key_swing(modifier: WiggleModifier, scene: Scene, frame: float) -> None:
     action.update_tag()
 
 
-def extend_overlap(modifier: WiggleModifier, curves: list[tuple[Any, Any]]) -> None:
+def extend_overlap(modifier: WiggleModifier, curves: list[OwnedCurve]) -> None:
     """Add those of the selected curves to an overlap that it does not drive yet."""
     owner, listed = modifier.id_data, targets.targets(modifier)
     mine = [f for o, f in curves if o == owner and not f.data_path.startswith(STACK)]

@@ -1,9 +1,9 @@
 """Apply: writing the live result into the animator's own F-curves."""
 
-from typing import Any
+from collections.abc import Hashable
 
 import numpy as np
-from bpy.types import Scene
+from bpy.types import Action, Scene
 
 from ....solver.arrays import Floats
 from ...animation import actions, sampling, timing
@@ -25,7 +25,7 @@ def read(source: Source, keep_length: bool = False) -> Baked:
     """Return the live result, which has to be read while the layer is still there."""
     strips = shown.read_strip(source)
     span = _keyed_or_played(source) if keep_length else (-np.inf, np.inf)
-    grids: dict[Any, Grid] = {}
+    grids: dict[Hashable, Grid] = {}
     found: Baked = {}
     from_scene: dict[Channel, Grid] = {}
     for path, offsets in strips.items():
@@ -86,7 +86,7 @@ def make_single_user(owner: Owner) -> None:
     actions.assign(animation, copy, copy.slots[slot.identifier] if slot else None)
 
 
-def writable_action(owner: Owner) -> tuple[Any, Any]:
+def writable_action(owner: Owner) -> tuple[Action, actions.Slot]:
     """Return the active action and slot, made or completed so that they can take F-curves."""
     animation = owner.animation_data or owner.animation_data_create()
     if animation.action is None:

@@ -1,7 +1,5 @@
 """Learning the oscillations in a stretch of motion, as a modifier that plays them back."""
 
-from typing import Any
-
 import numpy as np
 from bpy.types import Object, PoseBone, Scene
 from mathutils import Matrix
@@ -11,7 +9,8 @@ from ....solver.errors import InputError
 from ....solver.wiggle.modes import Mode, check_size, learn
 from ....solver.wiggle.rotation import turn_between
 from ...animation import sampling, timing
-from ..channels.datablocks import Owner, modifiers_of
+from ...settings.wiggle import WiggleModifier
+from ..channels.datablocks import Owner, mesh_of, modifiers_of
 from ..live import updates
 from ..nla import tracks
 from . import adding, mesh_modes, stack
@@ -21,7 +20,7 @@ _NEGLIGIBLE = 1e-3  # of a mode's largest movement
 
 def learn_bones(
     obj: Object, bones: list[PoseBone], scene: Scene, first: int, last: int, count: int
-) -> Any:
+) -> WiggleModifier:
     """Learn from the bones' rotations, or their locations if none turns. Return the modifier."""
     check_size(last - first + 1, 3 * len(bones))
     tracks.check(obj)
@@ -62,12 +61,12 @@ def learn_bones(
     return modifier
 
 
-def learn_mesh(obj: Object, scene: Scene, first: int, last: int, count: int) -> Any:
+def learn_mesh(obj: Object, scene: Scene, first: int, last: int, count: int) -> WiggleModifier:
     """Learn from a mesh's vertices, and return the modifier.
 
     The modes take over from the simulation, which is switched off until Revert.
     """
-    mesh = mesh_modes.mesh_of(obj)
+    mesh = mesh_of(obj)
     check_size(last - first + 1, 3 * len(mesh.vertices))
     if obj.mode == "EDIT" or mesh.library or not len(mesh.vertices):
         raise InputError(f"{obj.name} must be a local mesh with vertices, out of edit mode")
@@ -107,7 +106,7 @@ def learn_mesh(obj: Object, scene: Scene, first: int, last: int, count: int) -> 
     return modifier
 
 
-def _new(owner: Owner, modes: list[Mode]) -> Any:
+def _new(owner: Owner, modes: list[Mode]) -> WiggleModifier:
     """Add a modifier that lists the modes, and return it."""
     settings = {"frequency": modes[0].frequency, "damping": modes[0].damping}
     modifier = stack.new(owner, "MODES", "Learned Oscillation", **adding.DRIVEN, **settings)

@@ -1,10 +1,10 @@
 """A mesh's side of a learned oscillation: sampling it, and the shape keys that play it back."""
 
-from typing import Any
+from typing import cast
 
 import bpy
 import numpy as np
-from bpy.types import Object, Scene
+from bpy.types import FloatColorAttribute, Key, Mesh, Modifier, Object, Scene, ShapeKey
 
 from ....solver.arrays import Floats
 from ....solver.errors import InputError
@@ -12,6 +12,7 @@ from ...animation import (
     sampling,
     visibility,
 )
+from ..channels.datablocks import mesh_of
 from ..channels.timeline import whole_frames
 
 _SIMULATIONS = {"CLOTH", "SOFT_BODY", "MESH_CACHE", "MESH_SEQUENCE_CACHE", "WAVE"}
@@ -20,12 +21,7 @@ _SLIDER = 10.0  # the widest that Blender allows
 Created = list[tuple[str, str]]  # kind and name of each thing to undo
 
 
-def mesh_of(obj: Object) -> Any:
-    """Return a mesh object's data, which Blender's types leave open."""
-    return obj.data
-
-
-def simulations(obj: Object) -> list[Any]:
+def simulations(obj: Object) -> list[Modifier]:
     """Return the object's modifiers that simulate or play a cache."""
     return [m for m in obj.modifiers if m.type in _SIMULATIONS and m.show_viewport]
 
@@ -70,20 +66,20 @@ def _vertices(obj: Object) -> Floats:
     return buffer
 
 
-def add_shape(obj: Object, name: str, displacement: Floats, created: Created) -> Any:
+def add_shape(obj: Object, name: str, displacement: Floats, created: Created) -> ShapeKey:
     """Add a shape key that moves the vertices by `displacement`, and return it."""
     if mesh_of(obj).shape_keys is None:
         created.append(("BASIS", obj.shape_key_add(name="Basis", from_mix=False).name))
     block = obj.shape_key_add(name=name, from_mix=False)
     created.append(("SHAPE", block.name))
     basis = np.empty(len(displacement), dtype=np.float32)
-    mesh_of(obj).shape_keys.reference_key.data.foreach_get("co", basis)
+    cast(Key, mesh_of(obj).shape_keys).reference_key.data.foreach_get("co", basis)
     block.data.foreach_set("co", (basis + displacement).astype(np.float32))
     block.slider_min, block.slider_max, block.value = -_SLIDER, _SLIDER, 0.0
     return block
 
 
-def add_phase_colours(mesh: Any, name: str, shape: Floats, created: Created) -> None:
+def add_phase_colours(mesh: Mesh, name: str, shape: Floats, created: Created) -> None:
     """Paint a mode: hue is the phase along its main direction, and brightness is its size."""
     vectors = shape.reshape(-1, 3)
     direction = np.linalg.eigh((vectors.conj().T @ vectors).real)[1][:, -1]
@@ -93,7 +89,7 @@ def add_phase_colours(mesh: Any, name: str, shape: Floats, created: Created) -> 
     colours = np.ones((len(vectors), 4), dtype=np.float32)
     hue = (1 + np.cos(phase[:, None] - 2 * np.pi / 3 * np.arange(3))) / 2
     colours[:, :3] = hue * np.sqrt(size / size.max())[:, None]
-    attribute = mesh.color_attributes.new(name, "FLOAT_COLOR", "POINT")
+    attribute = cast(FloatColorAttribute, mesh.color_attributes.new(name, "FLOAT_COLOR", "POINT"))
     attribute.data.foreach_set("color", colours.ravel())
     created.append(("COLOUR", attribute.name))
 
@@ -107,9 +103,9 @@ def switch_off(obj: Object, created: Created) -> None:
         modifier.show_viewport = modifier.show_render = False
 
 
-def undo(shape_keys: Any, created: Created) -> None:
+def undo(shape_keys: Key, created: Created) -> None:
     """Take back all that learning did to a mesh. This can delete `shape_keys` itself."""
-    mesh = shape_keys.user
+    mesh = cast(Mesh, shape_keys.user)
     users = [obj for obj in bpy.data.objects if obj.data == mesh]
     for kind, name in reversed(created):
         if kind == "COLOUR" and name in mesh.color_attributes:

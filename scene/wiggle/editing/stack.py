@@ -4,14 +4,13 @@ import math
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 import bpy
 from bpy.types import ID
 
 from ....solver.errors import InputError
 from ...animation import actions, versions
-from ...settings.wiggle import STACK, WiggleModifier
+from ...settings.wiggle import STACK, WiggleModifier, stored_stack
 from ..channels.datablocks import Owner, modifiers_of, note_scene, registry, scene_of, stack_of
 from ..live import edits, handover, updates
 from ..nla import tracks
@@ -33,7 +32,7 @@ def adding(owner: Owner) -> Iterator[None]:
             yield
             registry.forget()
             updates.refresh(owner)
-            stack = getattr(owner, STACK)
+            stack = stored_stack(owner)
             for problem in (stack.problem, *(m.problem for m in modifiers_of(owner)[count:])):
                 if problem:
                     raise InputError(problem)
@@ -42,7 +41,7 @@ def adding(owner: Owner) -> Iterator[None]:
             raise
 
 
-def new(owner: Owner, kind: str, name: str, **settings: Any) -> Any:
+def new(owner: Owner, kind: str, name: str, **settings: object) -> WiggleModifier:
     """Add a modifier to the end of the owner's stack, make it the active one, and return it."""
     stack = stack_of(owner)
     if not len(stack.modifiers):
@@ -66,7 +65,7 @@ def remove(owner: Owner, indices: list[int], keep_created: bool = False) -> None
     """Remove modifiers by their place in `modifiers_of`, and the layer with the last of them."""
     if not indices:
         return
-    stack = getattr(owner, STACK)
+    stack = stored_stack(owner)
     with updates.quiet():
         handover.mend_push_down(owner)
         some_stay = len(indices) < len(modifiers_of(owner))
@@ -105,7 +104,7 @@ def require_solved(owner: ID) -> Source:
     tracks.check(owner)
     source = updates.refresh(owner)
     if source is None:
-        raise InputError(getattr(owner, STACK).problem or f"{owner.name} is being solved. Wait")
+        raise InputError(stored_stack(owner).problem or f"{owner.name} is being solved. Wait")
     for modifier in modifiers_of(owner):
         if modifier.problem and not modifier.mute:
             raise InputError(f'"{modifier.name}" has no result to apply. {modifier.problem}')

@@ -3,13 +3,14 @@
 from contextlib import suppress
 from dataclasses import dataclass
 from math import degrees
-from typing import Any
 
 import numpy as np
+from bpy.types import FCurve
 
 from ....solver.arrays import Floats
 from ....solver.errors import InputError
 from ..channels import targets
+from ..channels.curves import Curve
 from ..channels.datablocks import modifiers_of, registry, scene_of
 from ..nla import shown
 from ..nla.source import Source
@@ -22,13 +23,13 @@ _MOST_POINTS = 1500
 class Trace:
     """One wiggled curve, as the overlay draws it."""
 
-    fcurve: Any
+    fcurve: FCurve
     points: Floats  # (n, 2) frame and value
     free_keys: Floats  # (n, 2)
     imaginary: Floats | None = None
 
 
-def traces(visible: set[Any], first: float, last: float) -> list[Trace]:
+def traces(visible: set[FCurve], first: float, last: float) -> list[Trace]:
     """Return a trace, between two frames, of each visible F-curve that a modifier changes."""
     step = 2.0 ** max(np.ceil(np.log2(max(last - first, 1) / _MOST_POINTS)), 0)
     frames = np.arange(np.floor(first / step), np.ceil(last / step) + 1) * step
@@ -39,14 +40,16 @@ def traces(visible: set[Any], first: float, last: float) -> list[Trace]:
     return found
 
 
-def _of_owner(source: Source, visible: set[Any], frames: Floats) -> list[Trace]:
+def _of_owner(source: Source, visible: set[FCurve], frames: Floats) -> list[Trace]:
     found, strips = [], shown.read_strip(source)
     modifiers = modifiers_of(source.owner)
     marks = [
         (m.data_path, m.index, m.frame) for each in modifiers for m in each.marks if not m.pinned
     ]
 
-    def trace(curve: Any, at: Floats, values: Floats, scale: float, other: Any = None) -> Trace:
+    def trace(
+        curve: Curve, at: Floats, values: Floats, scale: float, other: Floats | None = None
+    ) -> Trace:
         channel = (curve.fcurve.data_path, curve.fcurve.array_index)
         free = curve.points[np.isin(curve.frames, [m[2] for m in marks if m[:2] == channel])]
         return Trace(curve.fcurve, np.column_stack([at, values * scale]), free * (1, scale), other)

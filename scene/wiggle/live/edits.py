@@ -42,7 +42,7 @@ def remember(source: Source) -> None:
         "paths": [fcurve.data_path for fcurve in tracks.fcurves(source.owner)],
         **snapshots.pack(_snapshot(source)),
     }
-    tracks.action_of(source.owner)[_MEMORY] = json.dumps(memory)
+    tracks.offset_action(source.owner)[_MEMORY] = json.dumps(memory)
     handover.remember_strips(source.owner)
 
 
@@ -54,7 +54,7 @@ def catch_up(source: Source) -> bool:
     """Follow renames and moved keys. Return whether a pose has just been keyed under a modifier."""
     owner = source.owner
     action = tracks.action_of(owner)
-    if action is None or _MEMORY not in action:
+    if action is None or action.get(_MEMORY) is None:
         return False
     memory = json.loads(action[_MEMORY])
     paths = [fcurve.data_path for fcurve in tracks.fcurves(owner)]

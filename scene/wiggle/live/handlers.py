@@ -4,11 +4,9 @@ Solving happens just before Blender evaluates, so an edit and its result appear 
 that would stall the interface waits for a timer instead.
 """
 
-from typing import Any
-
 import bpy
 import numpy as np
-from bpy.types import Scene
+from bpy.types import ID, Scene
 
 from ....solver.errors import InputError
 from ...animation import events, pose, timing, versions
@@ -27,7 +25,7 @@ _SLOW = 0.1  # seconds; a solve that takes longer waits until the mouse is relea
 _SLOW_FOR_PREVIEWS = 1.0  # the same for a solve of which a preview takes only a part
 
 
-def _owners() -> list[Any]:
+def _owners() -> list[ID]:
     """Return the data-blocks that may be solved now, in the order to solve them."""
     if state.busy or events.is_rendering():
         return []
@@ -110,57 +108,56 @@ def _catch_up_later() -> float | None:
     return events.QUIET_SECONDS if dragging else None
 
 
-def _before_update(*_: Any) -> None:
+def _before_update(*_: object) -> None:
     _update(thorough=False, keep_pose=True)
 
 
-def _after_update(*_: Any) -> None:
+def _after_update(*_: object) -> None:
     while state.poses and not state.busy:
         pose.write(*state.poses.pop())
 
 
-def _before_frame(*_: Any) -> None:
+def _before_frame(*_: object) -> None:
     if state.busy or events.is_rendering():
         return
     state.poses.clear()
     if not registry.owners() or bpy.context.view_layer is None:
         return
     # Playback and exports change frame and nothing else, and must not pay for reading every key.
-    context: Any = bpy.context
-    depsgraph = context.view_layer.depsgraph
+    depsgraph = bpy.context.view_layer.depsgraph
     clock = [_timing_of(each) for each in bpy.data.scenes]
     kinds = {*_WATCHED, *(owner.id_type for owner in registry.owners())}
-    if state.checked != clock or depsgraph is None or any(map(depsgraph.id_type_updated, kinds)):
+    if state.checked != clock or depsgraph is None or any(map(depsgraph.id_type_updated, kinds)):  # type: ignore[arg-type]
         _update(thorough=True, keep_pose=False)
         state.checked = clock
 
 
-def _timing_of(scene: Scene) -> list[Any]:
+def _timing_of(scene: Scene) -> list[object]:
     """Return the settings of a scene that a result may depend on."""
     ranges = timing.scene_range(scene), timing.scene_range(scene, preview=True)
     cuts = [(marker.frame, marker.camera is None) for marker in scene.timeline_markers]
     return [scene.name, ranges, timing.frame_rate(scene), scene.use_gravity, scene.gravity[:], cuts]
 
 
-def _settle(*_: Any) -> None:
+def _settle(*_: object) -> None:
     """Bring every result up to date, before a save or a render."""
     for owner in _owners():
         refresh(owner)
 
 
-def _forget(*_: Any) -> None:
+def _forget(*_: object) -> None:
     registry.forget()
     state.poses.clear()
     state.digests.clear()
     state.checked = None
 
 
-def _after_undo(*_: Any) -> None:
+def _after_undo(*_: object) -> None:
     _forget()
     _update(thorough=False, keep_pose=False)
 
 
-def _clear(*_: Any) -> None:
+def _clear(*_: object) -> None:
     _forget()
     cache.clear()
     state.seconds.clear()
@@ -168,7 +165,7 @@ def _clear(*_: Any) -> None:
     scenery.shapes.clear()
 
 
-def _after_load(*_: Any) -> None:
+def _after_load(*_: object) -> None:
     """Tie the modifiers of an older file to the scene and the range that it was saved with."""
     _clear()
     for owner in registry.owners():

@@ -28,13 +28,13 @@ def remember_strips(owner: Owner) -> None:
     """Store the active action, and the strips that hold it already."""
     action = owner.animation_data.action
     name = action.name if action else ""
-    tracks.action_of(owner)[_STRIPS] = json.dumps([name, _strips_of(owner, name)])
+    tracks.offset_action(owner)[_STRIPS] = json.dumps([name, _strips_of(owner, name)])
 
 
 def mend_push_down(owner: Owner) -> None:
     """Give an action that was pushed down the animator's blending, and not the layer's Combine."""
     offset, saved = tracks.action_of(owner), stack_of(owner).saved
-    if offset is None or _STRIPS not in offset or not saved.in_use:
+    if offset is None or offset.get(_STRIPS) is None or not saved.in_use:
         return
     name, known = json.loads(offset[_STRIPS])
     animation = owner.animation_data
@@ -66,7 +66,7 @@ def remember_swings(offsets: Offsets) -> None:
             index = int(np.abs(shown - plain).sum(axis=0).argmax())
             both = np.concatenate([plain[:, index], shown[:, index]])
             swings[path, index] = np.column_stack([np.tile(frames, 2), both])
-    tracks.action_of(source.owner)[_SWINGS] = snapshots.encode(swings)
+    tracks.offset_action(source.owner)[_SWINGS] = snapshots.encode(swings)
 
 
 def mute_baked(source: Source) -> bool:

@@ -2,9 +2,8 @@
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
 
-from bpy.types import Scene
+from bpy.types import PoseBone, Scene
 
 from ....solver.errors import InputError
 from ...animation import versions
@@ -15,7 +14,7 @@ from ..channels import targets
 from ..channels.curves import Curve
 from ..channels.datablocks import Owner, modifiers_of, stack_of
 from ..channels.properties import Channel
-from ..nla import tracks
+from ..nla import tracks, writing
 from ..nla.offsets import Offsets
 from ..nla.source import Source
 from ..splines import curve_wiggle, overlap
@@ -60,13 +59,13 @@ class Job:
         source = self.source
         animation = self.owner.animation_data
         action = animation and animation.action
-        parts: list[Any] = [source.rate, source.scene_start, source.scene_end]
+        parts: list[object] = [source.rate, source.scene_start, source.scene_end]
         if action:
             cyclic = action.use_frame_range and action.use_cyclic
             parts += [
                 action.name,
                 cyclic and action.frame_range[:],
-                sorted(tracks.to_reset(source)),
+                sorted(writing.to_reset(source)),
             ]
         own_tracks = [t.mute for t in animation.nla_tracks if not t.lock] if animation else []
         parts += [len(source.strip_channels), own_tracks]
@@ -110,7 +109,7 @@ class Job:
                 _attempt(modifier, solver.solve, offsets, modifier)
 
         def show() -> None:
-            tracks.write(self.source, offsets.strip(), self._anchors())
+            writing.write(self.source, offsets.strip(), self._anchors())
             self.source.reread_layer()
 
         for chain in self.chains:
@@ -118,7 +117,7 @@ class Job:
         show()
         edits.remember(self.source)
         handover.remember_swings(offsets)
-        action = tracks.action_of(self.owner)
+        action = tracks.offset_action(self.owner)
         whole = not any(chain.is_partial for chain in self.chains)
         action["motion"], action["set_up"] = motion, set_up if whole else ""
         return whole
@@ -131,7 +130,7 @@ class Job:
         return {(path, 0) for path in paths if path}
 
 
-def _depth(bone: Any) -> int:
+def _depth(bone: PoseBone) -> int:
     return len(bone.parent_recursive)
 
 
@@ -143,7 +142,9 @@ def _exists(source: Source, path: str) -> bool:
     return True
 
 
-def _attempt(modifier: WiggleModifier, solve: Callable[..., str | None], *arguments: Any) -> None:
+def _attempt(
+    modifier: WiggleModifier, solve: Callable[..., str | None], *arguments: object
+) -> None:
     """Solve a modifier, and store its warning, or the reason that it cannot be solved."""
     problem = warning = ""
     try:

@@ -3,13 +3,12 @@
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 from bpy.types import ID, Scene
 
 from ....solver.errors import InputError
 from ...animation import pose, versions, visibility
-from ...settings.wiggle import STACK
+from ...settings.wiggle import stored_stack
 from ..chains.inputs import depends_on
 from ..channels.datablocks import Owner, modifiers_of, registry, scene_of
 from ..channels.properties import Channel
@@ -21,12 +20,12 @@ from .solving import Job
 class _State:
     def __init__(self) -> None:
         self.busy = False
-        self.checked: Any = None  # the scene's timing, if nothing has happened since a full check
+        self.checked: object = None  # the scene's timing, if nothing happened since a full check
         self.paused: list[int] = []  # session_uid of each suspended owner
         self.seconds: dict[int, float] = {}  # how long an owner's last solve took
         self.sampled: set[int] = set()  # owners whose last solve had to play the scene
         self.digests: dict[int, set[bytes]] = {}  # of the curves that it read
-        self.poses: list[tuple[Any, dict[Channel, float]]] = []  # to put back after evaluation
+        self.poses: list[tuple[ID, dict[Channel, float]]] = []  # to put back after evaluation
 
 
 state = _State()
@@ -97,7 +96,7 @@ def _upstream(owner: ID) -> list[ID]:
 
 def look_at(owner: Owner) -> Job | None:
     """Return the owner's job. If it cannot play a layer, take that out and store the reason."""
-    stack, job, problem = getattr(owner, STACK), None, ""
+    stack, job, problem = stored_stack(owner), None, ""
     try:
         job = Job(owner, scene_of(owner))
     except InputError as error:

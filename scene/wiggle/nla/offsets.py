@@ -10,7 +10,7 @@ from ....solver.wiggle.rotation import turned
 from ...animation import snapshots
 from ..channels.properties import Channel
 from ..channels.timeline import Timeline, merged
-from . import rounding, tracks
+from . import rounding, writing
 from .source import Source
 
 _NEGLIGIBLE = 1e-8
@@ -124,11 +124,11 @@ class Offsets:
                 values[:, index] += self.items[path, index].at(frames)[:, 0]
         return values
 
-    def strip(self) -> tracks.Strip:
+    def strip(self) -> writing.Strip:
         """Return the curves and the blend type of the NLA strip that plays these offsets."""
         # Combine rounds small rotations to 0.04°, so it is used only over the animator's strips.
         over_strips = any(self.source.needs_scene(path) for path, _ in self.items)
-        blend_type = "COMBINE" if over_strips else "REPLACE"
+        blend_type: writing.BlendType = "COMBINE" if over_strips else "REPLACE"
         if self.source.owner.id_type == "NODETREE":  # Python cannot read a socket's true default
             blend_type = "ADD"
         replaces = blend_type == "REPLACE"
@@ -153,4 +153,4 @@ class Offsets:
                 values = np.divide(values, base, out=np.zeros_like(base), where=abs(base) > 1e-9)
                 values = values * start
             curves[path, index] = (offset.frames, start + values, offset.repeats)
-        return tracks.Strip(curves, blend_type)
+        return writing.Strip(curves, blend_type)

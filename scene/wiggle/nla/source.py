@@ -1,9 +1,9 @@
 """A data-block's own animation, read once for one solve."""
 
-from typing import Any
+from typing import cast
 
 import numpy as np
-from bpy.types import ID, FCurve, NlaStrip, Scene
+from bpy.types import ID, FCurve, FloatProperty, NlaStrip, Scene
 
 from ....solver.arrays import Floats
 from ...animation import actions, timing
@@ -22,7 +22,7 @@ class Source:
         self.owner, self.scene = owner, scene
         self.rate = timing.frame_rate(scene)
         self.scene_start, self.scene_end = timing.scene_range(scene)
-        self.fcurves: dict[str, dict[int, Any]] = {}
+        self.fcurves: dict[str, dict[int, FCurve]] = {}
         for fcurve in actions.active_fcurves(owner):
             if actions.plays(fcurve):
                 self.fcurves.setdefault(fcurve.data_path, {})[fcurve.array_index] = fcurve
@@ -151,7 +151,7 @@ class Source:
 
     def setting(self, modifier: WiggleModifier, name: str, frames: Floats) -> Floats:
         """Return a setting on each frame, whether or not it is animated."""
-        rna: Any = modifier.bl_rna.properties[name]
+        rna = cast(FloatProperty, modifier.bl_rna.properties[name])
         curve = self.curves(modifier.path_from_id(name)).get(0)
         if curve is None:
             return np.full(len(frames), getattr(modifier, name))

@@ -1,10 +1,10 @@
 """Which keys a spline must meet: the modifier's rule, and the marks put on single keys."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import cast
 
 import numpy as np
-from bpy.types import FCurve
+from bpy.types import Action, FCurve
 
 from ....solver.arrays import Floats, Mask
 from ....solver.wiggle import Keys
@@ -81,8 +81,8 @@ def _is_filler(curve: Curve) -> bool:
     """
     if len(curve.frames) != 2 or curve.interpolation[0] != CONSTANT or not curve.is_flat:
         return False
-    action: Any = curve.fcurve.id_data
-    first, last = action.curve_frame_range
+    action = cast(Action, curve.fcurve.id_data)
+    first, last = action.curve_frame_range[:]
     return bool(np.ptp(curve.frames) > last - first - 1)
 
 
