@@ -11,22 +11,28 @@ from .base import Icon
 _MARGINS = 62  # of the sidebar's tabs, the panel and the label, in unscaled pixels
 _ICON = 20
 BOX = 10
+LINE = 0.8  # of a row
 
 
 def paragraph(
     layout: UILayout, context: Context, text: str, icon: Icon = "NONE", inset: int = 0
 ) -> UILayout:
     """Draw wrapped text, and return its column. `inset` is the width lost to what holds it."""
-    preferences = preferences_of(context)
-    scale = preferences.system.ui_scale
-    width = region_of(context).width - scale * (_MARGINS + inset + _ICON * (icon != "NONE"))
-    size = preferences.ui_styles[0].widget.points * scale
     column = layout.column(align=True)
-    column.scale_y = 0.8
-    for line in wrapped(text, width, size):
+    column.scale_y = LINE
+    for line in lines_of(context, text, inset + _ICON * (icon != "NONE")):
         column.label(text=line, icon=icon, translate=False)
         icon = "NONE" if icon == "NONE" else "BLANK1"
     return column
+
+
+def lines_of(context: Context, text: str, inset: int = 0) -> tuple[str, ...]:
+    """Return the lines that a text takes in the region that is being drawn."""
+    preferences = preferences_of(context)
+    scale = preferences.system.ui_scale
+    width = region_of(context).width - scale * (_MARGINS + inset)
+    size = preferences.ui_styles[0].widget.points * scale
+    return wrapped(text, width, size)
 
 
 def hint(layout: UILayout, context: Context, text: str, inset: int = 0) -> None:

@@ -9,17 +9,29 @@ import sys
 from types import ModuleType
 
 import bpy
-from bpy.types import Context, Object
+from bpy.types import Context, Object, Scene
 
-from ..animation import pose, sampling
+from ..animation import actions, pose, sampling
 from ..context import scene_of, view_layer_of
 from ..discovery import modules_of
+from ..wiggle.channels.datablocks import parts_of
 
 
 def catalogue() -> dict[str, ModuleType]:
     """Return each example's module by its name."""
     modules = modules_of(sys.modules[__name__])
     return {m.__name__.rpartition(".")[2].upper(): m for m in modules if hasattr(m, "build")}
+
+
+def has_animation(scene: Scene) -> bool:
+    """Return whether a new frame rate or range would retime anything in the scene."""
+    blocks = [scene, scene.world, getattr(scene.world, "node_tree", None)]
+    blocks += [part for obj in scene.objects for part in parts_of(obj)]
+    editor = scene.sequence_editor
+    strips = getattr(editor, "strips", None) or getattr(editor, "sequences", None)
+    return bool(strips or scene.rigidbody_world) or any(
+        map(actions.actions_of, filter(None, blocks))
+    )
 
 
 def add_example(context: Context, name: str) -> Object:

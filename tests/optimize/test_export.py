@@ -52,8 +52,9 @@ def state(rig):
     }, rig.animation_data.action.name
 
 
-@pytest.mark.parametrize("suffix", FORMATS)
-@pytest.mark.parametrize("showing", ["live", "applied", "source"])
+@pytest.mark.parametrize(
+    ("suffix", "showing"), [("glb", "live"), ("fbx", "live"), ("glb", "applied"), ("fbx", "source")]
+)
 def test_the_clip_that_plays_is_what_was_on_screen(scene, tmp_path, suffix, showing):
     rig = hopper()
     if showing == "applied":

@@ -4,6 +4,7 @@ import bpy
 from bpy.types import Context, Object, UILayout
 
 from ...operators.optimize import modal
+from ...scene import examples
 from ...scene.context import scene_of
 from ...scene.optimize import results
 from ...scene.optimize.requirements import editable_playback
@@ -26,7 +27,9 @@ class SPACETIME_MT_examples(bpy.types.Menu):
 
     def draw(self, _context: Context | None) -> None:
         layout = layout_of(self)
-        layout.operator_enum("spacetime.add_example", "name")
+        for name, example in examples.catalogue().items():
+            values: dict[str, object] = {"name": name, "own_scene": True}
+            button(layout, "spacetime.add_example", values, text=example.LABEL)
 
 
 class SPACETIME_PT_optimize(SidebarPanel):

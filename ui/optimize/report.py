@@ -6,7 +6,7 @@ from dataclasses import replace
 from bpy.types import Context, Object, UILayout
 
 from ...scene.animation import timing
-from ...scene.context import scene_of
+from ...scene.context import preferences_of, region_of, scene_of
 from ...scene.optimize.reports import RunReport, current_report
 from ...scene.settings.access import (
     object_settings,
@@ -17,7 +17,9 @@ from .. import text
 from ..base import Icon, button, layout_of
 from .base import SubPanel, subject
 
-FIRST_FINDINGS = 3  # the rest are folded away
+OPEN_SHARE = 0.25  # of the sidebar's height, for findings. Those that do not fit are folded away
+ROW = 20  # unscaled pixels
+FIRST_PROBLEMS = 1  # of a finding that is too long and yet has to show
 MOST_FINDINGS = 50
 NOTICEABLE_RATIO = 1.1  # between two heights
 REMEDIES: dict[str, tuple[str, Icon]] = {
@@ -49,15 +51,20 @@ class SPACETIME_PT_optimize_report(SubPanel):
         text.paragraph(layout, context, verdict, "CHECKMARK" if report.succeeded else "INFO")
         if not report.converged and not findings:  # as a file may hold it
             text.hint(layout, context, "Stopped before it had settled.")
-        for group in findings[:FIRST_FINDINGS]:
+        fitting = _count_fitting(context, findings)
+        shown, more = findings[:fitting], findings[fitting:]
+        if findings and not fitting:
+            shown = [findings[0][:FIRST_PROBLEMS]]
+            more = [group for group in (findings[0][FIRST_PROBLEMS:], *findings[1:]) if group]
+        for group in shown:
             _draw_finding(layout, context, group)
-        if more := findings[FIRST_FINDINGS:]:
+        if more:
             header, body = layout.panel("spacetime_more_findings", default_closed=True)
             header.label(text=f"{len(more)} More")
             if body:
-                for group in findings[FIRST_FINDINGS:MOST_FINDINGS]:
+                for group in more[:MOST_FINDINGS]:
                     _draw_finding(body, context, group)
-            if body and len(findings) > MOST_FINDINGS:
+            if body and len(more) > MOST_FINDINGS:
                 text.hint(body, context, f"Only the first {MOST_FINDINGS} are listed.")
         if report.repairs:
             _draw_repairs(layout, context, report.repairs)
@@ -70,6 +77,22 @@ def grouped(findings: list[Finding]) -> list[list[Finding]]:
     for own in findings:
         groups.setdefault((own.kind, own.first_frame, own.last_frame, own.fix), []).append(own)
     return sorted(groups.values(), key=lambda group: group[0].kind not in REMEDIES)
+
+
+def _count_fitting(context: Context, findings: list[list[Finding]]) -> int:
+    """Return how many findings fit in their share of the sidebar."""
+    rows = OPEN_SHARE * region_of(context).height / (ROW * preferences_of(context).system.ui_scale)
+    for count, group in enumerate(findings):
+        words = f"{_problems(group)}\n{text.sentence(group[0].fix)}"
+        buttons = 1 + (group[0].kind in REMEDIES)
+        rows -= buttons + 1 + text.LINE * len(text.lines_of(context, words, text.BOX))
+        if rows < 0:
+            return count
+    return len(findings)
+
+
+def _problems(group: list[Finding]) -> str:
+    return "\n".join(dict.fromkeys(text.sentence(own.problem) for own in group))
 
 
 def _verdict(report: RunReport, count: int) -> str:
@@ -85,8 +108,7 @@ def _draw_finding(layout: UILayout, context: Context, group: list[Finding]) -> N
     label = f"Frame{'s' * (first != last)} {text.frame_span(first, last)}"
     inside = first - 0.5 <= timing.current_frame(scene_of(context)) <= last + 0.5
     button(box, "spacetime.go_to_frame", {"frame": (first + last) / 2}, text=label, depress=inside)
-    problems = "\n".join(dict.fromkeys(text.sentence(own.problem) for own in group))
-    text.paragraph(box, context, problems, inset=text.BOX)
+    text.paragraph(box, context, _problems(group), inset=text.BOX)
     if finding.fix:
         text.hint(box, context, text.sentence(finding.fix), inset=text.BOX)
     if finding.kind in REMEDIES:
