@@ -16,6 +16,7 @@ HANDLES = {"handle_left": slice(0, 2), "handle_right": slice(2, 4)}
 COLUMNS = {"handle_left_type": 4, "handle_right_type": 5, "interpolation": 6, "type": 7}
 WIDTH = 8
 ROUNDING = 1e-6  # of single precision, after a few operations
+REALIGNING = 1e-3  # of a handle: how far rounding moves an aligned one when its key is moved
 
 
 def shape_of(curve: FCurve) -> Floats:
@@ -69,9 +70,11 @@ def unpolished(curve: FCurve, old_places: Floats, old: Floats, origins: Ints) ->
         place, kind = HANDLES[side], COLUMNS[f"{side}_type"]
         was = old[origins[own]]
         same = _alike(shape[own, place], was[:, place], places[own])
+        same |= np.abs(shape[own, place] - was[:, place]) <= REALIGNING * np.abs(was[:, place])
+        reach = np.where(same[:, 0], 1, stretch)  # scaling in time scales handles; sliding does not
         same[:, 0] |= np.abs(stretch - 1) > ROUNDING * np.abs(places[own, 0])
         edited = ~same.all(1) & ~left_behind[own]
-        plain[own[edited], place] = (was[:, place] * np.c_[stretch, np.ones(len(own))])[edited]
+        plain[own[edited], place] = (was[:, place] * np.c_[reach, np.ones(len(own))])[edited]
         edited |= shape[own, kind] != was[:, kind]
         plain[own[edited], kind] = was[edited, kind]
     mode = COLUMNS["interpolation"]

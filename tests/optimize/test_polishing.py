@@ -157,3 +157,13 @@ def test_revert_can_leave_the_wiggle(scene):
     np.testing.assert_allclose(w.poses(rig, range(1, 40, 3)), before, atol=1e-5)
     bpy.ops.spacetime.revert()
     assert not wiggle.has_modifiers(rig)
+
+
+def test_spreading_few_keys_out_in_time_is_no_polish(scene):
+    rig = w.example()
+    rig.spacetime_detail.few_keys = True
+    w.optimize()
+    w.move_keys(rig, lambda frame: 5 + 1.1 * frame)
+    w.optimize()
+    assert {len(frames) for frames in source_frames(rig)} == {len(w.JUMP_KEYS)}
+    assert not results.source_and_result(rig)[0].spacetime.polish
