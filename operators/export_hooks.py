@@ -14,8 +14,10 @@ from bpy.types import Context, Operator
 
 from ..scene import exporting
 from ..scene.animation import events
+from ..scene.exporting import Clips
 
-Ordering = Callable[[set[str]], AbstractContextManager[None]]
+Json = dict[str, Any]
+Ordering = Callable[[Clips], AbstractContextManager[None]]
 _wrapped: dict[Any, Any] = {}  # each exporter's class, and its own `execute`
 
 
@@ -31,13 +33,21 @@ def _replaced(modules: list[str], name: str, wrap: Callable[[Any], Any]) -> Iter
         yield
 
 
-def _first_in_gltf(playing: set[str]) -> AbstractContextManager[None]:
-    """Put these clips first, as an importer plays the first."""
+def _first_in_gltf(playing: Clips) -> AbstractContextManager[None]:
+    """Put these clips first, as one, since an importer plays only the first."""
 
     def wrap(save: Any) -> Any:
-        def save_in_order(document: dict[str, Any], *rest: Any, **options: Any) -> Any:
-            document.get("animations", []).sort(key=lambda clip: clip.get("name") not in playing)
-            return save(document, *rest, **options)
+        def save_in_order(document: Json, settings: Json, *rest: Any) -> Any:
+            nodes = (node.get("name") for node in document.get("nodes", ()))
+            names = {name for node in nodes for name in playing.get(node, ())}
+            clips = document.get("animations", [])
+            clips.sort(key=lambda clip: clip.get("name") not in names)
+            if settings.get("gltf_animation_mode") == "ACTIONS":
+                for clip in clips[1:]:
+                    if clip.get("name") in names and not _targets(clip) & _targets(clips[0]):
+                        _join(clips[0], clip)
+                        clips.remove(clip)
+            return save(document, settings, *rest)
 
         return save_in_order
 
@@ -45,13 +55,25 @@ def _first_in_gltf(playing: set[str]) -> AbstractContextManager[None]:
     return _replaced(modules, "save_gltf", wrap)
 
 
-def _first_in_fbx(playing: set[str]) -> AbstractContextManager[None]:
+def _targets(clip: Json) -> set[str]:
+    return {repr(channel["target"]) for channel in clip["channels"]}
+
+
+def _join(clip: Json, other: Json) -> None:
+    """Add the channels of another glTF animation to a clip."""
+    first = len(clip["samplers"])
+    clip["channels"] += [own | {"sampler": own["sampler"] + first} for own in other["channels"]]
+    clip["samplers"] += other["samplers"]
+
+
+def _first_in_fbx(playing: Clips) -> AbstractContextManager[None]:
     """Put these takes first, as an importer plays the first."""
+    names = {name for own in playing.values() for name in own}
 
     def wrap(gather: Any) -> Any:
         def gather_in_order(*given: Any, **options: Any) -> Any:
             gathered = gather(*given, **options)
-            gathered[0].sort(key=lambda take: take[3].decode() not in playing)
+            gathered[0].sort(key=lambda take: take[3].decode() not in names)
             return gathered
 
         return gather_in_order

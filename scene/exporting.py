@@ -16,10 +16,12 @@ from . import wiggle
 from .animation import actions, pose
 from .animation.playback import playback_of
 from .settings.access import result_record
-from .wiggle.channels.datablocks import objects_of, registry
+from .wiggle.channels.datablocks import objects_of, parts_of, registry
 from .wiggle.editing import bake
 from .wiggle.live import updates
 from .wiggle.nla import tracks
+
+Clips = dict[str, set[str]]  # the names of the clips that play, by the name of their object
 
 _NOWHERE = "not_exported."  # before a data path, which then fits no object
 
@@ -44,7 +46,7 @@ def is_needed() -> bool:
 
 
 @contextmanager
-def as_shown(scene: Scene) -> Iterator[set[str]]:
+def as_shown(scene: Scene) -> Iterator[Clips]:
     """Arrange the file for export inside the block, and yield the names of the clips that play."""
     with pose.unkeyed_pose_kept(scene), ExitStack() as restore:
         helpers = _helpers()
@@ -161,13 +163,15 @@ def _hide(action: Action, restore: ExitStack) -> None:
             restore.callback(holder.fcurves.remove, holder.fcurves.new(_NOWHERE + "location"))
 
 
-def _playing_clips(scene: Scene) -> set[str]:
-    """Return every name that glTF or FBX may give to a clip that is on screen."""
-    names = set()
+def _playing_clips(scene: Scene) -> Clips:
+    """Return every name that glTF or FBX may give to a clip on screen, for each object."""
+    clips: Clips = {}
     for obj in scene.objects:
+        names = {action.name for part in parts_of(obj) if (action := _active_action(part))}
         if playback := playback_of(obj):
             names |= {playback.action.name, f"{obj.name}|{playback.action.name}"}
             for track in playback.animation.nla_tracks:
                 if playback.strip and playback.strip in list(track.strips):
                     names |= {track.name, playback.strip.name}
-    return names
+        clips[obj.name] = names
+    return clips

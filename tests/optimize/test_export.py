@@ -99,3 +99,16 @@ def test_a_wiggle_on_an_object_is_exported(scene, tmp_path, suffix):
     load(filepath=str(tmp_path / f"ball.{suffix}"))
     np.testing.assert_allclose(w.places(bpy.data.objects["Ball"], FRAMES), shown, atol=2e-3)
     assert len(bpy.data.actions) == 1
+
+
+@pytest.mark.parametrize("suffix", FORMATS)
+def test_objects_that_play_together_are_imported_playing(scene, tmp_path, suffix):
+    balls = [w.keyed_ball({1: (0, y, 0), 9: (1, y, y), 25: (2, y, 0)}) for y in (1, 2)]
+    w.optimize()
+    shown = {ball.name: w.places(ball, FRAMES) for ball in balls}
+    save, load = FORMATS[suffix]
+    save(filepath=str(tmp_path / f"balls.{suffix}"))
+    bpy.ops.wm.read_homefile(use_empty=True)
+    load(filepath=str(tmp_path / f"balls.{suffix}"))
+    for name, path in shown.items():
+        np.testing.assert_allclose(w.places(bpy.data.objects[name], FRAMES), path, atol=2e-3)
