@@ -14,6 +14,7 @@ from .plan import Plan
 
 # In sizes. A jerk is a third difference over frames.
 FURTHEST_MOVE = 0.3  # of any point from the source, beyond what a flight lifts the figure by
+FURTHEST_BAKED_MOVE = 0.15  # the same where every frame shows what was meant
 DEEPEST_SINK = 0.015  # below the lowest that the source goes
 LARGEST_POP = 0.05  # jerk of one point, beyond twice the source's
 LARGEST_JUDDER = 0.002  # lasting jerk of all points, likewise
@@ -28,7 +29,8 @@ def harmed_samples(judged: Judged) -> Mask:
         return np.zeros(len(clip.frames), dtype=bool)
     old, new = clip.points / clip.size, judged.points / clip.size
     lift = np.linalg.norm(plan.flights.lift, axis=1) / clip.size
-    strays = np.linalg.norm(new - old, axis=-1).max(1) > FURTHEST_MOVE + lift
+    furthest = FURTHEST_BAKED_MOVE if clip.is_baked else FURTHEST_MOVE
+    strays = np.linalg.norm(new - old, axis=-1).max(1) > furthest + lift
     sinks = (new @ clip.up).min(1) < (old @ clip.up).min() - DEEPEST_SINK
     harmed = (strays | sinks | _jolts(plan, old, new)) & plan.unasked & ~clip.frozen
     if clip.is_baked:

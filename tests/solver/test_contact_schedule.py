@@ -151,3 +151,11 @@ def test_skating_feet_are_not_taken_for_planted():
     feet, centre, _ = walk()
     found = schedule_of(track_of(feet + 0.8 * centre[:, None] * [1, 0, 0], centre))
     assert not found.sure.any()
+
+
+def test_a_slow_cape_just_above_the_floor_is_not_planted():
+    bob = 0.01 * np.sin(np.arange(60) / 10)
+    points = np.zeros((60, 3, 3))
+    points[:, :2, 1], points[:, 2, 2] = [-0.1, 0.1], 0.05 + bob
+    found = schedule_of(track_of(points, np.outer(HIP + bob, UP)))
+    assert found.planted[:, :2].all() and not found.planted[:, 2].any()

@@ -15,6 +15,7 @@ from .track import Track
 
 LEAST_LAUNCH = 0.3  # of the speed that a flight needs; a figure that rises as fast is jumping
 FEWEST_BOUNCES = 3  # that show an object to be bouncing, where it is not seen to fall
+CLEAR_AT_AN_END = 4.0  # bands
 TUMBLE = 1.0  # radians about a level axis
 
 
@@ -23,11 +24,14 @@ def find_flights(track: Track, ground: Ground, planted: Mask, tagged: Mask) -> M
     touching = planted.copy()
     touching[track.poses[~ground.aloft]] = True
     flying = tagged.copy()
+    # The ground under a first or last pose is seen from one side only.
+    doubtful = np.isin(track.poses, track.poses[[0, -1]]) & (ground.clearance < CLEAR_AT_AN_END)
+    shown = track.poses[~doubtful]
     gaps = runs_of(~touching | tagged)
     for first, last in gaps:
         gap = slice(first, last + 1)
         start, end = max(first - 1, 0), min(last + 1, len(flying) - 1)
-        keyed = np.any((track.poses >= first) & (track.poses <= last))
+        keyed = np.any((shown >= first) & (shown <= last))
         if keyed or tagged[gap].any():
             flying[gap] = True
         elif not track.is_rigid:

@@ -16,6 +16,7 @@ from .parameters import PARAMETERS
 from .track import Track
 
 FAINT, SURE, CERTAIN = -2.0, 3.0, 8.0  # log-odds
+ON_THE_FLOOR = 0.4  # bands
 TAGGED_REACH = 1.15  # where a tag says when the flight starts, it is believed unless that is absurd
 
 
@@ -67,7 +68,10 @@ def _at_poses(track: Track, ground: Ground) -> Floats:
     height = PARAMETERS.height_weight * (1 - ground.lift)
     pushes = _pushes(ground)  # something has to push off, or take the landing
     speed[pushes] = np.maximum(speed[pushes], 0)
-    return height + speed
+    if not track.on_skin:
+        return height + speed
+    # Skin shows where it touches, so a slow cape or tail just above the floor is not planted.
+    return np.minimum(height + speed, CERTAIN * (1 - ground.lift) / (1 - ON_THE_FLOOR))
 
 
 def _pushes(ground: Ground) -> Mask:
