@@ -21,6 +21,7 @@ CHECKS = (
     tagged.muscles,
     flights.free_falls,
     footing.skating,
+    footing.sinking,
     footing.balance,
     footing.overhang,
     flights.unsupported,

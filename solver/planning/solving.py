@@ -24,7 +24,7 @@ from .plan import Plan, make_plan, planning
 from .report import Report, make_report
 
 PATIENT_WORK = 6e5  # samples × coordinates² × iterations that a small problem may take
-SETTLED = 1e-4  # share of the cost; a jump is then within a millimetre of its optimum
+POLISH = 12  # steps; by then a jump is within a millimetre of its optimum
 SHORTEST_PAUSE = 0.005  # seconds of work between two
 SECOND_THOUGHTS = 2  # solves that spare only what was harmed; one more spares every guess
 T = TypeVar("T")
@@ -124,7 +124,7 @@ def check(clip: Clip, options: Options) -> Iterator[Outcome]:
 def _iterates(
     plans: list[Plan], problem: Problem, gain: float = 1e-4, guess: State | None = None
 ) -> Iterator[newton.Iterate]:
-    plan, stopping = plans[0], newton.Stopping(gain=SETTLED)
+    plan, stopping = plans[0], replace(newton.Stopping(), polish=POLISH)
     if not plan.options.style("NATURAL") or plan.clip.passive.any():
         # With no source to stay near, the start is far off and the optimum is the whole point.
         work = problem.fixed.size * problem.fixed.shape[1]

@@ -35,6 +35,7 @@ class Stopping:
     iterations: int = 60
     gain: float = 1e-3  # stop once a step promises less than this share of the cost
     barrier: float = 1e-4  # the interior point method's last and lowest barrier parameter
+    polish: int = 0  # up to this step, it goes on for a tenth of `gain`
 
 
 @dataclass(frozen=True)
@@ -105,7 +106,8 @@ def iterate(
         costs = point.costs(NO_BARRIER)
         total = sum(map(abs, costs)) + 1e-9  # a formula's cost can be negative
         share = max(step.gain, 1e-300) / total
-        converged = barrier <= stopping.barrier and share < stopping.gain and not unknowns.growing
+        wanted = stopping.gain / (10 if count < stopping.polish else 1)
+        converged = barrier <= stopping.barrier and share < wanted and not unknowns.growing
         closeness = np.log(min(share, 1.0)) / np.log(stopping.gain)
         progress = max(latest.progress, count / stopping.iterations, 0.95 * min(closeness, 1.0))
         latest = Iterate(point.state, count, sum(costs), progress, converged)

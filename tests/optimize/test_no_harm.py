@@ -155,6 +155,13 @@ def test_physical_motion_passes_a_check(scene, name):
     assert w.check()["findings"] == []
 
 
+def test_blender_s_own_in_betweens_of_a_jump_fail_a_check(scene):
+    rig = w.example()
+    findings = {finding["kind"]: finding["size"] for finding in w.check()["findings"]}
+    assert set(findings) == {"SWERVES", "SINKS"}
+    assert findings["SINKS"] == pytest.approx(-w.skin(rig)[..., 2].min(), abs=0.005)
+
+
 def test_a_skating_walk_gets_one_finding_with_the_distance(scene):
     rig = baked("WALK", stretch=1.4)
     travel = np.ptp(w.heads(rig, [1, 33], ["hips"])[:, 0, 1])

@@ -11,7 +11,7 @@ from ..clip import runs_of
 from .judged import Judged
 
 WRONG_FALL = 0.25  # of gravity; guessed sizes and masses account for less
-OFF_THE_ARC = 0.015  # sizes
+OFF_THE_ARC, OFF_A_CAPTURED_ARC = 0.008, 0.015  # sizes
 WRONG_SPIN = 0.2  # change of angular momentum, in the figure's units
 SKIM = 0.07  # sizes
 LONG_FLIGHT = 7  # samples; it is judged without its first and last, which may still touch
@@ -35,7 +35,8 @@ def _fault(judged: Judged, span: Ints, inner: Ints) -> tuple[str, float, str, st
     clip, gravity = judged.plan.clip, judged.plan.units.acceleration
     times, centre = clip.times[inner], judged.centre[inner]
     surplus = (fitted_acceleration(times, centre) - clip.gravity) / gravity
-    seen = _off_the_arc(times, centre, clip.gravity) > OFF_THE_ARC * clip.size
+    noticeable = clip.size * (OFF_A_CAPTURED_ARC if clip.is_baked else OFF_THE_ARC)
+    seen = _off_the_arc(times, centre, clip.gravity) > noticeable
     size, lift = float(np.linalg.norm(surplus)), float(surplus @ clip.up)
     spare = round(np.ptp(clip.frames[span]) * (1 - np.sqrt(max(1 - lift, 0))))
     if seen and spare and abs(lift) > WRONG_FALL and np.any(clip.gravity):
@@ -47,9 +48,9 @@ def _fault(judged: Judged, span: Ints, inner: Ints) -> tuple[str, float, str, st
         return "RUSHES", size, problem, "Use Fix Timing, or lengthen or lower the flight"
     # Whatever it falls at, it has to be one arc that does not bend sideways.
     keyed_fall = clip.gravity + lift * gravity * clip.up
-    if _off_the_arc(times, centre, keyed_fall) > OFF_THE_ARC * clip.size:
+    if _off_the_arc(times, centre, keyed_fall) > noticeable:
         problem = "leaves its arc in mid-air"
-        fix = "Delete the keys on the root that are off the arc, and run Optimize Motion"
+        fix = "Run Optimize Motion. If that leaves it, make the mid-air keys approximate"
         return "SWERVES", size, problem, fix
     torque = judged.residual[1][inner[1:-1]] * judged.plan.model.span[inner[1:-1], None]
     spin = float(np.linalg.norm(np.cumsum(torque, axis=0), axis=1).max())

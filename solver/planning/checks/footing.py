@@ -67,6 +67,19 @@ def skating(judged: Judged) -> Iterator[Finding]:
     yield from judged.merged("SLIDES", distance > SKATING_DISTANCE, metres, problem, fix)
 
 
+def sinking(judged: Judged) -> Iterator[Finding]:
+    """Yield a finding if the in-betweens go through the floor that the poses stand on."""
+    plan, clip = judged.plan, judged.plan.clip
+    depth = plan.schedule.floor - judged.points @ clip.up
+    keyed = np.max(depth[clip.keyed_share > 0], axis=0, initial=0)  # a key may be meant so
+    depth = np.where(keyed < TOUCHING * clip.size, np.maximum(depth, 0), 0)
+    metres = depth.max(1) / plan.enlarged
+    name = clip.names[clip.probes.body[depth.max(0).argmax()]]
+    problem = f'"{name}" sinks into the floor by {100 * metres.max():.0f} cm'
+    fix = "Run Optimize Motion. If that leaves it, add a pose that lifts it"
+    yield from judged.merged("SINKS", metres > TOUCHING * plan.real_size, metres, problem, fix)
+
+
 def balance(judged: Judged) -> Iterator[Finding]:
     """Yield a finding for each way in which a standing figure asks too much of its supports."""
     plan, clip = judged.plan, judged.plan.clip
