@@ -16,6 +16,9 @@ from ..context import scene_of, view_layer_of
 from ..discovery import modules_of
 from ..wiggle.channels.datablocks import parts_of
 
+# The objects that examples have added since Blender started. A script may put several in a scene.
+_added: set[int] = set()
+
 
 def catalogue() -> dict[str, ModuleType]:
     """Return each example's module by its name."""
@@ -24,9 +27,10 @@ def catalogue() -> dict[str, ModuleType]:
 
 
 def has_animation(scene: Scene) -> bool:
-    """Return whether a new frame rate or range would retime anything in the scene."""
+    """Return whether a new frame rate or range would retime anything but the examples."""
     blocks = [scene, scene.world, getattr(scene.world, "node_tree", None)]
-    blocks += [part for obj in scene.objects for part in parts_of(obj)]
+    own = [obj for obj in scene.objects if obj.session_uid not in _added]
+    blocks += [part for obj in own for part in parts_of(obj)]
     editor = scene.sequence_editor
     strips = getattr(editor, "strips", None) or getattr(editor, "sequences", None)
     return bool(strips or scene.rigidbody_world) or any(
@@ -39,9 +43,11 @@ def add_example(context: Context, name: str) -> Object:
     if context.mode != "OBJECT":
         bpy.ops.object.mode_set(mode="OBJECT")
     scene, objects = scene_of(context), view_layer_of(context).objects
+    before = {other.session_uid for other in scene.objects}
     with pose.unkeyed_pose_kept(scene):
         obj = catalogue()[name].build(context)
         sampling.move_playhead(scene, scene.frame_start)
+    _added.update({other.session_uid for other in scene.objects} - before)
     for other in objects:
         if other is not None:
             other.select_set(other == obj)

@@ -38,6 +38,10 @@ def test_a_script_gets_the_example_in_a_scene_with_no_animation(scene):
     assert len(bpy.data.scenes) == 1
 
 
+def test_a_script_can_put_several_examples_in_one_scene(scene):
+    assert w.example().users_scene == w.example("TAIL").users_scene == (scene,)
+
+
 @pytest.mark.parametrize("name", examples.catalogue())
 def test_each_example_can_have_a_scene_of_its_own(scene, name):
     before = timing(scene)
@@ -50,7 +54,7 @@ def test_each_example_can_have_a_scene_of_its_own(scene, name):
 def test_the_music_example_leaves_a_performance_in_another_scene(scene):
     w.example("MUSIC")
     before = {obj.name: w.curves(obj) for obj in scene.objects}
-    w.example("MUSIC")
+    bpy.ops.spacetime.add_example(name="MUSIC", own_scene=True)
     assert {obj.name: w.curves(obj) for obj in scene.objects} == before
     assert len(bpy.context.scene.objects) == len(before)
     assert not set(bpy.context.scene.objects) & set(scene.objects)
