@@ -84,7 +84,7 @@ def _residual(figure: Figure, term: Term, first: Floats) -> Quantity:
                 figure.to_world,
                 rise @ _stencil(model.timeline.acceleration_stencil, 12 * bodies),
             )
-        case "PointOffset":
+        case "PointOffset" | "WithinReach":
             points = np.c_[np.broadcast_to(term.local, (len(first), 3)), np.ones(len(first))]
             values = term.directions[..., None] * points[:, None, None] / model.units.length
             cells = ((term.samples + 1) * bodies + term.bodies)[:, None] * 12 + np.arange(12)

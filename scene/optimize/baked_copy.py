@@ -9,6 +9,7 @@ from mathutils import Matrix
 
 from ...solver.arrays import Floats
 from ...solver.errors import InputError
+from ...solver.spacetime.pauses import finished
 from ...solver.rotations import continuous_quaternions
 from ..animation import actions, keys, pose, sampling
 from ..context import view_layer_of
@@ -19,7 +20,7 @@ from ..rig.skin import read_skins
 from ..units import Units
 from . import formulas_stored
 from .inputs import read_inputs
-from .job import Job, run
+from .job import Job
 from .ranges import sample_frames
 
 _ON_A_LIMB = ("CONTACT", "AIRBORNE")  # the kinds of tag that name no point of their bone
@@ -30,7 +31,7 @@ def optimize_baked_copy(context: Any, obj: Object) -> Object:
     with pose.unkeyed_pose_kept(context.scene):
         copy, *meshes = _baked_copy(context, obj)
     try:
-        run(Job(context, copy).optimize())
+        finished(Job(context, copy).optimize())
     except InputError:
         bpy.data.batch_remove([copy, *meshes, copy.data, copy.animation_data.action])
         context.view_layer.objects.active = obj
@@ -49,11 +50,11 @@ def _baked_copy(context: Any, obj: Object) -> list[Any]:
         every_frame = sample_frames(frames, *keying.key_range())
         if any(keyed.baked for keyed in keying.properties.values()):
             frames = every_frame
-        sampled = run(sample(scene, nodes, frames))
+        sampled = finished(sample(scene, nodes, frames))
         sampling.go_to(scene, frames[0])
-        skins = run(read_skins(scene, nodes))
+        skins = finished(read_skins(scene, nodes))
         anatomy = find_anatomy(nodes, sampled, skins, units.up, units.metres)
-        part_of = run(find_controls(view_layer_of(context), anatomy, keying)).part_of()
+        part_of = finished(find_controls(view_layer_of(context), anatomy, keying)).part_of()
 
     names = [nodes.names[node] for node in anatomy.nodes]
     parents = {

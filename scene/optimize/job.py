@@ -211,12 +211,3 @@ def _finely_sampled(readings: list[Reading]) -> Steps[list[Reading]]:
     for own in readings:
         finer.append((yield from resampled(own, own.inputs, own.span.subdivided(count))))
     return finer
-
-
-def run(steps: Steps[Result]) -> Result:
-    """Take all the steps at once."""
-    while True:
-        try:
-            next(steps)
-        except StopIteration as finished:
-            return finished.value
