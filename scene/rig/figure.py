@@ -97,6 +97,9 @@ class Figure:
         part, points = np.repeat(np.arange(len(counts)), counts), np.concatenate(anatomy.outlines)
         some = np.unique(np.linspace(0, len(to_body) - 1, 16).astype(int))
         world = transformed(sampled.rigid[some][:, anatomy.nodes[part]], points)
+        # In the object's own axes, so that the choice does not depend on which way it faces.
+        axes = sampled.rigid[0, 0, :3, :3]
+        world, up = world @ axes, up @ axes
         chosen = []
         for body in range(len(self.parts)):
             own = np.flatnonzero((self.body_of[part] == body) & counted[part])

@@ -13,7 +13,7 @@ from .schedule import ContactSchedule
 # How far beyond its points a patch reaches, in sizes. Bare bones lack a heel.
 SKIN_MARGIN, JOINT_MARGIN = 0.015, 0.035
 LASTING = 1.5  # in the figure's time; a step takes about as long
-SIDES = 8
+SIDES = 32
 
 
 def overhang(clip: Clip, schedule: ContactSchedule, time_unit: float) -> Floats:
@@ -27,9 +27,11 @@ def overhang(clip: Clip, schedule: ContactSchedule, time_unit: float) -> Floats:
     outward = across @ np.array([np.cos(angles), np.sin(angles)])
     edges = np.where(schedule.supporting[..., None], clip.points @ outward, -np.inf).max(1)
     width = 2 * round(LASTING * time_unit / np.median(np.diff(clip.times)) / 2) + 1
-    centre = uniform_filter1d(clip.centre @ outward, width, axis=0, mode="nearest")
+    borne = schedule.supporting.any(1)[:, None] * 1.0
+    share = np.maximum(uniform_filter1d(borne, width, axis=0, mode="nearest"), 1 / width)
+    centre = uniform_filter1d(clip.centre @ outward * borne, width, axis=0, mode="nearest") / share
     beyond = (centre - maximum_filter1d(edges, width, axis=0, mode="nearest")).max(1)
-    return np.where(schedule.supporting.any(1), np.maximum(beyond, 0), 0)
+    return np.where(borne[:, 0] > 0, np.maximum(beyond, 0), 0)
 
 
 def supports_of(
