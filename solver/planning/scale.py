@@ -16,6 +16,7 @@ LIFELIKE_SIZES = (0.1, 3.2)  # metres; a figure of this size is taken at its wor
 HUMAN_SIZES = (1.1, 2.4)
 TYPICAL_SIZE = 1.7
 IMPLIED_SIZES = (0.4, 30.0)
+LOWEST_FLIGHT = 3.0  # bands above the ground; a lower one may be the bob of a walk
 SHORTEST_FLIGHT = 5  # samples; the curvature of a shorter one is mostly noise
 
 
@@ -32,7 +33,8 @@ def implied_size(clip: Clip) -> float | None:
         heights = clip.centre[poses] @ clip.up
         arches = len(poses) >= 3 and 0 < heights.argmax() < len(poses) - 1
         long = np.ptp(clip.poses[max(first - 1, 0) : last + 2]) >= SHORTEST_FLIGHT
-        if arches and long and np.ptp(heights) > 0.03 * clip.size:
+        clear = ground.clearance[first : last + 1].max() > LOWEST_FLIGHT
+        if arches and long and clear and np.ptp(heights) > 0.03 * clip.size:
             falls.append(-fitted_acceleration(clip.times[poses], heights))
             weights.append(np.ptp(clip.times[poses]) ** 2)
     fall = float(np.average(falls, weights=weights)) if falls else 0.0
