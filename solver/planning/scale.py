@@ -11,6 +11,7 @@ from .clip import EARTH_GRAVITY, Clip, Options, runs_of
 from .contacts.ground import find_ground
 from .contacts.tagged import airborne_samples
 from .contacts.track import track_of
+from .contacts.treadmill import find_treadmill, relative_to
 
 LIFELIKE_SIZES = (0.1, 3.2)  # metres; a figure of this size is taken at its word
 HUMAN_SIZES = (1.1, 2.4)
@@ -25,6 +26,7 @@ def implied_size(clip: Clip) -> float | None:
     if not clip.travels:
         return None
     track = track_of(clip, np.sqrt(TYPICAL_SIZE / EARTH_GRAVITY))
+    track = relative_to(track, find_treadmill(track, clip.travels))
     ground = find_ground(track, airborne_samples(clip))
     falls, weights = [], []
     for first, last in runs_of(ground.aloft):

@@ -124,7 +124,8 @@ def check(clip: Clip, options: Options) -> Iterator[Outcome]:
 def _iterates(
     plans: list[Plan], problem: Problem, gain: float = 1e-4, guess: State | None = None
 ) -> Iterator[newton.Iterate]:
-    plan, stopping = plans[0], replace(newton.Stopping(), polish=POLISH)
+    plan = plans[0]
+    stopping = replace(newton.Stopping(), polish=POLISH * (not plan.clip.is_baked))
     if not plan.options.style("NATURAL") or plan.clip.passive.any():
         # With no source to stay near, the start is far off and the optimum is the whole point.
         work = problem.fixed.size * problem.fixed.shape[1]
