@@ -9,8 +9,8 @@ from mathutils import Matrix
 
 from ...solver.arrays import Floats
 from ...solver.errors import InputError
-from ...solver.spacetime.pauses import finished
 from ...solver.rotations import continuous_quaternions
+from ...solver.spacetime.pauses import finished
 from ..animation import actions, keys, pose, sampling
 from ..context import view_layer_of
 from ..rig.anatomy import find_anatomy
