@@ -27,7 +27,7 @@ def overhang(clip: Clip, schedule: ContactSchedule, time_unit: float) -> Floats:
     outward = across @ np.array([np.cos(angles), np.sin(angles)])
     edges = np.where(schedule.supporting[..., None], clip.points @ outward, -np.inf).max(1)
     width = 2 * round(LASTING * time_unit / np.median(np.diff(clip.times)) / 2) + 1
-    borne = schedule.supporting.any(1)[:, None] * 1.0
+    borne = np.any(schedule.supporting, axis=1, keepdims=True).astype(float)
     share = np.maximum(uniform_filter1d(borne, width, axis=0, mode="nearest"), 1 / width)
     centre = uniform_filter1d(clip.centre @ outward * borne, width, axis=0, mode="nearest") / share
     beyond = (centre - maximum_filter1d(edges, width, axis=0, mode="nearest")).max(1)
