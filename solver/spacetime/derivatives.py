@@ -71,7 +71,20 @@ def torques_by_pose(state: State, samples: slice, out: Floats | None = None) -> 
     _sum_of_two(
         (rows, twists, carried), (twists, columns, skeleton.above & ~carried), jacobian[:, :, 1]
     )
+    if state.model.carried is not None:
+        _add_carried(state, samples, state.model.carried[samples], jacobian)
     return jacobian
+
+
+def _add_carried(state: State, samples: slice, carried: Floats, jacobian: Floats) -> None:
+    """Add the inertia of loads. It differs from sample to sample, so no lag shares another's."""
+    own = slice(samples.start + 1, samples.stop + 1)
+    stencil = state.model.timeline.acceleration_stencil[samples, :, None, None]
+    moments = state.to_world[own] @ carried
+    for lag in (-1, 0, 1):
+        shared = moments @ state.to_world_transposed[own.start + lag : own.stop + lag]
+        forms = (shared.reshape(-1, 16) @ _TO_SPATIAL).reshape(*shared.shape[:2], 6, 6)
+        jacobian[:, :, lag + 1] += stencil[:, lag + 1] * in_coordinates(state, forms, own, lag)
 
 
 def torques_by_wrench(state: State, samples: slice) -> Floats:

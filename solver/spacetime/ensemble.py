@@ -145,6 +145,13 @@ def joined(problems: Sequence[Problem]) -> tuple[Problem, list[Part]]:
     ]
     supports = Supports.side_by_side([m.supports for m in models], [first for _, first in pairs])
     model = replace(models[0], skeleton=skeleton, supports=supports, gravity=np.hstack(gravity))
+    if any(m.carried is not None for m in models):
+        shapes = [(count, *m.skeleton.inertia.shape) for m in models]
+        carried = [
+            np.zeros(shape) if m.carried is None else m.carried
+            for m, shape in zip(models, shapes, strict=True)
+        ]
+        model = replace(model, carried=np.hstack(carried))
     start = side_by_side([problem.start for problem in problems])
     terms = (
         Embedded(term.penalty, term, part)

@@ -40,6 +40,13 @@ class Model:
     supports: Supports
     gravity: Floats  # (3,), (K, 3), or (K, B, 3) where bodies differ
     units: Units
+    carried: Floats | None = None  # (K, B, 4, 4) second moment of the loads that each body bears
+
+    @property
+    def laden_inertia(self) -> Floats:
+        """Return each body's second moment with its loads, which broadcasts to (K, B, 4, 4)."""
+        own = self.skeleton.inertia
+        return own if self.carried is None else own + self.carried
 
     @property
     def coordinate_scale(self) -> Floats:

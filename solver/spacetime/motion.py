@@ -86,6 +86,12 @@ def transformed(transform: Floats, point: Floats) -> Floats:
 
 
 def centre_of_mass(inertia: Floats, body_to_world: Floats) -> Floats:
-    """Return the centre of mass of the bodies given, (samples, 3)."""
+    """Return the centre of mass of the bodies given, (samples, 3).
+
+    The inertia is (B, 4, 4), or (samples, B, 4, 4) if it changes.
+    """
+    if inertia.ndim == 4:
+        moment = np.einsum("kbij,kbj->ki", body_to_world[..., :3, :], inertia[..., 3])
+        return moment / inertia[..., 3, 3].sum(1, keepdims=True)
     moment = np.einsum("kbij,bj->ki", body_to_world[..., :3, :], inertia[:, :, 3])
     return moment / inertia[:, 3, 3].sum()

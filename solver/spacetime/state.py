@@ -128,11 +128,11 @@ class State:
 
         The shapes are (K, B, 3, 4) and (K, B, 3).
         """
-        skeleton, supports = self.model.skeleton, self.model.supports
+        supports = self.model.supports
         felt = self.acceleration.copy()
         gravity = self.model.gravity
         felt[..., 3] -= gravity if gravity.ndim == 3 else gravity[..., None, :]
-        needed = felt @ skeleton.inertia @ self.to_world_transposed[1:-1]
+        needed = felt @ self.model.laden_inertia @ self.to_world_transposed[1:-1]
         moments = rotated(supports.frame, self.wrenches[..., 3:] * supports.arms)
         points = np.concatenate([self.support_points, np.ones((*supports.body.shape, 1))], axis=-1)
         owner = (supports.body[:, None] == np.arange(needed.shape[1])[:, None]).astype(float)

@@ -1,5 +1,7 @@
 """Every Jacobian, penalty and the band solve, against finite differences and dense algebra."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from figures import (
@@ -49,6 +51,7 @@ def make_terms(state, rng):
         covariant.CovariantPoints(COST, all_points.inertia_root(skeleton.inertia)),
         power.Power(COST, normal(len(skeleton.coordinates)), state.own_axes[1:-1]),
         holding.HeldPlace(COST, np.array([1, 4]), 5, normal(2, 3), 6),
+        holding.HeldAngle(COST, np.array([1, 4]), 5, turned(2), 6),
         holding.HeldTurn(COST, np.array([1, 4]), 5, 6),
         holding.Reaction(COST, np.array([2, 3]), np.array([[0, 1], [1, 0]]), 20.0),
         forces.FrictionCone(COST),
@@ -85,6 +88,15 @@ STATE = random_state(RNG)
 @pytest.mark.parametrize("term", make_terms(STATE, RNG), ids=lambda term: type(term).__name__)
 def test_jacobian_matches_finite_differences(term):
     assert_matches_differences(term, STATE, np.random.default_rng(1))
+
+
+def test_torques_under_a_changing_load_match_finite_differences():
+    rng = np.random.default_rng(4)
+    roots = 0.3 * rng.normal(size=(SAMPLES, *STATE.model.skeleton.inertia.shape))
+    model = replace(STATE.model, carried=roots @ rotations.transposed(roots))
+    laden = replace(STATE, model=model)
+    assert not np.allclose(laden.torques, STATE.torques)
+    assert_matches_differences(forces.Torque(COST, np.ones(laden.torques.shape[1])), laden, rng)
 
 
 @pytest.mark.parametrize(

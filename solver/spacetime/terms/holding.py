@@ -48,6 +48,32 @@ class HeldPlace(Term):
 
 
 @dataclass(frozen=True)
+class HeldAngle(Term):
+    """How far the prop is turned from the way that it is meant to lie in the hand, (rows, 3)."""
+
+    samples: Ints
+    hand: int
+    target: Floats  # (rows, 3, 3) the prop's rotation in the hand
+    prop: int
+
+    def _rotations(self, state: State, body: int) -> Floats:
+        return state.to_world[self.samples + 1, body, :3, :3]
+
+    def residual(self, state: State) -> Floats:
+        meant = self._rotations(state, self.hand) @ self.target
+        return rotations.log(rotations.transposed(meant) @ self._rotations(state, self.prop))
+
+    def jacobian(self, state: State) -> OfCoordinates:
+        moves = state.model.skeleton.moves.astype(float)
+        spins = state.twists[self.samples + 1, :, :3]
+        spins = spins * (moves[:, self.prop] - moves[:, self.hand])[:, None]
+        in_prop = rotations.transposed(spins @ self._rotations(state, self.prop))
+        values = _empty(state, len(self.samples), 3)
+        values[:, :, 1] = rotations.log_derivative(self.residual(state)) @ in_prop
+        return OfCoordinates(self.samples, values)
+
+
+@dataclass(frozen=True)
 class HeldTurn(Term):
     """How far the prop turns in the hand from each sample to the next, (rows, 3)."""
 
