@@ -21,15 +21,16 @@ REALIGNING = 1e-3  # of a handle: how far rounding moves an aligned one when its
 
 def shape_of(curve: FCurve) -> Floats:
     """Return all about a curve's keys but their places, (keys, 8)."""
-    columns = keys.read(curve, (*keys.POINTS, *COLUMNS))
-    shape = np.zeros((len(columns["co"]), WIDTH), dtype=np.float32)
+    shape = np.zeros((len(curve.keyframe_points), WIDTH), dtype=np.float32)
     for name, column in COLUMNS.items():
-        shape[:, column] = columns[name]
+        shape[:, column] = keys.read_enums(curve, name)
     for side, place in HANDLES.items():
-        by_hand = np.isin(
-            columns[f"{side}_type"], [keys.enum(f"{side}_type", own) for own in ("FREE", "ALIGNED")]
-        )
-        shape[by_hand, place] = (columns[side] - columns["co"])[by_hand]
+        kind = f"{side}_type"
+        kinds = shape[:, COLUMNS[kind]]
+        by_hand = (kinds == keys.enum(kind, "FREE")) | (kinds == keys.enum(kind, "ALIGNED"))
+        if by_hand.any():
+            reach = keys.read_points(curve, side) - keys.read_points(curve)
+            shape[by_hand, place] = reach[by_hand]
     return shape.astype(float)
 
 

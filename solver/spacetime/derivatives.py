@@ -10,13 +10,14 @@ _Masked = tuple[Floats, Floats, Mask]
 _TO_SPATIAL = np.einsum("arp,brq->pqab", UNIT_TWISTS, UNIT_TWISTS).reshape(16, 36)
 
 
-def cross_inertia(state: State, inertia: Floats, guarded: slice, lag: int) -> Floats:
+def cross_inertia(state: State, moments: Floats, guarded: slice, lag: int) -> Floats:
     """Return `⟨S T(k) J, S′ T(k + lag)⟩` of each body, as a form on the two twists.
 
-    The shape is (samples, B, 6, 6). With no lag this is the body's spatial inertia in the world.
+    `moments` are `T(k) J`. The shape is (samples, B, 6, 6). With no lag this is the body's spatial
+    inertia in the world.
     """
     later = state.to_world_transposed[guarded.start + lag : guarded.stop + lag]
-    shared = state.to_world[guarded] @ inertia @ later
+    shared = moments @ later
     return (shared.reshape(-1, 16) @ _TO_SPATIAL).reshape(*shared.shape[:2], 6, 6)
 
 
@@ -56,11 +57,12 @@ def torques_by_pose(state: State, samples: slice, out: Floats | None = None) -> 
     count, size = twists.shape[:2]
     jacobian = np.empty((count, size, 3, size)) if out is None else out
 
-    onward = in_coordinates(state, cross_inertia(state, skeleton.inertia, both, 1), both, 1)
+    moments = state.to_world[both] @ skeleton.inertia
+    onward = in_coordinates(state, cross_inertia(state, moments, both, 1), both, 1)
     np.multiply(stencil[:, 0], transposed(onward[:-1]), out=jacobian[:, :, 0])
     np.multiply(stencil[:, 2], onward[1:], out=jacobian[:, :, 2])
 
-    composite = skeleton.sum_below(cross_inertia(state, skeleton.inertia, own, 0))
+    composite = skeleton.sum_below(cross_inertia(state, moments[1:], own, 0))
     columns = stencil[:, 1] * np.einsum("knab,knb->kna", composite, twists)
     # A step also turns the lever arms, and the axes below it.
     loads, couples = state.loads(samples)

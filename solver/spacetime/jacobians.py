@@ -60,7 +60,7 @@ class OfJoints:
         for offset, values in self.values.items():
             at = slice(1 + offset, 1 + offset + len(gradient))
             system.joint_gradient[at, bodies] += np.einsum("kbm,kbmi->kbi", gradient, values)
-            weighted = transposed(values * curvature[..., None])
+            weighted = transposed(values * curvature[..., None]).copy()  # a view is slower
             for later, later_values in self.values.items():
                 if later >= offset:
                     system.joint_curvature[at, later - offset, bodies] += weighted @ later_values
@@ -104,15 +104,16 @@ class OfAllPoints:
         pull = gradient @ transposed(self.inertia_root).copy()
         weight = curvature[:, 0, 0, 0]
         factors = np.zeros((len(gradient) + 2, 3))
+        pulls = np.zeros((len(gradient) + 2, *pull.shape[1:]))
         for first in range(3):
             at = slice(first, first + len(gradient))
-            wrench = as_wrench(pull @ system.state.to_world_transposed[at])
-            system.body_gradient[at] += self.stencil[:, first, None, None] * wrench
+            pulls[at] += self.stencil[:, first, None, None, None] * pull
             for later in range(first, 3):
                 factors[at, later - first] += (
                     weight * self.stencil[:, first] * self.stencil[:, later]
                 )
-        system.mass_terms.append((self.inertia_root @ transposed(self.inertia_root), factors))
+        system.body_gradient += as_wrench(pulls @ system.state.to_world_transposed)
+        system.add_mass_term(self.inertia_root @ transposed(self.inertia_root), factors)
 
 
 @dataclass(frozen=True)

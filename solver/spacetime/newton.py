@@ -26,6 +26,7 @@ MOST_HALVINGS = 12  # of a step, in the line search
 SUFFICIENT_DECREASE = 1e-3  # Armijo's share of the promised gain
 FALLS_SHORT = 1.3  # a step that gains this many times what it promised is tried longer
 OVERSHOOT = 2.0
+SETTLED = 7e-4  # sizes; once no joint moves further in a step, more polish would not be seen
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ class Stopping:
     iterations: int = 60
     gain: float = 1e-3  # stop once a step promises less than this share of the cost
     barrier: float = 1e-4  # the interior point method's last and lowest barrier parameter
-    polish: int = 0  # up to this step, it goes on for a tenth of `gain`
+    polish: int = 0  # up to this step, it goes on for a tenth of `gain`, or until the figure settles
 
 
 @dataclass(frozen=True)
@@ -106,7 +107,10 @@ def iterate(
         costs = point.costs(NO_BARRIER)
         total = sum(map(abs, costs)) + 1e-9  # a formula's cost can be negative
         share = max(step.gain, 1e-300) / total
-        wanted = stopping.gain / (10 if count < stopping.polish else 1)
+        wanted = stopping.gain
+        if count < stopping.polish:
+            settled = length == 1 and _moved(start.state, point.state) < SETTLED
+            wanted *= 10 if settled else 0.1
         converged = barrier <= stopping.barrier and share < wanted and not unknowns.growing
         closeness = np.log(min(share, 1.0)) / np.log(stopping.gain)
         progress = max(latest.progress, count / stopping.iterations, 0.95 * min(closeness, 1.0))
@@ -115,6 +119,12 @@ def iterate(
         if converged:
             return
         barrier = max(barrier * BARRIER_SHRINK, stopping.barrier)
+
+
+def _moved(before: State, after: State) -> float:
+    """Return the furthest that a joint has moved, in figure sizes."""
+    apart = after.to_world[..., :3, 3] - before.to_world[..., :3, 3]
+    return float(np.linalg.norm(apart, axis=-1).max()) / before.model.units.length
 
 
 class _Stepper:

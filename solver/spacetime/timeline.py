@@ -92,7 +92,6 @@ class Timeline:
 
 def differenced(stencil: Floats, guarded: Floats) -> Floats:
     """Apply a (K, 3) stencil to (K + 2, ...) values, which gives (K, ...)."""
-    weights = stencil.reshape(len(stencil), 3, *(1,) * (guarded.ndim - 1))
-    return (
-        weights[:, 0] * guarded[:-2] + weights[:, 1] * guarded[1:-1] + weights[:, 2] * guarded[2:]
-    )
+    weights, flat = stencil[..., None], guarded.reshape(len(guarded), -1)
+    total = weights[:, 0] * flat[:-2] + weights[:, 1] * flat[1:-1] + weights[:, 2] * flat[2:]
+    return total.reshape(len(stencil), *guarded.shape[1:])

@@ -44,7 +44,7 @@ class NormalEquations:
         self.joint_curvature = np.zeros((guarded, 3, bodies, 3, 3))
         self.body_gradient = np.zeros((guarded, bodies, 6))
         self.body_curvature = np.zeros((guarded, bodies, 6, 6))
-        self.mass_terms: list[tuple[Floats, Floats]] = []
+        self._mass_terms: list[tuple[Floats, Floats]] = []
         self.rows: list[Rows] = []
         self.wrench_gradient = np.zeros((count, wrenches))
         self.wrench_curvature = np.zeros((count, wrenches, wrenches))
@@ -52,6 +52,14 @@ class NormalEquations:
         self.blocks: Floats = spent.blocks if spent else np.zeros((guarded, 3, size, size))
         self.coupling: Floats = spent.coupling if spent else np.zeros((count, wrenches, 3 * size))
         self._buffers: dict[str, Floats] = spent._buffers if spent else {}
+
+    def add_mass_term(self, inertia: Floats, factors: Floats) -> None:
+        """Add a (B, 4, 4) inertia's products of each sample with the next, (K + 2, 3) times over."""
+        for known, total in self._mass_terms:
+            if np.array_equal(known, inertia):  # folding is the costly part, so they share it
+                total += factors
+                return
+        self._mass_terms.append((inertia, factors))
 
     def runs(self) -> Iterator[slice]:
         """Split the samples into the runs that `reduce` takes."""
@@ -100,12 +108,12 @@ class NormalEquations:
         state = self.state
         wrenches = state.model.skeleton.sum_below(self.body_gradient[run])
         self.gradient[run] += np.einsum("kni,kni->kn", state.twists[run], wrenches)
+        moments = [(state.to_world[run] @ own, factors) for own, factors in self._mass_terms]
         for lag, at in self._lagged(run):
             forms: list[Floats] = [] if lag else [self.body_curvature[at]]
-            for inertia, factors in self.mass_terms:
-                forms.append(
-                    cross_inertia(state, factors[at, lag, None, None, None] * inertia, at, lag)
-                )
+            for moment, factors in moments:
+                weighted = factors[at, lag, None, None, None] * moment[: at.stop - at.start]
+                forms.append(cross_inertia(state, weighted, at, lag))
             if forms:
                 in_coordinates(state, sum(forms[1:], forms[0]), at, lag, self.blocks[at, lag])
             else:

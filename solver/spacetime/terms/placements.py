@@ -26,7 +26,8 @@ class PointOffset(Term):
 
     def residual(self, state: State) -> Floats:
         offset = state.points(self.samples, self.bodies, self.local) - self.target
-        return np.sum(self.directions * offset[:, None], axis=-1) / state.model.units.length
+        along = np.einsum("...mi,...i->...m", self.directions, offset)
+        return along / state.model.units.length
 
     def jacobian(self, state: State) -> OfPlacements:
         points = state.points(self.samples, self.bodies, self.local)
