@@ -31,7 +31,7 @@ def transposed(matrix: Floats) -> Floats:
 
 def exp(rotation_vector: Floats) -> Floats:
     """Return the rotation matrices of rotation vectors (axis times angle)."""
-    half = np.maximum(_length(rotation_vector) / 2, 1e-30)
+    half = np.maximum(length(rotation_vector) / 2, 1e-30)
     sine = skew(rotation_vector * (np.sin(half) / half)[..., None])
     return _IDENTITY + sine @ (np.cos(half)[..., None, None] * _IDENTITY + sine / 2)
 
@@ -39,7 +39,7 @@ def exp(rotation_vector: Floats) -> Floats:
 def log(matrix: Floats) -> Floats:
     """Return the rotation vectors of matrices, with an angle of at most half a turn."""
     twist = (matrix.reshape(-1, 9) @ _SKEW.T).reshape(matrix.shape[:-1])
-    sine, cosine = np.maximum(_length(twist), 1e-300), np.einsum("...ii->...", matrix) - 1
+    sine, cosine = np.maximum(length(twist), 1e-300), np.einsum("...ii->...", matrix) - 1
     vector = twist * (np.arctan2(sine, cosine) / sine)[..., None]
     wide = cosine < -1.8  # near half a turn, the twist is too short to give the axis
     if wide.any():
@@ -49,19 +49,20 @@ def log(matrix: Floats) -> Floats:
 
 def log_derivative(rotation_vector: Floats) -> Floats:
     """Return `d log(R exp(δ)) / dδ` at δ = 0, where `rotation_vector` is `log(R)`."""
-    half = np.maximum(_length(rotation_vector), 1e-3)[..., None] / 2
+    half = np.maximum(length(rotation_vector), 1e-3)[..., None] / 2
     across = skew(rotation_vector / 2)
     bent = skew(rotation_vector * ((1 - half / np.tan(half)) / (2 * half**2)))
     return _IDENTITY + across + across @ bent
 
 
-def _length(vector: Floats) -> Floats:
+def length(vector: Floats) -> Floats:
+    """Return the norm over the last axis, several times faster than `np.linalg.norm` does."""
     return np.sqrt(np.einsum("...i,...i->...", vector, vector))
 
 
 def vector_to_quaternion(rotation_vector: Floats) -> Floats:
     """Return the unit quaternions of rotation vectors."""
-    angle = np.maximum(_length(rotation_vector), 1e-30)[..., None]
+    angle = np.maximum(length(rotation_vector), 1e-30)[..., None]
     return np.concatenate(
         [np.cos(angle / 2), rotation_vector * (np.sin(angle / 2) / angle)], axis=-1
     )

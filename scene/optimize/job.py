@@ -71,6 +71,7 @@ class Job:
                 readings[0] = yield from replanted(readings[0], copies[0].repairs)
             writers, outcomes = yield from self._solve(readings, start)
             texts = yield from self._finish(copies, writers, outcomes)
+            yield
             undo.pop_all()
             for copy, text in zip(copies, texts, strict=True):
                 object_settings(copy.playback.obj).report = text
@@ -83,9 +84,11 @@ class Job:
         with self._scene_kept([playback.obj]), playback.played_once(), playback.unstepped():
             reading = yield from self._look(playback, results.source_and_result(playback.obj)[0])
             for outcome in solving.check(reading.clip, reading.options):
-                self.progress = outcome.iterate.progress
+                self.progress = outcome.iterate.progress if outcome else 0.0
                 yield
-            text = yield from reporting.report_text("CHECK", reading, outcome, [], [])
+            assert outcome is not None
+            judged = yield from outcome.reporting()
+            text = yield from reporting.report_text("CHECK", reading, outcome, judged, [], [])
         versions.stamp(settings)
         settings.report, settings.checked = text, playback.action.name
 
@@ -182,8 +185,10 @@ class Job:
         self, copies: list[WorkingCopy], writers: list[Writer], outcomes: list[solving.Outcome]
     ) -> Steps[list[str]]:
         """Write each object's curves, and return the text of its report."""
-        texts = []
-        for copy, writer, outcome in zip(copies, writers, outcomes, strict=True):
+        texts, judged = [], []
+        for outcome in outcomes:
+            judged.append((yield from outcome.reporting()))
+        for copy, writer, outcome, own in zip(copies, writers, outcomes, judged, strict=True):
             reading = writer.reading
             mismatch = yield from writer.write(outcome.to_world)
             copy.restep(writer.curves)
@@ -191,10 +196,8 @@ class Job:
             copy.polish()
             more += remarks.of_mismatch(reading, mismatch)
             more += remarks.of_influence(reading, copy.influence)
-            for other in outcomes:
-                yield
-                more += other.report.findings if other is not outcome else []
-            text = reporting.report_text("OPTIMIZE", reading, outcome, more, copy.repairs)
+            more += [found for other in judged if other is not own for found in other.findings]
+            text = reporting.report_text("OPTIMIZE", reading, outcome, own, more, copy.repairs)
             texts.append((yield from text))
         return texts
 

@@ -71,6 +71,7 @@ def _sample(inputs: Inputs, span: Range) -> Generator[None, None, Sampled]:
 
 def _clip(inputs: Inputs, rig: Rig, span: Range, sampled: Sampled) -> Generator[None, None, Clip]:
     figure, metres = rig.figure, rig.units.metres
+    yield
     joints = read_joints(rig, sampled, span.frames, _travels(inputs, rig))
     if not joints.coordinates:
         raise InputError(

@@ -6,16 +6,22 @@ import numpy as np
 
 from ...solver.arrays import Floats
 from ...solver.findings import Finding
+from ...solver.planning.report import Report
 from ...solver.planning.solving import Outcome
 from . import remarks, reports
 from .reading import Reading
 
 
 def report_text(
-    kind: str, reading: Reading, outcome: Outcome, more: list[Finding], repairs: list[Finding]
+    kind: str,
+    reading: Reading,
+    outcome: Outcome,
+    solved: Report,
+    more: list[Finding],
+    repairs: list[Finding],
 ) -> Generator[None, None, str]:
     """Return the report as it is stored. `more` are findings besides the solver's own."""
-    plan, solved, iterate = outcome.plan, outcome.report, outcome.iterate
+    plan, iterate = outcome.plan, outcome.iterate
     yield
     figure, metres = reading.rig.figure, reading.rig.units.metres
     anatomy = figure.anatomy

@@ -8,7 +8,8 @@ import json
 import math
 from collections.abc import Generator
 from dataclasses import asdict, dataclass, fields
-from functools import cached_property, lru_cache
+from functools import cached_property
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -19,10 +20,12 @@ from ...solver.findings import Finding
 from ..settings.access import object_settings
 from . import results
 
-NUMBERS_AT_ONCE = 40_000
+NUMBERS_AT_ONCE = 20_000
+MOST_REMEMBERED = 4
 _HUGE = 1e15
 _MEASURES = ("mass", "height", "modelled_height", "implied_height", "gravity", "slide")
 _as_json = json.JSONEncoder(separators=(",", ":"), default=float).encode
+_decoded: dict[str, "RunReport | None"] = {}  # by text, since a panel asks at every redraw
 
 
 @dataclass(frozen=True)
@@ -112,28 +115,47 @@ def encode(report: RunReport) -> Generator[None, None, str]:
         "flying": samples.flying.tolist(),
         "leftover": samples.leftover.round(4).tolist(),
         "centre": samples.centre.round(digits).tolist(),
-        "forces": [
-            np.c_[own[:, :3].round(digits), own[:, 3:].round(3)].tolist() for own in samples.forces
-        ],
+        "forces": _rounded_forces(samples.forces, digits),
         "size": samples.size,
     }
     yield
     texts = {key: _as_json(value) for key, value in data.items()}
-    poses, unpaused = [], 0
-    for lines in samples.ghost.round(digits - 1):
+    poses, unpaused, ghost = [], 0, samples.ghost.round(digits - 1)
+    yield
+    for lines in ghost:
         poses.append(_as_json(lines.tolist()))
         unpaused += lines.size
         if unpaused > NUMBERS_AT_ONCE:
             unpaused = 0
             yield
     texts["ghost"] = "[" + ",".join(poses) + "]"
-    return "{" + ",".join(f'"{key}":{text}' for key, text in texts.items()) + "}"
+    text = "{" + ",".join(f'"{key}":{text}' for key, text in texts.items()) + "}"
+    yield
+    # The next redraw asks for it, and to parse the ghost of a long shot would freeze the window.
+    _remember(text, _parsed({key: json.loads(texts[key]) for key in data} | {"ghost": ghost}))
+    return text
 
 
-@lru_cache(maxsize=4)  # a panel asks at every redraw
+def _rounded_forces(forces: list[Floats], digits: int) -> list[list[list[float]]]:
+    joined = np.concatenate(forces)
+    rows = iter(np.c_[joined[:, :3].round(digits), joined[:, 3:].round(3)].tolist())
+    return [list(islice(rows, len(own))) for own in forces]
+
+
 def decode(text: str) -> RunReport | None:
     """Return the report that a text holds, or None if it holds none."""
-    data = _loaded(text)
+    if text not in _decoded:
+        _remember(text, _parsed(_loaded(text)))
+    return _decoded[text]
+
+
+def _remember(text: str, report: RunReport | None) -> None:
+    _decoded[text] = report
+    if len(_decoded) > MOST_REMEMBERED:
+        del _decoded[next(iter(_decoded))]
+
+
+def _parsed(data: dict[str, Any] | None) -> RunReport | None:
     if data is None or not isinstance(data.get("findings"), list):
         return None
     return RunReport(

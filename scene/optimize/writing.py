@@ -57,6 +57,7 @@ class Writer:
         yield from self._first_pass(self._in_scene_units(to_world))
 
     def _first_pass(self, wanted: Floats) -> Generator[None, None, Changes]:
+        yield
         changes = yield from self._corrections(self.reading.sampled, wanted)
         yield from self._write(changes)
         return changes
@@ -168,7 +169,7 @@ class Writer:
                     node, name, np.where(np.abs(difference) < ROUNDING, 0, difference), axes
                 )
             written += len(change.shift)
-            if written > POSES_AT_ONCE / 4:
+            if written > POSES_AT_ONCE / 6:
                 written = 0
                 yield
         self._playback.obj.update_tag(refresh={"TIME"})

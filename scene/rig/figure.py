@@ -8,7 +8,7 @@ import numpy as np
 from ...solver.arrays import Floats, Ints, Mask
 from ...solver.planning.clip import Probes
 from ...solver.rotations import transposed
-from ...solver.spacetime.motion import rigid_inverse, transformed
+from ...solver.spacetime.motion import carried, rigid_inverse, transformed
 from .anatomy import Anatomy, steering
 from .channels import rotation_frame
 from .controls import Controls
@@ -107,7 +107,7 @@ class Figure:
                 chosen += own[_outermost(world[:, own], up, anatomy)].tolist()
         return Probes(
             self.body_of[part[chosen]],
-            transformed(to_body[:, part[chosen]], points[chosen]),
+            carried(to_body, part[chosen], points[chosen]),
             anatomy.on_skin,
         )
 

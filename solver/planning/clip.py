@@ -8,7 +8,7 @@ from typing import Literal, TypeVar
 import numpy as np
 
 from ..arrays import Floats, Ints, Mask
-from ..spacetime.motion import Motion, centre_of_mass, transformed
+from ..spacetime.motion import Motion, carried, centre_of_mass
 from ..spacetime.skeleton import Skeleton
 from ..wavelets.detail import Detail
 from .tags import GuessKey, JointLimit, Muscle, Placement, Tag
@@ -131,7 +131,7 @@ class Clip:
     @cached_property
     def points(self) -> Floats:
         """Return the (K, P, 3) probes, in the world."""
-        return transformed(self.to_world[:, self.probes.body], self.probes.local)
+        return carried(self.to_world, self.probes.body, self.probes.local)
 
     @cached_property
     def centre(self) -> Floats:

@@ -192,7 +192,7 @@ def planning(clip: Clip, options: Options) -> Pausing[Plan]:
     clip = spins.wound(clip)
     yield None
     yield clip.points  # slow on a long clip, and then cached
-    implied = scale.implied_size(clip)
+    implied = yield from scale.implied_size(clip)
     yield None
     real_size = scale.real_size(clip, options, implied)
     enlarged = clip.size / real_size
@@ -205,6 +205,7 @@ def planning(clip: Clip, options: Options) -> Pausing[Plan]:
     strength = float(np.linalg.norm(clip.gravity)) or EARTH_GRAVITY * enlarged
     units = Units(clip.size, clip.mass, strength)
 
+    yield clip.points
     track = track_of(clip, units.time)
     yield None
     treadmill = find_treadmill(track, clip.travels)
@@ -213,11 +214,12 @@ def planning(clip: Clip, options: Options) -> Pausing[Plan]:
     yield None
     held = clip.covered_by(Grip) & clip.is_rigid
     for stands in (True, False):
-        schedule = find_schedule(clip, options, track, timeline, treadmill.path, stands)
+        schedule = yield from find_schedule(clip, options, track, timeline, treadmill.path, stands)
         yield None
         flights = plan_flights(clip, options, schedule.flying & ~held, timeline.loops)
         if not (options.guess_contacts and _never_stands(clip, schedule, flights)):
             break
+    yield None
     return Plan(
         clip=clip,
         options=options,

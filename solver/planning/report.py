@@ -6,6 +6,7 @@ import numpy as np
 
 from ..arrays import Floats, Mask
 from ..findings import Finding
+from ..spacetime.pauses import Pausing
 from ..spacetime.state import State
 from .checks import flights, footing, tagged
 from .checks.judged import Judged
@@ -42,19 +43,21 @@ class Report:
     support_forces: Floats  # (K, A, 3) body weights; zero in an empty slot
 
 
-def make_report(plan: Plan, state: State) -> Report:
-    """Return the report on a plan's figure in this state."""
+def judging(plan: Plan, state: State) -> Pausing[Report]:
+    """Return the report on a plan's figure in this state, pausing between the checks."""
     judged = Judged(plan, state)
-    findings = [
-        finding
-        for check in CHECKS
-        for finding in sorted(check(judged), key=lambda own: own.size, reverse=True)
-    ]
+    yield judged.points
+    yield judged.residual
+    findings: list[Finding] = []
+    for check in CHECKS:
+        findings += sorted(check(judged), key=lambda own: own.size, reverse=True)
+        yield None
+    yield (slide := footing.total_slide(judged))
     return Report(
         findings=findings,
         flying=plan.flights.flying | plan.flights.mistimed,
         residual=np.linalg.norm(np.hstack(judged.residual), axis=1),
-        slide=footing.total_slide(judged),
+        slide=slide,
         centre=judged.centre,
         support_points=state.support_points,
         support_forces=state.support_forces / plan.units.force,

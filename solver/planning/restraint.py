@@ -9,6 +9,8 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from ..arrays import Floats, Mask
+from ..rotations import length
+from ..spacetime.pauses import Pausing
 from .checks.judged import Judged
 from .plan import Plan
 
@@ -22,16 +24,19 @@ FRAME_TIME = 1 / 24  # seconds; at higher rates a pop is measured over several s
 NEARBY_FRAMES = 4
 
 
-def harmed_samples(judged: Judged) -> Mask:
+def harmed_samples(judged: Judged) -> Pausing[Mask]:
     """Return the (K,) samples to leave as in the source, from pose to pose around any harm."""
     plan, clip = judged.plan, judged.plan.clip
     if clip.is_rigid:  # the flight of an object has no other reading
         return np.zeros(len(clip.frames), dtype=bool)
+    yield None
+    yield judged.points
     old, new = clip.points / clip.size, judged.points / clip.size
     lift = np.linalg.norm(plan.flights.lift, axis=1) / clip.size
     furthest = FURTHEST_BAKED_MOVE if clip.is_baked else FURTHEST_MOVE
-    strays = np.linalg.norm(new - old, axis=-1).max(1) > furthest + lift
+    strays = length(new - old).max(1) > furthest + lift
     sinks = (new @ clip.up).min(1) < (old @ clip.up).min() - DEEPEST_SINK
+    yield None
     harmed = (strays | sinks | _jolts(plan, old, new)) & plan.unasked & ~clip.frozen
     if clip.is_baked:
         return maximum_filter1d(harmed, 2 * NEARBY_FRAMES + 1)
@@ -51,7 +56,7 @@ def _jolts(plan: Plan, old: Floats, new: Floats) -> Mask:
         for _ in range(3):
             points = points[stride:] - points[:-stride]
         before = 3 * stride // 2
-        return np.pad(np.linalg.norm(points, axis=-1), ((before, 3 * stride - before), (0, 0)))
+        return np.pad(length(points), ((before, 3 * stride - before), (0, 0)))
 
     width = 2 * NEARBY_FRAMES * stride + 1
     was, now = jerk(old), jerk(new)

@@ -6,6 +6,7 @@ solved as it stands, under the gravity that would make it move like one of its r
 
 import numpy as np
 
+from ..spacetime.pauses import Pausing
 from .ballistics import fitted_acceleration
 from .clip import EARTH_GRAVITY, Clip, Options, runs_of
 from .contacts.ground import find_ground
@@ -21,13 +22,15 @@ LOWEST_FLIGHT = 3.0  # bands above the ground; a lower one may be the bob of a w
 SHORTEST_FLIGHT = 5  # samples; the curvature of a shorter one is mostly noise
 
 
-def implied_size(clip: Clip) -> float | None:
+def implied_size(clip: Clip) -> Pausing[float | None]:
     """Return the size in metres at which the keyed flights would be free falls on Earth."""
     if not clip.travels:
         return None
     track = track_of(clip, np.sqrt(TYPICAL_SIZE / EARTH_GRAVITY))
+    yield None
     track = relative_to(track, find_treadmill(track, clip.travels))
-    ground = find_ground(track, airborne_samples(clip))
+    yield None
+    yield (ground := find_ground(track, airborne_samples(clip)))
     falls, weights = [], []
     for first, last in runs_of(ground.aloft):
         around = 0 if last - first >= 4 else 1

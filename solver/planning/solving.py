@@ -3,7 +3,7 @@
 import time
 from collections.abc import Generator, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cache
 from typing import Any, TypeVar
 
 import numpy as np
@@ -11,7 +11,7 @@ from threadpoolctl import ThreadpoolController
 
 from ..arrays import Floats
 from ..spacetime import ensemble, newton
-from ..spacetime.pauses import Pausing, showing
+from ..spacetime.pauses import showing
 from ..spacetime.problem import Problem
 from ..spacetime.state import State
 from ..spacetime.warm_start import WarmStart
@@ -19,9 +19,9 @@ from . import props, restraint, retiming
 from .checks.judged import Judged
 from .clip import Clip, Options
 from .costs import physics
-from .costs.recipe import make_problem
-from .plan import Plan, make_plan, planning
-from .report import Report, make_report
+from .costs.recipe import posing
+from .plan import Plan, planning
+from .report import Report, judging
 
 PATIENT_WORK = 6e5  # samples × coordinates² × iterations that a small problem may take
 POLISH = 12  # steps; by then a jump is within a millimetre of its optimum
@@ -42,9 +42,9 @@ class Outcome:
         """Return each body's transform to the world, (K, B, 4, 4)."""
         return self.iterate.state.to_world[1:-1]
 
-    @cached_property
-    def report(self) -> Report:
-        return make_report(self.plan, self.iterate.state)
+    def reporting(self) -> Generator[None, None, Report]:
+        """Return the report on this motion, with pauses."""
+        return showing(None, judging(self.plan, self.iterate.state))
 
 
 def optimize_together(
@@ -66,17 +66,18 @@ def optimize_together(
 
 def _alone(plan: Plan, warm: WarmStart) -> Iterator[list[Outcome]]:
     """Solve one figure, and again without the stretches that the solve made worse."""
-    problem = yield from showing([], _posing(plan))
+    problem = yield from showing([], posing(plan))
     for latest in _iterates([plan], problem, guess=warm.guess(problem)):
         yield [Outcome(plan, latest)]
     warm.keep(problem, latest.state)
     for attempt in range(SECOND_THOUGHTS + 1):
-        harmed = restraint.harmed_samples(Judged(plan, latest.state))
+        shown, earlier = [Outcome(plan, latest)], latest.count
+        harmed = yield from showing(shown, restraint.harmed_samples(Judged(plan, latest.state)))
+        yield shown
         if not harmed.any():
             return
-        shown, earlier = [Outcome(plan, latest)], latest.count
         plan = plan.sparing(harmed if attempt < SECOND_THOUGHTS else plan.unasked)
-        problem = yield from showing(shown, _posing(plan))
+        problem = yield from showing(shown, posing(plan))
         for latest in _iterates([plan], problem):
             latest = replace(latest, count=earlier + latest.count, progress=1.0)
             yield [Outcome(plan, latest)]
@@ -85,7 +86,7 @@ def _alone(plan: Plan, warm: WarmStart) -> Iterator[list[Outcome]]:
 def _with_props(plans: list[Plan]) -> Iterator[list[Outcome]]:
     problems = []
     for plan in plans:
-        problems.append((yield from showing([], _posing(plan))))
+        problems.append((yield from showing([], posing(plan))))
     problem, parts = ensemble.joined(problems)
     start, earlier = problem.start, 0
     for tolerance in props.TOLERANCES:
@@ -97,28 +98,24 @@ def _with_props(plans: list[Plan]) -> Iterator[list[Outcome]]:
         start, earlier = latest.state.motion, whole.count
 
 
-def _posing(plan: Plan) -> Pausing[Problem]:
-    """Return a plan's problem, with a pause after each part that is slow on a long clip."""
-    yield plan.fixed
-    yield plan.model
-    yield plan.reference
-    yield plan.calm
-    problem = make_problem(plan)
-    yield None
-    return problem
-
-
 def retime(clip: Clip, options: Options) -> Generator[None, None, retiming.Retiming]:
     """Return the frames that suit the keys under a Free Timing tag best."""
-    return _on_one_thread(retiming.search(make_plan(clip, options)))
+    plan = yield from showing(None, planning(clip, options))
+    found: retiming.Retiming = yield from _on_one_thread(retiming.search(plan))
+    return found
 
 
-def check(clip: Clip, options: Options) -> Iterator[Outcome]:
-    """Leave the motion as it is, and find the support forces that explain it best."""
-    plan = make_plan(clip, replace(options, physics=1.0))
+def check(clip: Clip, options: Options) -> Iterator[Outcome | None]:
+    """Leave the motion as it is, and find the support forces that explain it best.
+
+    Yields None while there is nothing to show. The last outcome is the result.
+    """
+    plan = yield from showing(None, planning(clip, replace(options, physics=1.0)))
+    yield None
     terms = (*physics.support_terms(plan), *physics.balance(plan))
     problem = Problem(plan.model, terms, clip.source, np.ones_like(clip.keyed))
-    return (Outcome(plan, latest) for latest in _on_one_thread(newton.iterate(problem)))
+    for latest in _on_one_thread(newton.iterate(problem)):
+        yield Outcome(plan, latest)
 
 
 def _iterates(

@@ -85,6 +85,19 @@ def transformed(transform: Floats, point: Floats) -> Floats:
     return rotated(transform, point) + transform[..., :3, 3]
 
 
+def carried(transforms: Floats, bodies: Ints, local: Floats) -> Floats:
+    """Return where (K, B, 4, 4) transforms take points that are fixed in `bodies`, (K, P, 3).
+
+    `local` is (P, 3), or (K, P, 3). No transform is copied for each of its points.
+    """
+    points = np.empty((len(transforms), len(bodies), 3))
+    for body in np.unique(bodies):
+        own, transform = np.flatnonzero(bodies == body), transforms[:, body, :3]
+        turned = local.take(own, axis=-2) @ rotations.transposed(transform[..., :3]).copy()
+        points[:, own] = turned + transform[:, None, :, 3]
+    return points
+
+
 def centre_of_mass(inertia: Floats, body_to_world: Floats) -> Floats:
     """Return the centre of mass of the bodies given, (samples, 3).
 

@@ -36,7 +36,7 @@ class Stopping:
     iterations: int = 60
     gain: float = 1e-3  # stop once a step promises less than this share of the cost
     barrier: float = 1e-4  # the interior point method's last and lowest barrier parameter
-    polish: int = 0  # up to this step, it goes on for a tenth of `gain`, or until the figure settles
+    polish: int = 0  # up to this step, it goes on for a tenth of `gain`, unless it has settled
 
 
 @dataclass(frozen=True)
@@ -143,7 +143,9 @@ class _Stepper:
         system = self._system = WideEquations(point.state, self._system)
         for number, (term, residual) in enumerate(zip(self._terms, point.residuals, strict=True)):
             local = term.penalty.quadratic(residual, barrier, self._quadratics[number])
-            term.jacobian(point.state).accumulate(system, local.gradient, local.curvature)
+            jacobian = term.jacobian(point.state)
+            yield None
+            jacobian.accumulate(system, local.gradient, local.curvature)
             self._quadratics[number] = local
             yield None
         try:
@@ -179,11 +181,13 @@ class _Stepper:
 
 def _evaluate(problem: Problem, state: State) -> Pausing[_Point]:
     """Return the state with each term's residual."""
-    # Nearly every problem needs these four. Each is slow on a long clip, and is then cached.
+    # Nearly every problem needs these. Each is slow on a long clip, and is then cached.
     yield None
     yield state.to_world
+    yield state.own_axes
     yield state.twists
     yield state.acceleration
+    yield state.body_loads
     yield state.torques
     residuals = []
     for term in problem.terms:

@@ -6,7 +6,7 @@ supplies `τ = ⟨S, Σ M⟩` over the bodies that it moves. This is a variation
 conserves momentum exactly on the samples, and an impact is one large force sample.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -40,6 +40,13 @@ class State:
         """Return the state after a step of the poses, (K + 2, n), and wrenches, (K, A, 6)."""
         guarded = self.guarded.stepped(self.model.skeleton, pose_step)
         return State(self.model, guarded, self.wrenches + wrench_step)
+
+    def under(self, gravity: Floats) -> "State":
+        """Return the state under another gravity, with the kinematics that are known already."""
+        other = replace(self, model=replace(self.model, gravity=gravity))
+        known = vars(self).keys() & {"to_world", "to_world_transposed", "twists", "acceleration"}
+        vars(other).update({name: vars(self)[name] for name in known})
+        return other
 
     @property
     def motion(self) -> Motion:
@@ -123,7 +130,7 @@ class State:
         return self.points(np.arange(len(supports.body))[:, None], supports.body, supports.point)
 
     @cached_property
-    def _body_loads(self) -> tuple[Floats, Floats]:
+    def body_loads(self) -> tuple[Floats, Floats]:
         """Return the wrench `M` that each body needs, and the supports' couples on it.
 
         The shapes are (K, B, 3, 4) and (K, B, 3).
@@ -145,13 +152,13 @@ class State:
 
         The shapes are (samples, n, 3, 4) and (samples, n, 3).
         """
-        (needed, couples), sum_below = self._body_loads, self.model.skeleton.sum_below
+        (needed, couples), sum_below = self.body_loads, self.model.skeleton.sum_below
         return sum_below(needed[samples]), sum_below(couples[samples])
 
     @cached_property
     def torques(self) -> Floats:
         """Return the generalised forces, (K, n). On a floating root they are the residual force."""
-        needed, couples = self._body_loads
+        needed, couples = self.body_loads
         wrench = as_wrench(needed)
         wrench[..., :3] -= couples
         return np.einsum("kij,kij->ki", self.twists[1:-1], self.model.skeleton.sum_below(wrench))

@@ -1,8 +1,8 @@
 """Where something outside a figure can exert a wrench on a body."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,8 +11,7 @@ from ..arrays import Floats, Ints, Mask
 FRICTION_FACES = 8
 
 
-@dataclass(frozen=True)
-class Support:
+class Support(NamedTuple):
     """A flat patch of contact at one sample."""
 
     sample: int

@@ -6,6 +6,7 @@ from spacetime_motion.solver.planning.clip import runs_of
 from spacetime_motion.solver.planning.contacts.guess import guess_schedule
 from spacetime_motion.solver.planning.contacts.track import Track
 from spacetime_motion.solver.planning.contacts.treadmill import find_treadmill, relative_to
+from spacetime_motion.solver.spacetime.pauses import finished
 
 FPS, SIZE, GRAVITY, HIP = 30, 1.7, 9.81, 0.85
 UP = np.array([0.0, 0.0, 1.0])
@@ -42,7 +43,7 @@ def schedule_of(track, airborne=None):
     exact = np.zeros(track.heights.shape, dtype=bool)
     exact[track.poses] = len(track.poses) < len(track.times)
     airborne = np.zeros(len(exact), dtype=bool) if airborne is None else airborne
-    return guess_schedule(track, exact, airborne, friction=1.0)
+    return finished(guess_schedule(track, exact, airborne, friction=1.0))
 
 
 def walk(legs=2, duty=0.6, period=32, speed=1.0, rise=0.0, count=97):

@@ -43,9 +43,10 @@ def skating(judged: Judged) -> Iterator[Finding]:
     plan, clip = judged.plan, judged.plan.clip
     if not judged.bears_weight or clip.is_rigid:  # an object may well slide or roll
         return
-    points = judged.points - plan.treadmill.path[:, None]
-    heights = points @ clip.up
+    heights = judged.points @ clip.up
     down = heights < heights.min(1, keepdims=True) + SOLE * clip.size
+    points = judged.points[:, down.any(0)] - plan.treadmill.path[:, None]
+    down = down[:, down.any(0)]
     velocity = np.gradient(points, clip.times / plan.units.time, axis=0) / clip.size
     velocity = _glanced(judged, velocity, GLANCE / 2, "nearest")
     speed = np.where(down, np.linalg.norm(np.cross(velocity, clip.up), axis=-1), np.inf)

@@ -1,14 +1,14 @@
 """A motion under judgement, and how its faults are merged into few findings."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from ...arrays import Floats, Mask
 from ...findings import Finding
-from ...spacetime.motion import centre_of_mass, transformed
+from ...spacetime.motion import carried, centre_of_mass
 from ...spacetime.state import State
 from ..clip import runs_of
 from ..plan import Plan
@@ -36,13 +36,13 @@ class Judged:
     def points(self) -> Floats:
         """Return the (K, P, 3) probes, in the world."""
         probes = self.plan.clip.probes
-        return transformed(self.to_world[:, probes.body], probes.local)
+        return carried(self.to_world, probes.body, probes.local)
 
     @cached_property
     def residual(self) -> tuple[Floats, Floats]:
         """Return the (K, 3) residual force and torque under true gravity, in body weights."""
         plan, state, skeleton = self.plan, self.state, self.plan.clip.skeleton
-        true = State(replace(plan.model, gravity=plan.clip.gravity), state.guarded, state.wrenches)
+        true = state.under(plan.clip.gravity)
         counted = (plan.timeline.dynamic_span > 0) & ~plan.clip.frozen
         counted &= not plan.options.powered_root
         torques = true.torques * skeleton.floating * counted[:, None] / plan.units.force

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...arrays import Floats
 from ...findings import Finding
+from ...rotations import length
 from ...spacetime.motion import rigid_inverse, transformed
 from ...spacetime.terms.clearance import signed_distance
 from ..custom_tag import custom_tags
@@ -20,7 +21,7 @@ def contacts(judged: Judged) -> Iterator[Finding]:
     """Yield a finding for each body that slides under a Contact tag."""
     clip, schedule = judged.plan.clip, judged.plan.schedule
     held = schedule.pinned & schedule.tagged & (judged.plan.joining == 0)[:, None]
-    misses = np.linalg.norm(judged.points - schedule.target, axis=-1) * held
+    misses = length(judged.points - schedule.target) * held
     for body in np.unique(clip.probes.body[held.any(0)]):
         worst = misses[:, clip.probes.body == body].max(1)
         fix = "Keep the limb within reach of where it stands, or shorten its contact"

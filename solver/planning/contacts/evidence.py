@@ -11,6 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Floats, Ints, Mask
+from ...rotations import length
+from ...spacetime.pauses import Pausing
 from .ground import Ground
 from .parameters import PARAMETERS
 from .track import Track
@@ -27,7 +29,7 @@ class Evidence:
     anchor: Ints  # (K, P) the pose whose place a point keeps, where it does not stay
 
 
-def weigh(track: Track, ground: Ground, airborne: Mask, lift: Floats) -> Evidence:
+def weigh(track: Track, ground: Ground, airborne: Mask, lift: Floats) -> Pausing[Evidence]:
     """Score every point at every sample.
 
     `airborne` (K,) marks the samples that are tagged so, and `lift` (K, 3) is how far the flights
@@ -47,9 +49,8 @@ def weigh(track: Track, ground: Ground, airborne: Mask, lift: Floats) -> Evidenc
     tagged = np.logical_or.reduceat(airborne[:-1] | airborne[1:], track.poses[:-1])
     staying[tagged] = -CERTAIN
 
-    leaving, arriving = (
-        _lingering(track, ground, at_poses, airborne, lift, side) for side in (0, 1)
-    )
+    yield (leaving := _lingering(track, ground, at_poses, airborne, lift, 0))
+    yield (arriving := _lingering(track, ground, at_poses, airborne, lift, 1))
     stays, interval = staying > 0, track.interval
     score = np.where(stays[interval], staying[interval], np.maximum(leaving, arriving))
     anchor = interval[:, None] + (arriving > leaving)
@@ -97,9 +98,9 @@ def _lingering(
     spare = (track.gaps[interval, None] - swing) / np.where(lands, 2, 1)
     in_time = PARAMETERS.timing_weight * (spare - since[:, None])
 
-    longest = np.linalg.norm(track.points - track.hips, axis=-1).max(0) + 1e-6 * track.size
+    longest = length(track.points - track.hips).max(0) + 1e-6 * track.size
     place = track.points[track.poses[pose]]
-    stretch = np.linalg.norm(track.hips + lift[:, None] - place, axis=-1) / longest
+    stretch = length(track.hips + lift[:, None] - place) / longest
     in_reach = PARAMETERS.reach_weight * (PARAMETERS.reach - stretch)
 
     score = np.minimum(in_time, in_reach)
@@ -108,8 +109,8 @@ def _lingering(
     # Beside an Airborne tag the time of leaving or landing is told.
     aloft = np.cumsum(airborne)
     told = (aloft[track.poses[other]] != aloft[track.poses[pose]]) | airborne[track.poses[other]]
-    as_keyed = np.linalg.norm(track.hips - place, axis=-1) / longest
-    score[told] = np.where(as_keyed[told] < TAGGED_REACH, CERTAIN, -CERTAIN)
+    as_keyed = length(track.hips[told] - place[told]) / longest
+    score[told] = np.where(as_keyed < TAGGED_REACH, CERTAIN, -CERTAIN)
     score[aloft != aloft[track.poses[pose]]] = -CERTAIN
     return _never_returning(np.minimum(score, at_poses[pose]), track.poses, side)
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...arrays import Floats, Mask
+from ...spacetime.pauses import Pausing
 from ...spacetime.timeline import Timeline
 from ..body.joint_priors import LIMB_SEGMENT
 from ..clip import Clip, Options
@@ -14,7 +15,7 @@ from .track import Track, unrolled
 
 def find_schedule(
     clip: Clip, options: Options, track: Track, timeline: Timeline, belt: Floats, stands: bool
-) -> ContactSchedule:
+) -> Pausing[ContactSchedule]:
     """Return the schedule. `track` is relative to the ground, which has moved by `belt`, (K, 3).
 
     Unless the figure `stands`, no ground is guessed.
@@ -27,9 +28,10 @@ def find_schedule(
     elif timeline.loops:
         longer, origin = unrolled(track, timeline.stride - belt[-1])
         middle = slice(len(track.times) - 1, 2 * len(track.times) - 1)
-        found = guess_schedule(longer, exact[origin], airborne[origin], options.friction)[middle]
+        found = yield from guess_schedule(longer, exact[origin], airborne[origin], options.friction)
+        found = found[middle]
     else:
-        found = guess_schedule(track, exact, airborne, options.friction)
+        found = yield from guess_schedule(track, exact, airborne, options.friction)
     _unpin_shins(found, clip)
     if options.guess_contacts:
         tagged.add_grips(found, clip)

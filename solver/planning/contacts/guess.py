@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...arrays import Floats, Mask
+from ...spacetime.pauses import Pausing
 from ..ballistics import EXACT, MOVABLE, centre_path
 from ..clip import runs_of
 from .airborne import find_flights
@@ -16,28 +17,32 @@ ROUNDS = 6  # a flight moves the hips, and that changes how long a foot stays wi
 LEAST_GROUNDED = 0.15  # share of the samples; with fewer planted or in flight there is no ground
 
 
-def guess_schedule(track: Track, exact: Mask, airborne: Mask, friction: float) -> ContactSchedule:
+def guess_schedule(
+    track: Track, exact: Mask, airborne: Mask, friction: float
+) -> Pausing[ContactSchedule]:
     """Return the schedule that the poses suggest.
 
     `exact` (K, P) marks where a point has to be as in the source, and `airborne` (K,) the samples
     that are tagged so.
     """
     found, steady = ContactSchedule.none(track, friction), denoised(track)
-    ground = find_ground(steady, airborne)
-    evidence, found.flying = _stances_and_flights(steady, ground, airborne)
+    yield (ground := find_ground(steady, airborne))
+    evidence, found.flying = yield from _stances_and_flights(steady, ground, airborne)
     under = ground.under(track)
     found.clearance = track.heights.min(1) - under
     known = (evidence.score > 0).any(1) | found.flying
     if known.mean() < LEAST_GROUNDED:
         return found
     found.score = np.where(found.flying[:, None], -CERTAIN, evidence.score)
-    _pin(found, track, steady, evidence, exact)
+    yield from _pin(found, track, steady, evidence, exact)
     _support(found, steady, ground)
     found.floor = _floor(track, under, exact)
     return found
 
 
-def _stances_and_flights(track: Track, ground: Ground, airborne: Mask) -> tuple[Evidence, Mask]:
+def _stances_and_flights(
+    track: Track, ground: Ground, airborne: Mask
+) -> Pausing[tuple[Evidence, Mask]]:
     gravity = -track.up * track.size / track.time_unit**2
     trust = np.zeros(len(track.times))
     trust[track.poses] = np.where(ground.aloft | airborne[track.poses], MOVABLE, EXACT)
@@ -46,7 +51,8 @@ def _stances_and_flights(track: Track, ground: Ground, airborne: Mask) -> tuple[
     for _ in range(ROUNDS):
         if flying.any() and len(track.poses) < len(track.times):
             lift = centre_path(track.times, track.centre, trust, flying, gravity) - track.centre
-        evidence = weigh(track, ground, airborne, lift)
+        yield None
+        evidence = yield from weigh(track, ground, airborne, lift)
         earlier, flying = flying, find_flights(track, ground, evidence.score.max(1) > 0, airborne)
         if np.array_equal(flying, earlier) or len(track.poses) == len(track.times):
             break
@@ -68,13 +74,14 @@ def _keyed_flights(track: Track, ground: Ground) -> Mask:
 
 def _pin(
     found: ContactSchedule, track: Track, steady: Track, evidence: Evidence, exact: Mask
-) -> None:
+) -> Pausing[None]:
     """Give each point that may be planted the place where it is held."""
     poses, interval = track.poses, track.interval
     stays = pivots_only(steady, evidence.stays)
     if len(poses) == len(track.times):
         track = without_drift(track, stays, np.all(exact, 1))
     for point in np.flatnonzero(stays.any(0)):
+        yield None
         for first, last in runs_of(stays[:, point]):
             stance = np.arange(poses[first], poses[last + 1] + 1)
             found.pinned[stance, point] = True

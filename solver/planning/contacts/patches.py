@@ -25,7 +25,10 @@ def overhang(clip: Clip, schedule: ContactSchedule, time_unit: float) -> Floats:
     across = null_space(clip.up[None])
     angles = 2 * np.pi * np.arange(SIDES) / SIDES
     outward = across @ np.array([np.cos(angles), np.sin(angles)])
-    edges = np.where(schedule.supporting[..., None], clip.points @ outward, -np.inf).max(1)
+    edges = np.full((len(clip.points), SIDES), -np.inf)
+    for point in np.flatnonzero(schedule.supporting.any(0)):
+        down = schedule.supporting[:, point]
+        edges[down] = np.maximum(edges[down], clip.points[down, point] @ outward)
     width = 2 * round(LASTING * time_unit / np.median(np.diff(clip.times)) / 2) + 1
     borne = np.any(schedule.supporting, axis=1, keepdims=True).astype(float)
     share = np.maximum(uniform_filter1d(borne, width, axis=0, mode="nearest"), 1 / width)
@@ -60,15 +63,13 @@ def supports_of(
             samples,
             local,
             frames,
-            arms,
+            arms + schedule.grips[first][:, None] * margin * 4,
             schedule.friction[first],
             schedule.grips[first],
             strict=True,
         )
         for sample, point, frame, arm, friction, grips in rows:
-            supports.append(
-                Support(sample, body, point, frame, arm + grips * margin * 4, friction, grips)
-            )
+            supports.append(Support(sample, body, point, frame, arm, friction, grips))
     for grip in clip.tagged(Grip):
         arms = np.full(3, grip.arm)
         held = grip.samples[active[grip.samples]]

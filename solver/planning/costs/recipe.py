@@ -1,6 +1,8 @@
 """The list of terms that make up a problem. A new kind of term is one more entry here."""
 
+from ...spacetime.pauses import Pausing, finished
 from ...spacetime.problem import Problem
+from ...spacetime.terms.term import Term
 from ..custom_tag import custom_tags
 from ..plan import Plan
 from . import closeness, footing, limits, physics, smoothness, styles, tagged
@@ -33,6 +35,18 @@ RECIPE = (
 
 def make_problem(plan: Plan) -> Problem:
     """Return the problem that a plan poses."""
-    terms = tuple(term for ingredient in RECIPE for term in ingredient(plan))
+    return finished(posing(plan))
+
+
+def posing(plan: Plan) -> Pausing[Problem]:
+    """Return a plan's problem, with a pause after each part that is slow on a long clip."""
+    yield plan.fixed
+    yield plan.overhang
+    yield plan.model
+    yield plan.reference
+    yield plan.calm
+    terms: tuple[Term, ...] = ()
+    for ingredient in RECIPE:
+        yield (terms := (*terms, *ingredient(plan)))
     terms += tuple(term for tag in custom_tags(plan) for term in tag.terms(plan))
     return Problem(plan.model, terms, plan.start, plan.fixed)

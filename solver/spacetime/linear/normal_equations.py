@@ -54,7 +54,7 @@ class NormalEquations:
         self._buffers: dict[str, Floats] = spent._buffers if spent else {}
 
     def add_mass_term(self, inertia: Floats, factors: Floats) -> None:
-        """Add a (B, 4, 4) inertia's products of each sample with the next, (K + 2, 3) times over."""
+        """Add the curvature of a (B, 4, 4) inertia, with (K + 2, 3) factors by sample and lag."""
         for known, total in self._mass_terms:
             if np.array_equal(known, inertia):  # folding is the costly part, so they share it
                 total += factors
