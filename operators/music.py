@@ -2,18 +2,43 @@
 
 from typing import Any
 
+import bpy
 from bpy.props import StringProperty
-from bpy.types import Context, Event
+from bpy.types import Context, Event, Operator
 
 from ..scene.context import scene_of, window_manager_of
 from ..scene.music import perform
 from ..scene.settings.music import PATH_OPTIONS, music_settings
+from ..solver.spacetime.pauses import Pausing
 from .base import SpacetimeOperator
+from .optimize.modal import SlicedOperator
+from .optimize.work import Work
 
 _MODES = ("OBJECT", "POSE")  # in the others, undo would not cover the whole scene
 
 
-class SPACETIME_OT_perform_score(SpacetimeOperator):
+class _PerformingWork(Work):
+    """The steps of Perform Score."""
+
+    def __init__(self, performing: perform.Performing) -> None:
+        self._performing, self.steps = performing, self._steps()
+
+    def _steps(self) -> Pausing[None]:
+        self._result = yield from self._performing.steps()
+
+    def progress(self) -> float:
+        return self._performing.progress
+
+    def can_cancel(self) -> bool:
+        return not self._performing.building
+
+    def conclude(self, operator: Operator) -> None:
+        operator.report({"INFO"}, self._result.summary())
+        for warning in self._result.warnings():
+            operator.report({"WARNING"}, warning)
+
+
+class SPACETIME_OT_perform_score(SlicedOperator):
     """Animate launchers whose balls strike each note of a MIDI file or RTcmix score on time"""
 
     bl_idname = "spacetime.perform_score"
@@ -26,24 +51,33 @@ class SPACETIME_OT_perform_score(SpacetimeOperator):
     filter_glob: StringProperty(
         default="*.mid;*.midi;*.smf;*.kar;*.rmi;*.sco;*.score;*.txt", options={"HIDDEN"}
     )
+    _browsing = False
 
     @classmethod
     def poll(cls, context: Context) -> bool:
-        cls.poll_message_set("Switch to Object Mode first")
-        return context.mode in _MODES
+        if context.mode not in _MODES:
+            cls.poll_message_set("Switch to Object Mode first")
+            return False
+        return super().poll(context)
 
-    def invoke(self, context: Context, _event: Event) -> set[Any]:
+    def invoke(self, context: Context, event: Event) -> set[Any]:
         settings = music_settings(scene_of(context))
         if self.filepath or settings.source == "TEXT" or settings.filepath:
-            return self.execute(context)
+            return super().invoke(context, event)
+        self._browsing = True
         window_manager_of(context).fileselect_add(self)
         return {"RUNNING_MODAL"}
 
-    def run(self, context: Context) -> None:
-        result = perform.perform_score(scene_of(context), self.filepath)
-        self.report({"INFO"}, result.summary())
-        for warning in result.warnings():
-            self.report({"WARNING"}, warning)
+    def execute(self, context: Context) -> set[Any]:
+        if not (self._browsing and self.filepath):
+            return super().execute(context)
+        # The file browser ends this operator, so another has to take the steps.
+        operators: Any = bpy.ops
+        operators.spacetime.perform_score("INVOKE_DEFAULT", True, filepath=self.filepath)
+        return {"CANCELLED"}
+
+    def work(self, context: Context, live: bool) -> Work:
+        return _PerformingWork(perform.Performing(scene_of(context), self.filepath))
 
 
 class SPACETIME_OT_clear_performance(SpacetimeOperator):

@@ -15,16 +15,16 @@ from bpy.types import Context, Event, Operator, Timer
 
 from ...scene.animation import events
 from ...scene.context import window_manager_of
-from ...scene.optimize import reports
 from ...scene.optimize.requirements import animated_object
 from ...solver.errors import InputError
+from ...solver.spacetime.pauses import finished
 from ..base import SpacetimeOperator, active_object
+from .work import JobWork, Work
 
 if TYPE_CHECKING:
     from ...scene.optimize.job import Job
 
 SLICE_SECONDS = (0.03, 0.25)  # least and most
-MOST_ANNOUNCED = 5
 _HARMLESS = ("MOUSEMOVE", "INBETWEEN_MOUSEMOVE", "MIDDLEMOUSE", "NDOF_MOTION", "TIMER", "WINDOW")
 _VIEW_KEYS = tuple(f"NUMPAD_{key}" for key in (*range(10), "PERIOD"))
 _SCROLLING = ("WHEEL", "TRACKPAD")  # with Ctrl, these edit the field under the mouse
@@ -34,10 +34,8 @@ _CHANGED = "The scene was changed during the solve, so it was cancelled"
 
 @dataclass
 class _Run:
-    job: "Job"
-    steps: Generator[None, None, None]
+    work: Work
     label: str
-    first_seen: tuple[object, ...]
     last_seen: tuple[object, ...]
     paused_at: float
     status: str = ""
@@ -51,7 +49,7 @@ class _Running:
 
 def progress() -> float | None:
     """Return the share of the running job that is done, or None if none runs."""
-    return _Running.run.job.progress if _Running.run else None
+    return _Running.run.work.progress() if _Running.run else None
 
 
 def activity() -> str:
@@ -61,23 +59,18 @@ def activity() -> str:
 
 def can_stop_early() -> bool:
     """Return whether the running job shows a draft, and so has something to keep."""
-    return _Running.run is not None and _Running.run.last_seen != _Running.run.first_seen
+    return _Running.run is not None and _Running.run.work.has_draft()
 
 
 def abandon(*_: object) -> None:
-    """Cancel the running job, and put the scene back."""
+    """Cancel the running job, and put the scene back. One that is past that is finished."""
     run, _Running.run = _Running.run, None
     if run is not None:
         with suppress(ReferenceError):  # what was deleted needs no putting back
-            run.steps.close()
+            if not run.work.can_cancel():
+                finished(run.work.steps)
+            run.work.steps.close()
         _show_status(None)
-
-
-def _seen(job: "Job") -> tuple[object, ...]:
-    """Return what must not change between slices, or the job's curves and bones may be freed."""
-    obj = job.playback.obj
-    action = obj.animation_data and job.playback.action
-    return action and action.session_uid, obj.mode == "EDIT", obj.pose and len(obj.pose.bones)
 
 
 def _advance(run: _Run) -> bool:
@@ -86,12 +79,11 @@ def _advance(run: _Run) -> bool:
     # A scene that is slow to draw gets longer slices, or drawing would take most of the time.
     deadline = start + min(max(3 * (start - run.paused_at), least), most)
     try:
-        run.job.require_object()
-        if _seen(run.job) != run.last_seen:
+        if run.work.seen() != run.last_seen:
             raise InputError(_CHANGED)
-        for _ in run.steps:
+        for _ in run.work.steps:
             if time.perf_counter() >= deadline:
-                run.last_seen, run.paused_at = _seen(run.job), time.perf_counter()
+                run.last_seen, run.paused_at = run.work.seen(), time.perf_counter()
                 return False
     except ReferenceError as error:
         raise InputError(_CHANGED) from error
@@ -102,8 +94,9 @@ def _heed(run: _Run, event: Event) -> set[Any]:
     """Take Esc and Enter, let the view be moved, and hold back everything else."""
     # Only a press counts: the key that started the job is released while it runs.
     if event.value == "PRESS" and not event.is_repeat:
-        run.escaped |= event.type == "ESC"
-        run.job.stop_early |= event.type in ("RET", "NUMPAD_ENTER")
+        run.escaped |= event.type == "ESC" and run.work.can_cancel()
+        if event.type in ("RET", "NUMPAD_ENTER"):
+            run.work.stop_early()
     scrolls = event.type.startswith(_SCROLLING) and not event.ctrl
     passes = scrolls or event.type.startswith(_HARMLESS) or event.type in _VIEW_KEYS
     return {"PASS_THROUGH" if passes else "RUNNING_MODAL"}
@@ -134,46 +127,29 @@ def _show_status(text: str | None) -> None:
             area.tag_redraw()
 
 
-def announce(operator: bpy.types.Operator, obj: bpy.types.Object) -> None:
-    """Tell the animator the first findings of an object's report, or that all is well."""
-    report = reports.current_report(obj)
-    if report is None:
-        return
-    for finding in reversed(report.findings[:MOST_ANNOUNCED]):  # the last is the one that shows
-        operator.report({"WARNING"}, finding.message)
-    if report.succeeded:
-        operator.report({"INFO"}, f'"{obj.name}" keeps to physics on every frame')
-
-
-class JobOperator(SpacetimeOperator):
-    """Subclasses choose the job's steps."""
+class SlicedOperator(SpacetimeOperator):
+    """Does its work in slices from a button, and all at once from a script."""
 
     @classmethod
     def poll(cls, context: Context) -> bool:
         cls.poll_message_set("A solve is running. Wait for it, or press Esc")
         return _Running.run is None
 
-    def steps(self, job: "Job") -> Generator[None, None, None]:
+    def work(self, context: Context, live: bool) -> Work:
+        """Return the work, not yet begun. If it is `live`, a window shows it as it goes."""
         raise NotImplementedError
 
-    def _job(self, context: Context, live: bool) -> "Job":
-        from ...scene.optimize.job import Job  # loads scipy
-
-        return Job(context, animated_object(active_object(context)), live)
-
     def run(self, context: Context) -> None:
-        job = self._job(context, live=False)
-        for _ in self.steps(job):
-            pass
-        announce(self, job.playback.obj)
+        work = self.work(context, live=False)
+        finished(work.steps)
+        work.conclude(self)
 
     def invoke(self, context: Context, event: Event) -> set[Any]:
         if bpy.app.background or context.window is None:
             return self.execute(context)
         try:
-            job = self._job(context, live=True)
-            seen, now = _seen(job), time.perf_counter()
-            self._run = _Run(job, self.steps(job), self.bl_label, seen, seen, now)
+            work = self.work(context, live=True)
+            self._run = _Run(work, self.bl_label, work.seen(), time.perf_counter())
         except InputError as error:
             return self.refuse(error)
         _Running.run = self._run
@@ -189,7 +165,8 @@ class JobOperator(SpacetimeOperator):
         run = self._run
         if _Running.run is not run:
             self.cancel(context)
-            self.report({"WARNING"}, f"{run.label} was interrupted, and changed nothing")
+            if run.work.can_cancel():
+                self.report({"WARNING"}, f"{run.label} was interrupted, and changed nothing")
             return {"CANCELLED"}
         answer = _heed(run, event)
         if run.escaped:
@@ -207,19 +184,34 @@ class JobOperator(SpacetimeOperator):
             raise
         if done:
             self.cancel(context)
-            announce(self, run.job.playback.obj)
+            run.work.conclude(self)
             return {"FINISHED"}
         keys = "Esc: cancel.  Enter: stop and keep" if can_stop_early() else "Esc: cancel"
-        status = f"{run.label}: {run.job.progress:.0%}.  {keys}"
+        status = f"{run.label}: {run.work.progress():.0%}.  {keys * run.work.can_cancel()}"
         if status != run.status:
             run.status = status
             _show_status(status)
         return {"RUNNING_MODAL"}
 
     def cancel(self, context: Context) -> None:
+        if not hasattr(self, "_timer"):  # a file browser was closed, and nothing had begun
+            return
         _stop_timer(self._timer)
         if _Running.run is self._run:
             abandon()
+
+
+class JobOperator(SlicedOperator):
+    """Subclasses choose the steps of a job on the active object."""
+
+    def steps(self, job: "Job") -> Generator[None, None, None]:
+        raise NotImplementedError
+
+    def work(self, context: Context, live: bool) -> Work:
+        from ...scene.optimize.job import Job  # loads scipy
+
+        job = Job(context, animated_object(active_object(context)), live)
+        return JobWork(job, self.steps(job))
 
 
 class SPACETIME_OT_hold_window(bpy.types.Operator):

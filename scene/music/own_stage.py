@@ -10,6 +10,7 @@ from bpy.types import Collection, Curve, Mesh, Object, Scene
 from ...solver.arrays import Floats, Ints
 from ...solver.errors import InputError
 from ...solver.music.notes import Sound
+from ...solver.spacetime.pauses import Pausing
 from ..animation import actions, sampling, timing
 from . import owned
 from .curves import Clock
@@ -66,7 +67,7 @@ def _sound_name(obj: Object, wanted: set[str]) -> str:
 
 def strike_places(
     scene: Scene, targets: list[Object], target_of: Ints, times: Floats, clock: Clock
-) -> Floats:
+) -> Pausing[Floats]:
     """Return where each note's target is when it sounds, apart from its ringing, (notes, 3)."""
     moving = np.array([_may_move(obj) for obj in targets])[target_of]
     moments = np.unique(times[moving])
@@ -76,7 +77,7 @@ def strike_places(
 
     with _without_rings(scene, targets):
         frames = [timing.current_frame(scene), *clock.frames(moments)]
-        now, *later = sampling.sample(scene, frames, origins, targets)
+        now, *later = yield from sampling.sample_in_slices(scene, frames, origins, targets)
     places = now[target_of]
     for moment, seen in zip(moments, later, strict=True):
         places[times == moment] = seen[target_of[times == moment]]

@@ -13,13 +13,15 @@ from ...solver.errors import InputError
 from ...solver.music import reading
 from ...solver.music.launcher import MAX_LAUNCHERS, Mechanics
 from ...solver.music.notes import Excerpt, Note, Score
-from ...solver.music.performance import plan
+from ...solver.music.performance import Performance, planning
 from ...solver.music.ringing import ring
+from ...solver.spacetime.pauses import Pausing, finished, watching
 from ..animation import pose, sampling, timing, versions, visibility
 from ..settings.music import MusicSettings, music_settings
 from . import own_stage, owned, sound, staging, writing
 from .curves import Clock
 
+PLANNING = 0.9  # of the time that a run takes, roughly
 MAX_FRAME = 250_000  # beyond it, the frames that keys can store are over 1/64 apart
 
 
@@ -67,44 +69,79 @@ class Result:
 
 def perform_score(scene: Scene, filepath: str = "") -> Result:
     """Perform a file, or with none the score in the scene's settings. Replaces the last run."""
-    settings = music_settings(scene)
-    versions.require_known(settings.format_version, "This performance")
-    own_targets = own_stage.members(settings.targets, "targets")
-    own_tracks = own_stage.members(settings.tracks, "tracks")
-    staging.check_own(own_targets, own_tracks)
-    with pose.unkeyed_pose_kept(scene), visibility.evaluated(scene, own_targets + own_tracks):
-        return _perform(scene, filepath, own_targets, own_tracks)
+    return finished(Performing(scene, filepath).steps())
 
 
-def _perform(
-    scene: Scene, filepath: str, own_targets: list[Object], own_tracks: list[Object]
-) -> Result:
-    settings = music_settings(scene)
-    score = _read(settings, filepath)
-    notes, notices = score.notes, score.notices
-    times = np.array([note.time for note in notes])
-    clock = _clock(scene, times[-1])
-    sampling.refresh(scene)
-    lines = np.array([own_stage.track_line(obj) for obj in own_tracks]) if own_tracks else None
-    targets = (
-        staging.own_targets(scene, own_targets, score, clock)
-        if own_targets
-        else staging.built_targets(notes)
-    )
-    mechanics = Mechanics(
-        settings.reload, settings.shortest_flight, settings.longest_flight, _gravity(scene)
-    )
-    performance = plan(times, targets.strikes, mechanics, settings.launchers, lines)
+@dataclass(frozen=True)
+class _Rehearsal:
+    """All that is worked out before the scene changes."""
+
+    score: Score
+    clock: Clock
+    targets: staging.Targets
+    performance: Performance
+
+
+class Performing:
+    """One run of Perform Score, as steps that a modal operator can take."""
+
+    def __init__(self, scene: Scene, filepath: str = "") -> None:
+        self._scene, self._filepath = scene, filepath
+        self.progress = 0.0
+        # Until then, closing the steps changes nothing. After it, they have to be finished.
+        self.building = False
+
+    def steps(self) -> Pausing[Result]:
+        """Read the score, plan its performance, and build that in place of the last one."""
+        scene, settings = self._scene, music_settings(self._scene)
+        versions.require_known(settings.format_version, "This performance")
+        own_targets = own_stage.members(settings.targets, "targets")
+        own_tracks = own_stage.members(settings.tracks, "tracks")
+        staging.check_own(own_targets, own_tracks)
+        with pose.unkeyed_pose_kept(scene), visibility.evaluated(scene, own_targets + own_tracks):
+            rehearsal = yield from self._rehearse(own_targets, own_tracks)
+            self.building = True
+            return (yield from _build(scene, rehearsal, self._filepath, own_tracks))
+
+    def _rehearse(self, own_targets: list[Object], own_tracks: list[Object]) -> Pausing[_Rehearsal]:
+        scene, settings = self._scene, music_settings(self._scene)
+        score = yield from _read(settings, self._filepath)
+        yield None
+        times = np.array([note.time for note in score.notes])
+        clock = _clock(scene, times[-1])
+        sampling.refresh(scene)
+        lines = np.array([own_stage.track_line(obj) for obj in own_tracks]) if own_tracks else None
+        if own_targets:
+            targets = yield from staging.own_targets(scene, own_targets, score, clock)
+        else:
+            targets = staging.built_targets(score.notes)
+        mechanics = Mechanics(
+            settings.reload, settings.shortest_flight, settings.longest_flight, _gravity(scene)
+        )
+        work = planning(times, targets.strikes, mechanics, settings.launchers, lines)
+        return _Rehearsal(score, clock, targets, (yield from watching(work, self._note)))
+
+    def _note(self, planned: float) -> None:
+        self.progress = PLANNING * planned
+
+
+def _build(
+    scene: Scene, rehearsal: _Rehearsal, filepath: str, own_tracks: list[Object]
+) -> Pausing[Result]:
+    """Replace the last performance in the scene."""
+    settings, notes, clock = music_settings(scene), rehearsal.score.notes, rehearsal.clock
+    targets, performance = rehearsal.targets, rehearsal.performance
     stretch = timing.stretch(scene)  # a sound strip and the scene's range are in playhead frames
     strip = None
     if settings.sound:
         strip = sound.add_strip(scene, settings.sound, round(clock.origin * stretch))
 
-    owned.clear(scene, keep=[*own_targets, *own_tracks])
-    objects = staging.set_stage(scene, targets, performance, bool(own_tracks))
-    writing.add_launchers(scene, performance, clock)
-    writing.add_balls(scene, performance, clock)
-    _ring(settings, objects, targets.target_of, notes, performance.failed, clock)
+    owned.clear(scene, keep=[*targets.objects, *own_tracks])
+    yield None
+    objects = yield from staging.set_stage(scene, targets, performance, bool(own_tracks))
+    yield from writing.add_launchers(scene, performance, clock)
+    yield from writing.add_balls(scene, performance, clock)
+    yield from _ring(settings, objects, targets.target_of, notes, performance.failed, clock)
     if strip is not None:
         strip.name = Path(strip.sound.filepath).name  # the last run's strip held that name
         settings.strip_name, scene.sync_mode = strip.name, "AUDIO_SYNC"
@@ -122,7 +159,7 @@ def _perform(
         balls=len(performance.balls),
         unisons=len(notes) - len(performance.failed) - performance.shots,
         effort=performance.effort(),
-        notices=notices,
+        notices=rehearsal.score.notices,
     )
     _store(settings, result, clock)
     sampling.refresh(scene)
@@ -139,7 +176,7 @@ def clear_performance(scene: Scene) -> None:
         owned.remove_empty_collections(scene)
 
 
-def _read(settings: MusicSettings, filepath: str) -> Score:
+def _read(settings: MusicSettings, filepath: str) -> Pausing[Score]:
     """Return the excerpt of the score at `filepath`, or else of the one in the settings."""
     if 0 < settings.end < settings.start:
         raise InputError("The time range ends before it starts. Raise End, or set it to 0 for all")
@@ -152,7 +189,8 @@ def _read(settings: MusicSettings, filepath: str) -> Score:
         return reading.read_text(settings.text.as_string(), excerpt)
     if not (filepath or settings.filepath):
         raise InputError("No score is chosen. Choose a MIDI file or an RTcmix score")
-    return reading.read_file(Path(bpy.path.abspath(filepath or settings.filepath)), excerpt)
+    path = Path(bpy.path.abspath(filepath or settings.filepath))
+    return (yield from reading.reading_file(path, excerpt))
 
 
 def _lasting(filepath: str) -> str:
@@ -188,13 +226,14 @@ def _ring(
     notes: list[Note],
     failed: Ints,
     clock: Clock,
-) -> None:
+) -> Pausing[None]:
     """Make each target ring after the notes that are played on it."""
     times, loudness = np.array([(note.time, note.loudness) for note in notes]).T
     played = ~np.isin(np.arange(len(notes)), failed)
     spring = (settings.ring_frequency, settings.ring_damping, settings.ring_depth)
     struck = {targets[index]: index for index in np.unique(target_of[played])}
     for target, index in struck.items():
+        yield None
         # Ringing would move a child from under its ball.
         if settings.ring_depth and not any(child in struck for child in target.children_recursive):
             own = played & (target_of == index)

@@ -10,6 +10,7 @@ from ...solver.errors import InputError
 from ...solver.music import stage
 from ...solver.music.notes import Note, Score, Sound
 from ...solver.music.performance import Performance
+from ...solver.spacetime.pauses import Pausing
 from ..settings.music import music_settings
 from . import models, own_stage, owned
 from .curves import Clock
@@ -45,14 +46,16 @@ def _in_order(sounds: set[Sound]) -> list[Sound]:
     return sorted(sounds, key=lambda each: (each.kit, each.key or 0))
 
 
-def own_targets(scene: Scene, objects: list[Object], score: Score, clock: Clock) -> Targets:
+def own_targets(
+    scene: Scene, objects: list[Object], score: Score, clock: Clock
+) -> Pausing[Targets]:
     """Give each note one of the animator's objects as its target."""
     sounds = _in_order({note.sound for note in score.notes})
     matched = dict(zip(sounds, own_stage.match(objects, sounds, score.notices), strict=True))
     index = {obj: number for number, obj in enumerate(objects)}
     target_of = np.array([index[matched[note.sound]] for note in score.notes])
     times = np.array([note.time for note in score.notes])
-    strikes = own_stage.strike_places(scene, objects, target_of, times, clock)
+    strikes = yield from own_stage.strike_places(scene, objects, target_of, times, clock)
     return Targets(objects, [], target_of, strikes)
 
 
@@ -69,7 +72,7 @@ def built_targets(notes: list[Note]) -> Targets:
 
 def set_stage(
     scene: Scene, targets: Targets, performance: Performance, own_tracks: bool
-) -> list[Object]:
+) -> Pausing[list[Object]]:
     """Build what the animator did not bring, and return the targets."""
     collection = owned.ensure_collection(scene, owned.TARGETS)
     scenery = owned.ensure_collection(scene, owned.LAUNCHERS)
@@ -89,7 +92,10 @@ def set_stage(
     models.add_stands(scenery, places, performance.floor)
     covered = [performance.tracks.reshape(-1, 3), *(b.location.values for b in performance.balls)]
     models.add_floor(scenery, np.concatenate(covered), performance.floor)
-    return targets.objects or [
-        models.add_target(collection, each, place, min(pitches), max(pitches))
-        for each, place in zip(targets.sounds, places, strict=True)
-    ]
+    if targets.objects:
+        return targets.objects
+    built = []
+    for each, place in zip(targets.sounds, places, strict=True):
+        yield None
+        built.append(models.add_target(collection, each, place, min(pitches), max(pitches)))
+    return built

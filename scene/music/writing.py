@@ -5,6 +5,7 @@ from bpy.types import Object, Scene
 
 from ...solver.music.curves import Curve
 from ...solver.music.performance import Performance
+from ...solver.spacetime.pauses import Pausing
 from ..animation import actions
 from . import curves, models, owned
 from .curves import Clock
@@ -12,11 +13,12 @@ from .curves import Clock
 _POSE_TO_EULER = np.array([[0.0, 0, 0], [0, 0, 1], [1, 0, 0]])  # elevation about X, yaw about Z
 
 
-def add_launchers(scene: Scene, performance: Performance, clock: Clock) -> None:
+def add_launchers(scene: Scene, performance: Performance, clock: Clock) -> Pausing[None]:
     """Build each launcher, and key its slide and aim."""
     collection = owned.ensure_collection(scene, owned.LAUNCHERS)
     carriage_mesh, barrel_mesh = models.carriage_mesh(), models.barrel_mesh()
     for number, (lane, motion) in enumerate(performance.launchers, 1):
+        yield None
         carriage = models.add_object(collection, f"Launcher {number}", carriage_mesh)
         barrel = models.add_object(collection, f"Barrel {number}", barrel_mesh)
         barrel.parent = carriage
@@ -28,10 +30,11 @@ def add_launchers(scene: Scene, performance: Performance, clock: Clock) -> None:
         curves.write(curves.animate(barrel), "rotation_euler", turn, clock)
 
 
-def add_balls(scene: Scene, performance: Performance, clock: Clock) -> None:
+def add_balls(scene: Scene, performance: Performance, clock: Clock) -> Pausing[None]:
     """Build each ball, and key its flights and its size."""
     collection, mesh = owned.ensure_collection(scene, owned.BALLS), models.ball_mesh()
     for number, (location, size) in enumerate(performance.balls, 1):
+        yield None
         holder = curves.animate(models.add_object(collection, f"Ball {number:03}", mesh))
         curves.write(holder, "location", location, clock)
         curves.write(holder, "scale", curves.mapped(size, np.ones((1, 3))), clock)

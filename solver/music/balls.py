@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats
+from ..spacetime.pauses import Pausing
 from .curves import Curve
 
 RADIUS = 0.05
@@ -26,7 +27,7 @@ class Ball(NamedTuple):
 
 def fly(
     fired: Floats, muzzles: Floats, times: Floats, strikes: Floats, floor: float, gravity: float
-) -> list[Ball]:
+) -> Pausing[list[Ball]]:
     """Return the balls that make all the shots.
 
     Each strikes, falls to `floor`, and shrinks away during one last hop. `fired` and `times` are
@@ -36,7 +37,7 @@ def fly(
     flight = (times - fired)[:, None]
     launch = (strikes - muzzles) / flight - down * flight / 2
     impact = launch + down * flight
-    rebound = _rebounds(strikes, impact, gravity)
+    rebound = yield from _rebounds(strikes, impact, gravity)
     drop = np.maximum(strikes[:, 2:] - floor - RADIUS, RADIUS)
     fall = _time_to_fall(drop, rebound[:, 2:], gravity)
     landing, landed = strikes + rebound * fall + down * fall**2 / 2, rebound + down * fall
@@ -68,7 +69,7 @@ def _time_to_fall(drop: Floats, rising: Floats, gravity: float) -> Floats:
     return (rising + np.sqrt(np.maximum(rising**2 + 2 * gravity * drop, 0))) / gravity
 
 
-def _rebounds(strikes: Floats, impact: Floats, gravity: float) -> Floats:
+def _rebounds(strikes: Floats, impact: Floats, gravity: float) -> Pausing[Floats]:
     """Return the velocity of the softest bounce that clears the targets, where there is one."""
     targets = np.unique(strikes, axis=0)
     targets = targets[:: -(-len(targets) // _MOST_OBSTACLES)]
@@ -77,6 +78,7 @@ def _rebounds(strikes: Floats, impact: Floats, gravity: float) -> Floats:
         velocity, offset = impact[unsettled] * kept, targets - strikes[unsettled, None]
         blocked = np.zeros(len(unsettled), dtype=bool)
         for depth in (0.0, _TARGET_DEPTH):
+            yield None
             time = _time_to_fall(depth - offset[..., 2], velocity[:, 2:], gravity)
             miss = offset[..., :2] - velocity[:, None, :2] * time[..., None]
             blocked |= ((miss**2).sum(-1) < _TARGET_REACH**2).any(axis=1)

@@ -10,6 +10,7 @@ cost time linear in the number of shots.
 import numpy as np
 
 from ..arrays import Floats
+from ..spacetime.pauses import Pausing
 from ..spacetime.penalties import Inequality, Quadratic, Squared
 from ..wiggle.band import SymmetricBand
 from .curves import Curve, bends
@@ -28,12 +29,12 @@ _COST, _LIMIT = Squared(1.0), Inequality(1.0)
 
 def least_effort_motion(
     lane: Lane, times: Floats, strikes: Floats, fired: Floats, mechanics: Mechanics
-) -> Curve:
+) -> Pausing[Curve]:
     """Return a launcher's slide, yaw and elevation: keyed at each firing, at rest at the ends."""
     start = np.zeros((len(times), _UNKNOWNS))
     start[:, 0], start[:, 1] = times - fired, first_slide(lane, strikes)
     shots = _Shots(lane, times, strikes, mechanics, start)
-    solved = _minimise(shots, start) if len(times) > 1 else start
+    solved = (yield from _minimise(shots, start)) if len(times) > 1 else start
     pose, speed = shots.poses(solved)
     return Curve(times - solved[:, 0], pose, speed, speed)
 
@@ -105,12 +106,13 @@ class _Shots:
         return _COST.value(costs, barrier) + _LIMIT.value(limits, barrier)
 
 
-def _minimise(shots: _Shots, unknowns: Floats) -> Floats:
+def _minimise(shots: _Shots, unknowns: Floats) -> Pausing[Floats]:
     """Return the unknowns of least effort, by Gauss-Newton steps under a shrinking barrier."""
     earlier: Quadratic | None = None
     scale = 1 + _COST.value(shots.residuals(unknowns)[0], 0.0) / len(unknowns)
     barrier = _FIRST_BARRIER * scale
     for _ in range(_ITERATIONS):
+        yield None
         (costs, cost_jacobian), (limits, limit_jacobian) = shots.linearised(unknowns)
         earlier = _LIMIT.quadratic(limits, barrier, earlier)
         cost_model = _COST.quadratic(costs, barrier, None)

@@ -8,6 +8,7 @@ from itertools import accumulate
 from typing import Any
 
 from ..errors import InputError
+from ..spacetime.pauses import Pausing
 from .notes import DRUM, Excerpt, Note, Score, Sound, check_count
 
 _DRUM_CHANNEL = 9
@@ -17,7 +18,7 @@ _META, _TEXT, _TEMPO, _END = 0xFF, 0x01, 0x51, 0x2F
 _FIX = "Export the MIDI file again"
 
 
-def read_midi(data: bytes, excerpt: Excerpt) -> Score:
+def read_midi(data: bytes, excerpt: Excerpt) -> Pausing[Score]:
     """Return the notes of an excerpt of a standard MIDI file."""
     import mido
 
@@ -31,6 +32,7 @@ def read_midi(data: bytes, excerpt: Excerpt) -> Score:
     chunks = list(_track_chunks(data, 8 + size, count))
     tracks = []
     for number, chunk in enumerate(chunks, 1):
+        yield None
         try:
             events = _plain_events(chunk)
             single = b"MThd" + struct.pack(">LHHH4sL", 6, 0, 1, 1, b"MTrk", len(events)) + events
@@ -48,6 +50,7 @@ def read_midi(data: bytes, excerpt: Excerpt) -> Score:
     for number, track in enumerate(tracks, 1):
         if excerpt.tracks and number not in excerpt.tracks:
             continue
+        yield None
         for tick, message in _timed(track, "note_on"):
             if message.velocity and excerpt.holds(time := seconds(tick)):
                 sound = Sound(DRUM if message.channel == _DRUM_CHANNEL else "", message.note)

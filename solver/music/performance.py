@@ -1,5 +1,6 @@
 """From notes and their targets to every curve of the performance."""
 
+from collections.abc import Generator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..errors import InputError
+from ..spacetime.pauses import finished, showing, watching
 from . import balls, schedule, stage
 from .curves import Curve
 from .effort import least_effort_motion
@@ -14,6 +16,7 @@ from .launcher import BARREL, EFFORT_WEIGHTS, MAX_LAUNCHERS, Lane, Mechanics, ba
 
 _UNISON = 2e-5  # seconds, in which a ball moves a fraction of a millimetre
 _A_FEW = 3
+_SCHEDULING = 0.5  # of the time that planning takes, roughly
 _EASE = 2.5  # left to choose, use enough launchers for each to take this many reload times a shot
 
 
@@ -52,6 +55,18 @@ def plan(
     With no `launchers` or `tracks`, they are chosen. `in_turn` gives the plain schedule, for
     comparison.
     """
+    return finished(planning(times, strikes, mechanics, launchers, tracks, in_turn))
+
+
+def planning(
+    times: Floats,
+    strikes: Floats,
+    mechanics: Mechanics,
+    launchers: int = 0,
+    tracks: Floats | None = None,
+    in_turn: bool = False,
+) -> Generator[float, None, Performance]:
+    """Do as `plan` does, and often yield the share of the work that is done."""
     if not 0 < mechanics.shortest_flight <= mechanics.longest_flight:
         raise InputError("The longest flight is shorter than the shortest. Swap them")
     if mechanics.longest_flight - mechanics.shortest_flight < 1e-3:  # a barrier needs an inside
@@ -59,29 +74,35 @@ def plan(
     shot_of = _unisons(times, strikes)
     leads = np.unique(shot_of)
     needed = schedule.launchers_needed(times[leads], mechanics)
+    yield 0.0
     count = launchers or _comfortable(times[leads], strikes, mechanics, tracks)
     tracks = stage.place_tracks(strikes, count) if tracks is None else tracks
     lanes = stage.divide(tracks, count)
     floor = stage.floor_under(strikes)
 
+    yield 0.0
     played = leads[schedule.playable(times[leads], count, mechanics)]
     times, strikes = times[played], strikes[played]
     if in_turn:
         owner, fired = schedule.in_turn(times, count, mechanics)
     else:
-        owner, fired = schedule.least_effort(times, strikes, lanes, mechanics)
+        search = schedule.least_effort(times, strikes, lanes, mechanics)
+        owner, fired = yield from watching(search, lambda done: _SCHEDULING * done)
     muzzles, machines = np.empty_like(strikes), []
     for index, lane in enumerate(lanes):
         own = np.flatnonzero(owner == index)
         if not len(own):
             machines.append(Launcher(lane, _idle(lane, strikes.mean(axis=0), mechanics)))
             continue
-        motion = least_effort_motion(lane, times[own], strikes[own], fired[own], mechanics)
+        solve = least_effort_motion(lane, times[own], strikes[own], fired[own], mechanics)
+        motion = yield from showing(_SCHEDULING + (1 - _SCHEDULING) * index / len(lanes), solve)
         slide, yaw, elevation = motion.values.T
         fired[own] = motion.times
         muzzles[own] = lane.pivot(slide) + BARREL * barrel_direction(yaw, elevation)
         machines.append(Launcher(lane, motion))
-    flown = balls.fly(fired, muzzles, times, strikes, floor, mechanics.gravity)
+    flown = yield from showing(
+        1.0, balls.fly(fired, muzzles, times, strikes, floor, mechanics.gravity)
+    )
     failed = np.flatnonzero(~np.isin(shot_of, played))
     return Performance(tracks, floor, machines, flown, failed, len(played), needed)
 
@@ -113,4 +134,4 @@ def _comfortable(
 def _idle(lane: Lane, toward: Floats, mechanics: Mechanics) -> Curve:
     """Return the one pose of a launcher that never fires."""
     flight = np.array([mechanics.longest_flight])
-    return least_effort_motion(lane, flight, toward[None], np.zeros(1), mechanics)
+    return finished(least_effort_motion(lane, flight, toward[None], np.zeros(1), mechanics))

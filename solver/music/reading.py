@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 from ..errors import InputError
+from ..spacetime.pauses import Pausing, finished
 from ..text import unicode_encoding
 from . import midi
 from .minc.interpreter import run_score
@@ -15,6 +16,11 @@ _MIDI_SUFFIXES = (".mid", ".midi", ".smf", ".kar", ".rmi")
 
 def read_file(path: Path, excerpt: Excerpt = WHOLE) -> Score:
     """Return the notes of a MIDI file or an RTcmix score. A refusal names the file."""
+    return finished(reading_file(path, excerpt))
+
+
+def reading_file(path: Path, excerpt: Excerpt) -> Pausing[Score]:
+    """Do as `read_file` does, with a pause between MIDI tracks."""
     try:
         if not path.is_file():
             raise InputError(f"There is no file at {path}. Choose a MIDI file or an RTcmix score")
@@ -25,7 +31,7 @@ def read_file(path: Path, excerpt: Excerpt = WHOLE) -> Score:
     try:
         _check_size(len(data))
         if data[:4] == b"MThd" or data[8:12] == b"RMID" or path.suffix.lower() in _MIDI_SUFFIXES:
-            return _finished(midi.read_midi(data, excerpt), excerpt)
+            return _in_order((yield from midi.read_midi(data, excerpt)), excerpt)
         return read_text(_decoded(data), excerpt)
     except InputError as error:
         raise InputError(f"{path.name}: {error}") from error
@@ -34,7 +40,7 @@ def read_file(path: Path, excerpt: Excerpt = WHOLE) -> Score:
 def read_text(text: str, excerpt: Excerpt = WHOLE) -> Score:
     """Return the notes of an RTcmix score."""
     _check_size(len(text))
-    return _finished(run_score(re.sub("\r+\n|[\r\x85\u2028\u2029]", "\n", text), excerpt), excerpt)
+    return _in_order(run_score(re.sub("\r+\n|[\r\x85\u2028\u2029]", "\n", text), excerpt), excerpt)
 
 
 def parse_tracks(text: str) -> frozenset[int] | None:
@@ -66,7 +72,7 @@ def _decoded(data: bytes) -> str:
     return text
 
 
-def _finished(score: Score, excerpt: Excerpt) -> Score:
+def _in_order(score: Score, excerpt: Excerpt) -> Score:
     """Return the score in order of time, and refuse one that is empty or too long."""
     if not score.notes:
         raise InputError(

@@ -5,6 +5,7 @@ as it can be, plays all of them whenever any schedule does, and the counts here 
 """
 
 from collections import deque
+from collections.abc import Generator
 from typing import NamedTuple
 
 import numpy as np
@@ -63,7 +64,7 @@ def in_turn(times: Floats, launchers: int, mechanics: Mechanics) -> Schedule:
 
 def least_effort(
     times: Floats, strikes: Floats, lanes: list[Lane], mechanics: Mechanics
-) -> Schedule:
+) -> Generator[float, None, Schedule]:
     """Return the schedule that a beam search finds to need the least acceleration.
 
     A shot costs what it adds to a least-acceleration spline. That is a Kalman filter's recursion:
@@ -71,7 +72,7 @@ def least_effort(
     can change.
 
     Any launcher that is ready may take a shot, as long as it fires by the shot's deadline: then the
-    remaining shots can still all be played.
+    remaining shots can still all be played. Yields the share of the shots that is done.
     """
     reload, _, longest = _inside(mechanics)
     count = len(lanes)
@@ -113,6 +114,7 @@ def least_effort(
         speed[mover] += (coupling / swerve_variance[at])[:, None] * swerve[at]
         variance[mover] += gap[at] - coupling**2 / swerve_variance[at]
         picks.append((parent, launcher, fired[option]))
+        yield len(picks) / len(times)
 
     schedule, row = Schedule(np.empty(len(times), np.intp), np.empty(len(times))), cost.argmin()
     for shot in reversed(range(len(times))):

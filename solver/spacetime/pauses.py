@@ -5,11 +5,12 @@ a short piece, and only the loops that call them yield: those in `newton`, and t
 kind of unknowns.
 """
 
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from typing import TypeVar
 
 Result = TypeVar("Result")
 Shown = TypeVar("Shown")
+Noted = TypeVar("Noted")
 
 # Each yield is a chance to pause. What is yielded is ignored.
 Pausing = Generator[object, None, Result]
@@ -23,6 +24,18 @@ def showing(shown: Shown, work: Pausing[Result]) -> Generator[Shown, None, Resul
         except StopIteration as stop:
             return stop.value
         yield shown
+
+
+def watching(
+    work: Generator[Shown, None, Result], note: Callable[[Shown], Noted]
+) -> Generator[Noted, None, Result]:
+    """Do `work`, yield what `note` makes of each value that it yields, and return its result."""
+    while True:
+        try:
+            shown = next(work)
+        except StopIteration as stop:
+            return stop.value
+        yield note(shown)
 
 
 def finished(work: Pausing[Result]) -> Result:

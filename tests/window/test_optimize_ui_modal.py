@@ -120,7 +120,7 @@ def stop_early(ui):
     yield from start_and_see_it_move(ui)
     ui._send("RET", "RELEASE")  # of the key that ran the command from a menu
     yield from ui.settle()
-    assert not modal._Running.run.job.stop_early
+    assert not modal._Running.run.work.job.stop_early
     yield from ui.press("RET")
     found = yield from ended(ui)
     return found | {"converged": reports.report_of(rig())["converged"]}
