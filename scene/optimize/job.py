@@ -60,6 +60,7 @@ class Job:
             copies = [self._working_copy(obj, playing, undo) for obj in objects]
             for copy in copies:
                 copy.repairs += yield from clean_curves(self._scene, copy.playback, copy.original)
+                yield
             inputs = [
                 read_inputs(self._scene, copy.playback, copy.original, self._cast)
                 for copy in copies
@@ -71,6 +72,9 @@ class Job:
                 readings[0] = yield from replanted(readings[0], copies[0].repairs)
             writers, outcomes = yield from self._solve(readings, start)
             texts = yield from self._finish(copies, writers, outcomes)
+            for copy in copies:
+                yield
+                copy.remember()
             yield
             undo.pop_all()
             for copy, text in zip(copies, texts, strict=True):
@@ -133,6 +137,7 @@ class Job:
     def _read(self, inputs: list[Inputs]) -> Steps[list[Reading]]:
         span, readings = ranges.common_range(inputs), []
         for own in inputs:
+            yield
             yield from detail.require_room(own, span)
             readings.append((yield from read(own, span, to_rewrite=True)))
         return (yield from _finely_sampled(readings))

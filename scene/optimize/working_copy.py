@@ -59,6 +59,10 @@ class WorkingCopy:
                 self._result, lambda frames: playback.to_action(retimed(playback.to_scene(frames)))
             )
 
+    def remember(self) -> None:
+        """Store the finished keys, so that the animator's edits of them can be told later."""
+        edits.remember(self.playback, self._result)
+
     def adopt(self) -> None:
         """Make the copy the object's result, in place of the previous one."""
         obj, result, original = self.playback.obj, self._result, self.original
@@ -72,7 +76,6 @@ class WorkingCopy:
             formulas_stored.follow(obj, original, self._source)
             self._shelve_original()
         result.name = f"{self._source.name} Optimized"
-        edits.remember(self.playback, result)
         results.keep(obj, result)
         versions.stamp(result_record(result))
         versions.stamp(object_settings(obj))

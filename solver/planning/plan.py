@@ -11,7 +11,7 @@ from ..spacetime.model import Model, Units
 from ..spacetime.motion import Motion
 from ..spacetime.pauses import Pausing, finished
 from ..spacetime.state import State
-from ..spacetime.supports import Supports
+from ..spacetime.supports import Support, Supports
 from ..spacetime.timeline import Timeline
 from . import ends, keys, scale, spins
 from .body import masses
@@ -58,10 +58,13 @@ class Plan:
         return overhang(self.clip, self.schedule, self.units.time)
 
     @cached_property
-    def model(self) -> Model:
+    def supports(self) -> list[Support]:
         leeway = self.overhang * bool(self.options.style("NATURAL"))
-        supports = supports_of(self.clip, self.schedule, self.timeline.dynamic_span > 0, leeway)
-        packed = Supports(supports, len(self.timeline))
+        return supports_of(self.clip, self.schedule, self.timeline.dynamic_span > 0, leeway)
+
+    @cached_property
+    def model(self) -> Model:
+        packed = Supports(self.supports, len(self.timeline))
         return Model(self.clip.skeleton, self.timeline, packed, self.flights.gravity, self.units)
 
     @cached_property

@@ -111,7 +111,9 @@ def check(clip: Clip, options: Options) -> Iterator[Outcome | None]:
     Yields None while there is nothing to show. The last outcome is the result.
     """
     plan = yield from showing(None, planning(clip, replace(options, physics=1.0)))
-    yield None
+    for part in ("overhang", "supports", "model"):  # slow on a long clip, and then cached
+        getattr(plan, part)
+        yield None
     terms = (*physics.support_terms(plan), *physics.balance(plan))
     problem = Problem(plan.model, terms, clip.source, np.ones_like(clip.keyed))
     for latest in _on_one_thread(newton.iterate(problem)):

@@ -57,13 +57,17 @@ class OfJoints:
 
     def accumulate(self, system: NormalEquations, gradient: Floats, curvature: Floats) -> None:
         bodies = slice(self.first_body, self.first_body + gradient.shape[1])
-        for offset, values in self.values.items():
+        # All offsets side by side, since a small product costs its call and little more.
+        values = np.concatenate(list(self.values.values()), axis=-1)
+        columns = {offset: slice(3 * at, 3 * at + 3) for at, offset in enumerate(self.values)}
+        gradients = np.einsum("kbm,kbmi->kbi", gradient, values)
+        products = transposed(values * curvature[..., None]) @ values
+        for offset, own in columns.items():
             at = slice(1 + offset, 1 + offset + len(gradient))
-            system.joint_gradient[at, bodies] += np.einsum("kbm,kbmi->kbi", gradient, values)
-            weighted = transposed(values * curvature[..., None]).copy()  # a view is slower
-            for later, later_values in self.values.items():
+            system.joint_gradient[at, bodies] += gradients[..., own]
+            for later, other in columns.items():
                 if later >= offset:
-                    system.joint_curvature[at, later - offset, bodies] += weighted @ later_values
+                    system.joint_curvature[at, later - offset, bodies] += products[..., own, other]
 
 
 @dataclass(frozen=True)

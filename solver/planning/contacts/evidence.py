@@ -49,8 +49,8 @@ def weigh(track: Track, ground: Ground, airborne: Mask, lift: Floats) -> Pausing
     tagged = np.logical_or.reduceat(airborne[:-1] | airborne[1:], track.poses[:-1])
     staying[tagged] = -CERTAIN
 
-    yield (leaving := _lingering(track, ground, at_poses, airborne, lift, 0))
-    yield (arriving := _lingering(track, ground, at_poses, airborne, lift, 1))
+    leaving = yield from _lingering(track, ground, at_poses, airborne, lift, 0)
+    arriving = yield from _lingering(track, ground, at_poses, airborne, lift, 1)
     stays, interval = staying > 0, track.interval
     score = np.where(stays[interval], staying[interval], np.maximum(leaving, arriving))
     anchor = interval[:, None] + (arriving > leaving)
@@ -82,7 +82,7 @@ def _pushes(ground: Ground) -> Mask:
 
 def _lingering(
     track: Track, ground: Ground, at_poses: Floats, airborne: Mask, lift: Floats, side: int
-) -> Floats:
+) -> Pausing[Floats]:
     """Return the (K, P) log-odds that each point is still where it is at a neighbouring pose.
 
     `side` is 0 for the pose before each sample, and 1 for the pose after it.
@@ -98,12 +98,13 @@ def _lingering(
     spare = (track.gaps[interval, None] - swing) / np.where(lands, 2, 1)
     in_time = PARAMETERS.timing_weight * (spare - since[:, None])
 
+    yield None
     longest = length(track.points - track.hips).max(0) + 1e-6 * track.size
     place = track.points[track.poses[pose]]
     stretch = length(track.hips + lift[:, None] - place) / longest
     in_reach = PARAMETERS.reach_weight * (PARAMETERS.reach - stretch)
 
-    score = np.minimum(in_time, in_reach)
+    yield (score := np.minimum(in_time, in_reach))
     if track.is_rigid:  # it has no limb to leave behind
         score[:] = -CERTAIN
     # Beside an Airborne tag the time of leaving or landing is told.

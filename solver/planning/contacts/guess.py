@@ -26,6 +26,7 @@ def guess_schedule(
     that are tagged so.
     """
     found, steady = ContactSchedule.none(track, friction), denoised(track)
+    yield None
     yield (ground := find_ground(steady, airborne))
     evidence, found.flying = yield from _stances_and_flights(steady, ground, airborne)
     under = ground.under(track)

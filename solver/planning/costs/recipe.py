@@ -42,6 +42,7 @@ def posing(plan: Plan) -> Pausing[Problem]:
     """Return a plan's problem, with a pause after each part that is slow on a long clip."""
     yield plan.fixed
     yield plan.overhang
+    yield plan.supports
     yield plan.model
     yield plan.reference
     yield plan.calm
