@@ -64,8 +64,6 @@ class SPACETIME_OT_add_tag(SpacetimeOperator):
             tag.target, tag.friction = target, object_settings(obj).friction
             if self.kind == "REACH" and target is None:
                 tag.location = scene.cursor.location
-            if self.kind == "HOLD" and target is not None:
-                tags.hold_where_it_is(obj, tag)
             if self.kind == "OBSTACLE" and target is not None and min(target.dimensions[:]) > 0:
                 tag.shape = "BOX"
 

@@ -17,6 +17,7 @@ from ..rig.nodes import Nodes, Sampled, sample
 from ..rig.rig import Rig, read_rig
 from ..settings.access import object_settings
 from . import formulas, solver_tags, time_warps
+from .carried_objects import loads_of, piece_masses, read_loads
 from .inputs import Inputs
 from .options import read_options
 from .ranges import Range
@@ -47,8 +48,10 @@ def read(inputs: Inputs, span: Range, to_rewrite: bool) -> Generator[None, None,
     named = [nodes.index[bone] for bone in bones | formulas.named_bones(inputs)]
     spun = any(tag.kind == "VELOCITY" and tag.use_spin for tag in inputs.tags)
     spins_freely = inputs.is_prop or (spun and len(nodes) == 1)
+    holds = any(tag.kind == "HOLD" for tag in inputs.tags)
+    holds |= bool(loads_of(inputs.scene, inputs.obj))
     rig = yield from read_rig(
-        inputs.scene, inputs.keying, sampled, span.frames[0], editable, named, spins_freely
+        inputs.scene, inputs.keying, sampled, span.frames[0], editable, named, spins_freely, holds
     )
     clip = yield from _clip(inputs, rig, span, sampled)
     return Reading(inputs, rig, span, sampled, clip, read_options(inputs.obj, rig.figure.anatomy))
@@ -85,6 +88,7 @@ def _clip(inputs: Inputs, rig: Rig, span: Range, sampled: Sampled) -> Generator[
     yield
     probes = figure.probes(sampled, rig.units.up)
     yield
+    loads = yield from read_loads(inputs.scene, rig, sampled, span.frames)
     in_source_time = time_warps.free_timing_of(inputs.playback.action).undone(span.frames)
     return Clip(
         names=tuple(figure.nodes.label(figure.control_of(body)) for body in range(len(inertia))),
@@ -105,7 +109,8 @@ def _clip(inputs: Inputs, rig: Rig, span: Range, sampled: Sampled) -> Generator[
         limits=joints.limits,
         placements=joints.placements,
         muscles=rig.muscles(),
-        masses=rig.masses(),
+        masses=piece_masses(inputs.scene, figure) | rig.masses(),
+        loads=loads,
     )
 
 

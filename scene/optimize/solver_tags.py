@@ -43,8 +43,19 @@ def restated(inputs: Inputs, rig: Rig, sampled: Sampled, frames: Floats) -> tupl
         elif inputs.cast is not None:
             point = _bone_point(tag, body, figure, sampled) * metres
             prop = inputs.cast.objects.index(tag.target)
-            found.append(stated.Hold(**where, point=point, prop=prop))
+            palm = _palm(node, body, figure, sampled, metres)
+            moved = any(tag.offset) or tag.along != 1
+            found.append(stated.Hold(**where, point=point, palm=palm, stated=moved, prop=prop))
     return tuple(found)
+
+
+def _palm(node: int, body: int, figure: Figure, sampled: Sampled, metres: float) -> Floats:
+    """Return a bone in its body, (K, 4, 4). A control stands for the part that it moves."""
+    part = figure.controls.part_of().get(node)
+    node = node if part is None else int(figure.anatomy.nodes[part])
+    palm = rigid_inverse(sampled.rigid[:, figure.body_nodes[body]]) @ sampled.rigid[:, node]
+    palm[:, :3, 3] *= metres
+    return palm
 
 
 def _bone_point(tag: SpacetimeTag, body: int, figure: Figure, sampled: Sampled) -> Floats:

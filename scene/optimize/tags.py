@@ -49,16 +49,6 @@ def add_tag(
     return tag
 
 
-def hold_where_it_is(obj: Object, tag: SpacetimeTag) -> None:
-    """Have a prop that is already by the bone held at that very point."""
-    owner = find_bone(obj, tag.bone)
-    to_bone = (obj.matrix_world @ owner.matrix if owner else obj.matrix_world).inverted_safe()
-    length = owner.bone.length if owner else 0.0
-    offset = np.subtract(to_bone @ tag.target.matrix_world.translation, [0, length, 0])
-    if np.linalg.norm(offset) < 2 * length or owner is None:
-        tag.offset = offset
-
-
 def describe(tag: SpacetimeTag) -> str:
     """Return the words that name a tag in a message."""
     kind = next(label for name, label, *_ in TAG_KINDS if name == tag.kind)

@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from bpy.types import Object, ViewLayer
 
+from ...solver.arrays import Mask
 from ..settings.access import bone_settings
 from . import channels
 from .anatomy import Anatomy, ik_chains, steering
@@ -178,6 +179,7 @@ class _Search:
             if not response.follows[0] and response.bend[chain.parts].max() > NOTICED_BEND:
                 beyond = self._anatomy.subtree[chain.parts[-1]] & response.follows
                 beyond[chain.parts] = False
+                beyond &= ~_segments_of(self._nodes, self._anatomy, chain.links[-1])
                 end = int(beyond.argmax()) if beyond.any() else chain.parts[-1]
                 return Limb(node, end, tuple(chain.parts))
             yield
@@ -273,6 +275,13 @@ def _limb_chains(nodes: Nodes, anatomy: Anatomy) -> list[_Chain]:
             pole = node_of(ik.pole_target, ik.pole_subtarget)
             chains.append(_Chain(list(along), list(along.values()), target, pole))
     return chains
+
+
+def _segments_of(nodes: Nodes, anatomy: Anatomy, link: int) -> Mask:
+    """Return the parts that start part of the way along a bone, as a forearm's twist bone does."""
+    in_link = np.linalg.solve(nodes.rest[link], nodes.rest[anatomy.nodes, :, 3].T)
+    x, along, z, _ = in_link / nodes.lengths[link]
+    return (np.hypot(x, z) < 0.1) & (along > 0.1) & (along < 0.9)
 
 
 def _part_along(nodes: Nodes, anatomy: Anatomy, node: int) -> int | None:

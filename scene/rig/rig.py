@@ -52,6 +52,7 @@ def read_rig(
     editable: Editable,
     named: Collection[int] = (),
     spins_freely: bool = False,
+    holds_things: bool = False,
 ) -> Generator[None, None, Rig]:
     """Find the parts, controls and bodies of a rig, whose samples start on `first_frame`.
 
@@ -77,6 +78,8 @@ def read_rig(
     kept = [node for node, part in controls.part_of().items() if anatomy.left_out[part]]
     editable = editable.without(kept)
     wanted = {anatomy.part_of[node] for node in named if node in anatomy.part_of}
+    if holds_things:  # a hand that holds something has to turn, however small it is
+        wanted |= {limb.end for limb in controls.limbs}
     wanted |= {part for part, own in settings.parts.items() if own.needs_own_body}
     figure = choose_figure(anatomy, controls, keying, sampled, units.up, editable, wanted)
     return Rig(figure, keying, settings, editable, units)

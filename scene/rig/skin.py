@@ -12,6 +12,7 @@ from ...solver.planning.body.solids import Skin, enclosed_moments
 from ...solver.spacetime.motion import transformed
 from ..animation import visibility
 from ..selection import find_bone
+from .attachments import without_loads
 from .nodes import Nodes
 
 MOST_VERTICES = 20_000  # of one mesh; a finer one is thinned, which hardly changes a hull
@@ -31,6 +32,7 @@ def skin_objects(scene: Scene, obj: Object) -> dict[Object, str | None]:
             found[other] = None
         elif other.type in _SOLID and (carrier := _carrier(other, obj)) is not None:
             found[other] = carrier
+    found = without_loads(found)
     # What does not render is a helper or a cage, unless it is all the skin that there is.
     rendered = {other: carrier for other, carrier in found.items() if not other.hide_render}
     return rendered or {other: own for other, own in found.items() if own is None or other == obj}

@@ -206,7 +206,8 @@ class SpacetimeObject(bpy.types.PropertyGroup):
     )
     mass: FloatProperty(
         name="Mass (kg)",
-        description="Of the whole figure. 0 takes it from the volume",
+        description="Of the whole figure or prop. 0 takes it from the volume, but an object that "
+        "follows a constraint then weighs nothing",
         min=0,
         max=1e9,
         **STILL,

@@ -28,7 +28,7 @@ TAG_KINDS = choices(
     ("VELOCITY", "Key Velocity", "The bone has a set speed or spin at these frames"),
     ("GUESS", "Starting Guess", "These keys are only a hint of which way to go"),
     ("TIMING", "Free Timing", "The keys and contact changes in these frames may move in time"),
-    ("HOLD", "Hold", "The bone holds a prop, which flies freely when no one does"),
+    ("HOLD", "Hold", "The bone keeps a prop as it lies in the hand, and lets it fly afterwards"),
 )
 
 

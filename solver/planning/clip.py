@@ -11,7 +11,7 @@ from ..arrays import Floats, Ints, Mask
 from ..spacetime.motion import Motion, carried, centre_of_mass
 from ..spacetime.skeleton import Skeleton
 from ..wavelets.detail import Detail
-from .tags import GuessKey, JointLimit, Muscle, Placement, Tag
+from .tags import GuessKey, JointLimit, Load, Muscle, Placement, Tag
 
 EARTH_GRAVITY = 9.81
 WHOLE_POSE = 0.5  # a frame that keys more than this share of the joints is a pose of them all
@@ -72,6 +72,10 @@ class Clip:
     placements: tuple[Placement, ...] = ()
     muscles: dict[int, Muscle] = field(default_factory=dict)
     masses: dict[int, float] = field(default_factory=dict)  # kilograms, where the animator set them
+    loads: tuple[Load, ...] = ()
+    # Planning fills in these two. Each is (K, B, 4, 4) second moments, in the bearing bodies.
+    carried: Floats | None = None  # of the loads
+    held: Floats | None = None  # of props, whose force reaches the figure through a `Grip`
 
     def tagged(self, kind: type[T]) -> list[T]:
         return [tag for tag in self.tags if isinstance(tag, kind)]
@@ -135,7 +139,27 @@ class Clip:
 
     @cached_property
     def centre(self) -> Floats:
-        return centre_of_mass(self.skeleton.inertia, self.to_world)
+        return self.centre_path(self.to_world)
+
+    def centre_path(self, to_world: Floats) -> Floats:
+        """Return the (K, 3) centre of mass with the loads, less its jumps as they come and go."""
+        if self.carried is None:
+            return centre_of_mass(self.skeleton.inertia, to_world)
+        laden = self.skeleton.inertia + self.carried
+        centre = centre_of_mass(laden, to_world)
+        steps = centre[1:] - centre_of_mass(laden[1:], to_world[:-1])
+        return np.cumsum(np.r_[centre[:1], steps], axis=0)
+
+    def laden_centre(self, to_world: Floats) -> Floats:
+        """Return the (K, 3) centre of mass of the figure with all that it carries or holds."""
+        burden = self.burden
+        return centre_of_mass(self.skeleton.inertia + (0 if burden is None else burden), to_world)
+
+    @cached_property
+    def burden(self) -> Floats | None:
+        """Return the (K, B, 4, 4) second moments of all that each body carries or holds."""
+        parts = [own for own in (self.carried, self.held) if own is not None]
+        return sum(parts[1:], parts[0]) if parts else None
 
     @cached_property
     def keyed_bodies(self) -> Mask:

@@ -5,6 +5,7 @@ import numpy as np
 from .. import rotations
 from ..arrays import Mask
 from ..spacetime.timeline import Timeline
+from . import loads
 from .clip import Clip, runs_of
 from .flights import Flights
 from .tags import ApproximateKey, Contact, FreeTime, GuessKey, LockedKey, Obstacle, Tag
@@ -98,7 +99,7 @@ def held_joints(clip: Clip) -> Mask:
         keys = np.flatnonzero(clip.keyed_bodies[:, body])
         for start in np.flatnonzero(np.diff(turned[keys, body]) < 10 * SAME_KEY):
             held[keys[start] : keys[start + 1] + 1, body] = True
-    return held
+    return held & ~loads.is_heavy(clip)[:, None]
 
 
 def _holds(clip: Clip, flights: Flights) -> Mask:
@@ -106,7 +107,7 @@ def _holds(clip: Clip, flights: Flights) -> Mask:
     holds = np.zeros(len(clip.frames), dtype=bool)
     if clip.is_baked or clip.passive.any() or not all(clip.keyed_ends):
         return holds
-    busy = flights.freed.copy()
+    busy = flights.freed | loads.is_heavy(clip)
     for tag in clip.tags:
         busy[tag.samples] |= not isinstance(tag, Contact | FreeTime | LockedKey | Obstacle)
     for first, last in zip(clip.poses[:-1], clip.poses[1:], strict=True):

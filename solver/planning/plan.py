@@ -13,7 +13,7 @@ from ..spacetime.pauses import Pausing, finished
 from ..spacetime.state import State
 from ..spacetime.supports import Support, Supports
 from ..spacetime.timeline import Timeline
-from . import ends, keys, scale, spins
+from . import ends, keys, loads, scale, spins
 from .body import masses
 from .clip import EARTH_GRAVITY, Clip, Options, runs_of
 from .contacts.find import find_schedule
@@ -65,7 +65,8 @@ class Plan:
     @cached_property
     def model(self) -> Model:
         packed = Supports(self.supports, len(self.timeline))
-        return Model(self.clip.skeleton, self.timeline, packed, self.flights.gravity, self.units)
+        clip, gravity = self.clip, self.flights.gravity
+        return Model(clip.skeleton, self.timeline, packed, gravity, self.units, clip.carried)
 
     @cached_property
     def joining(self) -> Floats:
@@ -205,6 +206,8 @@ def planning(clip: Clip, options: Options) -> Pausing[Plan]:
     clip = replace(
         clip, gravity=clip.gravity * enlarged, skeleton=replace(clip.skeleton, inertia=inertia)
     )
+    if clip.loads:
+        clip = replace(clip, carried=loads.carried_inertia(clip))
     strength = float(np.linalg.norm(clip.gravity)) or EARTH_GRAVITY * enlarged
     units = Units(clip.size, clip.mass, strength)
 

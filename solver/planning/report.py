@@ -58,7 +58,7 @@ def judging(plan: Plan, state: State) -> Pausing[Report]:
         flying=plan.flights.flying | plan.flights.mistimed,
         residual=np.linalg.norm(np.hstack(judged.residual), axis=1),
         slide=slide,
-        centre=judged.centre,
+        centre=plan.clip.laden_centre(judged.to_world),
         support_points=state.support_points,
         support_forces=state.support_forces / plan.units.force,
     )

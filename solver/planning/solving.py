@@ -10,6 +10,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from ..arrays import Floats
+from ..findings import Finding
 from ..spacetime import ensemble, newton
 from ..spacetime.pauses import showing
 from ..spacetime.problem import Problem
@@ -36,6 +37,7 @@ class Outcome:
 
     plan: Plan
     iterate: newton.Iterate
+    remarks: tuple[Finding, ...] = ()  # what only the whole cast shows
 
     @property
     def to_world(self) -> Floats:
@@ -44,7 +46,8 @@ class Outcome:
 
     def reporting(self) -> Generator[None, None, Report]:
         """Return the report on this motion, with pauses."""
-        return showing(None, judging(self.plan, self.iterate.state))
+        report = yield from showing(None, judging(self.plan, self.iterate.state))
+        return replace(report, findings=[*self.remarks, *report.findings])
 
 
 def optimize_together(
@@ -83,19 +86,25 @@ def _alone(plan: Plan, warm: WarmStart) -> Iterator[list[Outcome]]:
             yield [Outcome(plan, latest)]
 
 
-def _with_props(plans: list[Plan]) -> Iterator[list[Outcome]]:
-    problems = []
+def _with_props(together: props.Together) -> Iterator[list[Outcome]]:
+    plans, problems = together.plans, []
     for plan in plans:
         problems.append((yield from showing([], posing(plan))))
     problem, parts = ensemble.joined(problems)
     start, earlier = problem.start, 0
     for tolerance in props.TOLERANCES:
-        terms = (*problem.terms, *props.holding_terms(plans, parts, tolerance))
+        terms = (*problem.terms, *props.holding_terms(together, parts, tolerance))
         for latest in _iterates(plans, replace(problem, terms=terms, start=start), gain=1e-3):
             whole = replace(latest, count=earlier + latest.count)
             views = (replace(whole, state=part.view(latest.state)) for part in parts)
-            yield [Outcome(plan, view) for plan, view in zip(plans, views, strict=True)]
+            outcomes = [Outcome(plan, view) for plan, view in zip(plans, views, strict=True)]
+            yield outcomes
         start, earlier = latest.state.motion, whole.count
+    motions = [own.to_world for own in outcomes]
+    yield [
+        replace(own, remarks=tuple(props.slips(together, number, motions)))
+        for number, own in enumerate(outcomes)
+    ]
 
 
 def retime(clip: Clip, options: Options) -> Generator[None, None, retiming.Retiming]:

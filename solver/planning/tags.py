@@ -76,9 +76,11 @@ class FreeTime(Tag):
 
 @dataclass(frozen=True, kw_only=True)
 class Hold(Tag):
-    """A point of the body holds the origin of a prop."""
+    """The body holds a prop, as it lies in the hand or else by `point`."""
 
     point: Floats  # (K, 3) in the body
+    palm: Floats  # (K, 4, 4) the tag's bone in the body, on which it may ride with its own curves
+    stated: bool  # the animator has moved the point, so the prop's origin goes there
     prop: int  # which clip of those that are solved together
 
 
@@ -96,6 +98,17 @@ class Velocity(Tag):
 
     linear: Floats | None = None
     angular: Floats | None = None
+
+
+@dataclass(frozen=True)
+class Load:
+    """An object that Blender takes along with the figure, by a parent or a constraint."""
+
+    name: str
+    moment: Floats  # (4, 4) second moment of its mass, in its own axes; zero if it has no Mass
+    outline: Floats  # (N, 3) in its own axes
+    to_world: Floats  # (K, 4, 4) rigid, in the source
+    attached: Floats  # (K, B) the influence of each body on it
 
 
 @dataclass(frozen=True)

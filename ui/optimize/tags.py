@@ -33,6 +33,8 @@ def _reach(layout: UILayout, tag: SpacetimeTag) -> None:
 
 def _hold(layout: UILayout, tag: SpacetimeTag) -> None:
     layout.prop(tag, "target", text="Prop")
+    if tag.target:
+        layout.prop(object_settings(tag.target), "mass")
     _point_on_bone(layout, tag)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...arrays import Floats, Mask
 from ...findings import Finding
-from ...spacetime.motion import carried, centre_of_mass
+from ...spacetime.motion import carried
 from ...spacetime.state import State
 from ..clip import runs_of
 from ..plan import Plan
@@ -30,7 +30,7 @@ class Judged:
     @cached_property
     def centre(self) -> Floats:
         """Return the (K, 3) centre of mass."""
-        return centre_of_mass(self.plan.clip.skeleton.inertia, self.to_world)
+        return self.plan.clip.centre_path(self.to_world)
 
     @cached_property
     def points(self) -> Floats:

@@ -32,7 +32,8 @@ def overhang(clip: Clip, schedule: ContactSchedule, time_unit: float) -> Floats:
     width = 2 * round(LASTING * time_unit / np.median(np.diff(clip.times)) / 2) + 1
     borne = np.any(schedule.supporting, axis=1, keepdims=True).astype(float)
     share = np.maximum(uniform_filter1d(borne, width, axis=0, mode="nearest"), 1 / width)
-    centre = uniform_filter1d(clip.centre @ outward * borne, width, axis=0, mode="nearest") / share
+    centre = clip.laden_centre(clip.to_world) @ outward * borne
+    centre = uniform_filter1d(centre, width, axis=0, mode="nearest") / share
     beyond = (centre - maximum_filter1d(edges, width, axis=0, mode="nearest")).max(1)
     return np.where(borne[:, 0] > 0, np.maximum(beyond, 0), 0)
 

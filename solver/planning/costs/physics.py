@@ -9,6 +9,7 @@ from ...spacetime.penalties import Equality, Inequality, Squared
 from ...spacetime.terms.all_points import CentreRise
 from ...spacetime.terms.forces import FrictionCone, SupportWrench, Torque
 from ...spacetime.terms.term import Term
+from ..bearing import burden_torques
 from ..body.joint_priors import strengths
 from ..plan import Plan
 from ..tags import Muscle
@@ -91,7 +92,8 @@ def muscles(plan: Plan) -> Iterator[Term]:
     muscled = driven(plan) > 0
     if natural := plan.options.style("NATURAL"):
         weight = natural * plan.weights.effort * span * plan.calm.min(1)
-        yield Torque(Squared(weight[:, None]), driven(plan) / typical)
+        laden = burden_torques(plan)[skeleton.body] * ~skeleton.slides * torque_units(plan)
+        yield Torque(Squared(weight[:, None]), driven(plan) / np.hypot(typical, laden))
     if (passive := clip.passive[skeleton.body] & muscled).any():
         yield Torque(Equality(1e3 * span, 1e-3), passive / typical)
     limit = np.array([clip.muscles.get(body, Muscle()).torque_limit for body in skeleton.body])

@@ -3,6 +3,7 @@
 from ...spacetime.pauses import Pausing, finished
 from ...spacetime.problem import Problem
 from ...spacetime.terms.term import Term
+from .. import bearing
 from ..custom_tag import custom_tags
 from ..plan import Plan
 from . import closeness, footing, limits, physics, smoothness, styles, tagged
@@ -23,6 +24,9 @@ RECIPE = (
     closeness.root_pull,
     closeness.root_at_partial_keys,
     closeness.nudges,
+    bearing.give_under_load,
+    bearing.loads_in_place,
+    bearing.other_hands,
     styles.chosen_styles,
     limits.hinges,
     limits.joint_limits,
