@@ -20,6 +20,13 @@ from support.measuring import run, seconds, step_seconds, unit
 import spacetime_motion  # isort: skip
 
 REPEATS = 5
+LONGEST = 2500  # frames
+FREEZES = (
+    *(("Optimize Motion", "optimize", frames) for frames in (60, 600, LONGEST)),
+    ("Check Physics", "check", LONGEST),
+    ("Optimize a Baked Copy", "bake", LONGEST),
+    ("Perform Score", "perform", LONGEST),
+)
 _bpy: Any = bpy
 
 
@@ -67,29 +74,18 @@ def enabling() -> dict[str, Any]:
     return {"seconds": time.thread_time() - start}
 
 
-def watched(frames: int) -> dict[str, Any]:
-    """Measure the first solve of a process, stepped as the window steps it."""
+def watched(work: str, frames: int) -> dict[str, Any]:
+    """Measure the first use of a button in a process, stepped as the window steps it."""
     spacetime_motion.register()
     from spacetime_motion.operators.optimize.preload import loading
     from support import scenes
 
-    rig, progress = scenes.jumps(frames), set()
-    steps = step_seconds(loading())
-    from spacetime_motion.scene.optimize.job import Job
-
-    job = Job(bpy.context, rig, live=True)
-
-    def noting() -> Iterator[None]:
-        for _ in job.optimize():
-            progress.add(job.progress)
-            yield
-
-    steps += step_seconds(noting())
+    steps = step_seconds(loading()) if work != "perform" else []
+    steps += step_seconds(scenes.pressed(work, frames))
     kilobytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return {
         "seconds": sum(spent for spent, _ in steps),
         "longest": max(steps)[0],
-        "progress": len(progress),
         "gigabytes": kilobytes / (1e9 if sys.platform == "darwin" else 1e6),
     }
 
@@ -108,7 +104,7 @@ def rows(cache: str) -> Iterator[tuple[str, float, float, str]]:
 
     if scenes.HAS_CAPTURES:
         cold = optimize_seconds(scenes.captured_jump)
-        yield f"`optimize_motion()` on `{scenes.JUMP}`", cold / unit(), 160, "units"
+        yield f"`optimize_motion()` on `{scenes.JUMP}`", cold / unit(), 45, "units"
         warm = [min(warm_seconds(key) for _ in range(3)) / unit() for key in range(1, 6)]
         yield "Update after one key moved, median of 5 keys", sorted(warm)[2], 50, "units"
         yield "The same, worst key", max(warm), 50, "units"
@@ -123,15 +119,14 @@ def rows(cache: str) -> Iterator[tuple[str, float, float, str]]:
         "×",
     )
     yield "600 frames against 60, peak memory", peak_bytes(long) / peak_bytes(short), 12, "×"
-    afresh(cache, "watch", "60")
+    afresh(cache, "watch", "optimize", "60")
     yield "Enabling", 1e3 * min(afresh(cache, "enable")["seconds"] for _ in range(3)), 100, "ms"
-    for frames in (60, 600, 2500):
-        found = afresh(cache, "watch", str(frames))
-        yield f"Longest step, {frames:,} frames", 1e3 * found["longest"], 100, "ms"
-    label = (
-        f"{frames:,} frames, in {found['seconds']:.0f} s and {found['progress']} steps of progress"
-    )
-    yield f"{label}: peak memory of Blender", found["gigabytes"], 2, "GB"
+    for label, work, frames in FREEZES:
+        found = afresh(cache, "watch", work, str(frames))
+        yield f"Longest freeze: {label}, {frames:,} frames", 1e3 * found["longest"], 100, "ms"
+        if (work, frames) == ("optimize", LONGEST):
+            whole = f"The same run, of {found['seconds']:.0f} s: peak memory of Blender"
+            yield whole, found["gigabytes"], 2, "GB"
 
 
 def main() -> int:
@@ -139,8 +134,8 @@ def main() -> int:
         case ["enable"]:
             print(json.dumps(enabling()))
             return 0
-        case ["watch", frames]:
-            print(json.dumps(watched(int(frames))))
+        case ["watch", work, frames]:
+            print(json.dumps(watched(work, int(frames))))
             return 0
     spacetime_motion.register()
     with tempfile.TemporaryDirectory() as cache:

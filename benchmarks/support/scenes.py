@@ -5,6 +5,8 @@ import io
 import json
 import math
 import runpy
+from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import bpy
@@ -56,3 +58,36 @@ def jumps(frames: int) -> Any:
         curve.update()
     _bpy.context.scene.frame_end = frames
     return rig
+
+
+def tune(frames: int) -> Path:
+    """Write a MIDI file that lasts so many frames: four tracks, each of eight notes a second."""
+    import mido
+
+    song, random = mido.MidiFile(ticks_per_beat=480), np.random.default_rng(0)
+    for lowest in (36, 48, 60, 72):
+        track = song.add_track()
+        for note in (lowest + random.integers(12, size=frames // 3)).tolist():
+            track += [
+                mido.Message("note_on", note=note),
+                mido.Message("note_off", note=note, time=120),
+            ]
+    path = Path(bpy.app.tempdir) / "tune.mid"
+    song.save(path)
+    return path
+
+
+def pressed(work: str, frames: int) -> Iterator[object]:
+    """Build a shot, and return the steps that a button then takes in a window."""
+    if work == "perform":
+        from spacetime_motion.scene.music.perform import Performing
+
+        _bpy.ops.wm.read_homefile(use_empty=True)
+        return Performing(_bpy.context.scene, str(tune(frames))).steps()
+    from spacetime_motion.scene.optimize.baked_copy import BakedCopy
+    from spacetime_motion.scene.optimize.job import Job
+
+    if work == "bake":
+        return BakedCopy(bpy.context, jumps(frames), live=True).steps()
+    job = Job(bpy.context, jumps(frames), live=True)
+    return job.check() if work == "check" else job.optimize()

@@ -74,7 +74,9 @@ def write(fcurve: FCurve, co: Floats, **columns: ArrayLike) -> None:
     `fcurve.update()` afterwards, unless the keys are linear or all handles are given and free.
     """
     points = fcurve.keyframe_points
-    selection = _selection_on(fcurve, co[:, 0]) if len(points) else dict.fromkeys(SELECTION, False)
+    selection: dict[str, ArrayLike] = dict.fromkeys(SELECTION, False)
+    if len(points) and not selection.keys() <= columns.keys():
+        selection = _selection_on(fcurve, co[:, 0])
     points.clear()
     points.add(len(co))
     overwrite(fcurve, co=co, **(selection | columns))
@@ -126,7 +128,9 @@ def baked(frames: Floats, frame_rate: float) -> Mask:
     """Return which of the keys on these rising frames are samples of a motion, and not poses."""
     if len(frames) < BAKED_RUN:
         return np.zeros(len(frames), dtype=bool)
-    close = np.diff(frames) <= max(1.05, frame_rate / BAKED_RATE + SAME_FRAME)
+    close = frames[1:] - frames[:-1] <= max(1.05, frame_rate / BAKED_RATE + SAME_FRAME)
+    if not close.any():
+        return np.zeros(len(frames), dtype=bool)
     if close.mean() >= BAKED_SHARE:
         return np.ones(len(frames), dtype=bool)
     starts_a_run = np.convolve(close, np.ones(BAKED_RUN - 1), "valid") == BAKED_RUN - 1

@@ -120,10 +120,11 @@ def read_keying(nodes: Nodes, playback: Playback, frame_rate: float) -> Keying:
 
 def key_frames(curves: Curves, playback: Playback) -> Floats:
     """Return when the animator's keys play. A curve with only generated keys gives its ends."""
-    frames = []
+    frames, generated = [], keys.enum("type", "GENERATED")
     for curve in curves.values():
-        own = keys.read_enums(curve, "type") != keys.enum("type", "GENERATED")
-        frames.append(keys.read_points(curve)[own if own.any() else [0, -1], 0])
+        keyed = keys.read_points(curve)[:, 0]
+        own = keyed[keys.read_enums(curve, "type") != generated]
+        frames.append(own if len(own) else keyed[[0, -1]])
     return np.unique(np.round(playback.to_scene(np.concatenate(frames)), 4))
 
 

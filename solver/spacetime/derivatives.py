@@ -29,7 +29,11 @@ def in_coordinates(
     own, later = state.twists[guarded], state.twists[guarded.start + lag : guarded.stop + lag]
     summed = skeleton.sum_below(forms)
     columns = np.einsum("knab,knb->kna", summed, later)
-    rows = np.einsum("knab,kna->knb", summed, own) if lag else columns
+    if not lag:  # the forms are symmetric, so one product serves both halves
+        upper = own @ transposed(columns).copy()
+        upper *= skeleton.above - (skeleton.above & skeleton.above.T) / 2
+        return np.add(upper, transposed(upper), out=out)
+    rows = np.einsum("knab,kna->knb", summed, own)
     return _sum_of_two((rows, later, skeleton.below), (own, columns, skeleton.above), out)
 
 
@@ -39,13 +43,12 @@ def _sum_of_two(first: _Masked, second: _Masked, out: Floats | None) -> Floats:
     Batched products are faster with no transposed operand, hence the copies.
     """
     left, right, mask = first
-    total = np.matmul(left, transposed(right).copy(), out=out)
+    total = left @ transposed(right).copy()
     total *= mask.astype(float)
     left, right, mask = second
     other = left @ transposed(right).copy()
     other *= mask.astype(float)
-    total += other
-    return total
+    return np.add(total, other, out=total if out is None else out)
 
 
 def torques_by_pose(state: State, samples: slice, out: Floats | None = None) -> Floats:
