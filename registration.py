@@ -33,8 +33,7 @@ def _register_modules() -> None:
     for package in (settings, operators, ui):
         modules = modules_of(package)
         classes = [own for module in modules for own in getattr(module, "CLASSES", ())]
-        # A sub-panel needs its parent to be there first.
-        for blender_class in sorted(classes, key=lambda own: hasattr(own, "bl_parent_id")):
+        for blender_class in _parents_first(classes):
             bpy.utils.register_class(blender_class)
             _undo_steps.append(partial(bpy.utils.unregister_class, blender_class))
         for module in modules:
@@ -42,6 +41,17 @@ def _register_modules() -> None:
                 module.register()
             if hasattr(module, "unregister"):
                 _undo_steps.append(module.unregister)
+
+
+def _parents_first(classes: list[type]) -> list[type]:
+    """Put each sub-panel after its parent, which has to be there when it is registered."""
+    by_name = {own.__name__: own for own in classes}
+
+    def depth(own: type) -> int:
+        parent = by_name.get(getattr(own, "bl_parent_id", ""))
+        return 1 + depth(parent) if parent else 0
+
+    return sorted(classes, key=depth)
 
 
 def unregister() -> None:

@@ -5,6 +5,7 @@ import json
 import bpy
 import pytest
 from bpy_extras.view3d_utils import location_3d_to_region_2d
+from spacetime_motion.operators import framing
 from window.harness import Window
 
 
@@ -24,7 +25,7 @@ def joints_in_view(ui):
 def last_switch_is_in_reach(ui):
     """Feels up from the foot of the sidebar for the checkbox of the last sub-panel."""
     sidebar = ui.region()
-    for y in range(sidebar.y + 8, sidebar.y + sidebar.height // 4, 14):
+    for y in range(sidebar.y + 8, sidebar.y + sidebar.height // 2, 14):
         yield from ui.move(sidebar.x + 70, y)
         yield from ui.move(sidebar.x + 71, y)  # what is hovered lags by a move
         with ui.inside("UI"):
@@ -46,11 +47,14 @@ def open_an_example(ui):
         bpy.ops.wm.call_menu(name="SPACETIME_MT_examples")
     yield from ui.settle()
     yield from ui.press("H")  # Human Jump
+    yield from ui.wait_until(lambda: not framing.is_arranging())
     yield from ui.settle()
     timeline = ui.region("WINDOW", "DOPESHEET_EDITOR")
     found = {
         "scenes": [ui.window.scene.name, len(mine.objects), mine.render.fps],
         "timeline": [timeline.view2d.region_to_view(x, 0)[0] for x in (0, timeline.width)],
+        "timeline height": timeline.height,
+        "editors": sorted(area.ui_type for area in ui.window.screen.areas),
     }
     with ui.inside():
         found["joints"] = joints_in_view(ui)
@@ -93,6 +97,11 @@ def test_the_whole_motion_fills_the_view(seen):
 def test_the_timeline_is_on_the_keys(seen):
     first, last = seen["timeline"]
     assert -20 < first < 1 and 64 < last < 85
+
+
+def test_the_timeline_is_high_enough_to_show_the_keys(seen):
+    assert seen["timeline height"] > 80  # the ruler, a row of keys and the scroll bar take 60
+    assert seen["editors"] == ["OUTLINER", "PROPERTIES", "TIMELINE", "VIEW_3D"]
 
 
 def test_a_long_report_leaves_the_panels_on_the_screen(seen):

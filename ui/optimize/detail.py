@@ -8,10 +8,10 @@ from ...scene.settings.access import (
     thinning_record,
 )
 from .. import text
-from .base import SubPanel
+from .base import SettingsPanel
 
 
-class SPACETIME_PT_optimize_detail(SubPanel):
+class SPACETIME_PT_optimize_detail(SettingsPanel):
     bl_label = "Detail"
     bl_order = 8
 

@@ -14,7 +14,7 @@ from ...scene.settings.formulas import SpacetimeFormula
 from ...solver.formulas.syntax import FormulaError
 from .. import text
 from ..base import Icon
-from .base import SubPanel
+from .base import SettingsPanel
 
 _WORDS = (
     'x y z speed ("bone")',
@@ -57,7 +57,7 @@ class SPACETIME_UL_formulas(bpy.types.UIList):
         return shown, helpers.sort_items_by_name(rows, "text") if self.use_filter_sort_alpha else []
 
 
-class SPACETIME_PT_optimize_formulas(SubPanel):
+class SPACETIME_PT_optimize_formulas(SettingsPanel):
     bl_label = "Formulas"
     bl_order = 7
 

@@ -9,10 +9,18 @@ from ...scene.settings.access import (
 )
 from ...scene.settings.optimize import STYLES
 from .. import text
-from .base import SubPanel, subject, switches
+from .base import SettingsPanel, SubPanel, subject, switches
 
 
-class SPACETIME_PT_optimize_style(SubPanel):
+class SPACETIME_PT_optimize_more(SubPanel):
+    bl_label = "More Settings"
+    bl_order = 10
+
+    def fill(self, layout: UILayout, context: Context, obj: Object) -> None:
+        """Draw nothing: it only holds the sections."""
+
+
+class SPACETIME_PT_optimize_style(SettingsPanel):
     bl_label = "Style"
     bl_order = 3
 
@@ -26,7 +34,7 @@ class SPACETIME_PT_optimize_style(SubPanel):
         switches(layout, settings, "impact_limit")
 
 
-class SPACETIME_PT_optimize_range(SubPanel):
+class SPACETIME_PT_optimize_range(SettingsPanel):
     bl_label = "Range"
     bl_order = 4
 
@@ -44,7 +52,7 @@ class SPACETIME_PT_optimize_range(SubPanel):
             switches(layout, settings, "only_selected")
 
 
-class SPACETIME_PT_optimize_body(SubPanel):
+class SPACETIME_PT_optimize_body(SettingsPanel):
     bl_label = "Body and Contacts"
     bl_order = 5
 
@@ -66,7 +74,7 @@ class SPACETIME_PT_optimize_body(SubPanel):
         column.prop(settings, "on_floor")
 
 
-class SPACETIME_PT_optimize_bone(SubPanel):
+class SPACETIME_PT_optimize_bone(SettingsPanel):
     bl_label = "Bone"
     bl_order = 6
 
@@ -104,6 +112,7 @@ def _draw_centre(layout: UILayout, settings: bpy_struct) -> None:
 
 
 CLASSES = (
+    SPACETIME_PT_optimize_more,
     SPACETIME_PT_optimize_style,
     SPACETIME_PT_optimize_range,
     SPACETIME_PT_optimize_body,
