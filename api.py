@@ -18,6 +18,10 @@ from .pipeline.tasks import Check, Optimize, Perform, Settings, Wiggle
 from .pipeline.work import optimize as _optimize
 from .pipeline.work import perform as _perform
 from .pipeline.work import wiggle as _wiggle
+from .scene.optimize.requirements import animated_object
+from .scene.preview import kept
+from .scene.preview.shown import Preview
+from .scene.preview.staging import Stage
 from .solver.errors import InputError
 from .solver.findings import Finding
 
@@ -28,6 +32,7 @@ __all__ = [
     "InputError",
     "Optimize",
     "Perform",
+    "Preview",
     "Report",
     "Selection",
     "Settings",
@@ -36,6 +41,7 @@ __all__ = [
     "check",
     "optimize",
     "perform",
+    "preview",
     "process",
     "wiggle",
 ]
@@ -53,6 +59,19 @@ def optimize(
     """
     _enable()
     return _optimize.optimize(obj, settings or Settings(), progress)
+
+
+def preview(obj: bpy.types.Object) -> Preview:
+    """Return the motion that `optimize` would give `obj`, and write nothing.
+
+    A call after an edit redoes only what the edit touched. Raises `InputError` for bad input.
+    """
+    _enable()
+    obj = animated_object(obj)
+    stage = Stage(bpy.context, obj)
+    session = kept.session_of(stage.objects)
+    session.catch_up(stage)
+    return session.shown[stage.objects.index(obj)].preview()
 
 
 def check(

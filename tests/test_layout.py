@@ -32,7 +32,7 @@ INNER_LAYERS = {
         "settings",
         "rig wiggle music",
         "optimize",
-        "examples exporting",
+        "examples exporting preview",
     ],
 }
 PREPOSITIONS = (

@@ -45,6 +45,11 @@ def start() -> None:
         events.call_later(_load_next, persistent=True)
 
 
+def is_loading() -> bool:
+    """Return whether loading has begun, and is not over."""
+    return bpy.app.timers.is_registered(_load_next)
+
+
 def _load_next() -> float | None:
     return 0.02 if _Loader.steps and next(_Loader.steps, False) else None
 

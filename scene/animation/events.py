@@ -80,6 +80,11 @@ def is_dragging() -> bool:
     return any(_runs_operator(window, ("TRANSFORM",)) for window in windows())
 
 
+def is_editing() -> bool:
+    """Return whether the animator is in the middle of an edit with the mouse."""
+    return any(_runs_operator(window, _EDITING) for window in windows())
+
+
 def is_busy() -> bool:
     """Return whether the animator is rendering, playing, scrubbing or in the middle of any edit."""
     return is_rendering() or any(

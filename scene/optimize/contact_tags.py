@@ -37,7 +37,7 @@ def detect_contacts(context: Context, obj: Object) -> int:
             f"That would make more than {tags.MOST_TAGS:,} tags. Set Range to a part of the action"
         )
     for first, last, body in sorted(stances):
-        bone = _bone_to_tag(figure, body)
+        bone = bone_to_tag(figure, body)
         tags.add_tag(
             obj, "CONTACT", clip.frames[first], clip.frames[last], bone
         ).friction = settings.friction
@@ -46,7 +46,7 @@ def detect_contacts(context: Context, obj: Object) -> int:
     return len(stances)
 
 
-def _bone_to_tag(figure: Figure, body: int) -> str:
+def bone_to_tag(figure: Figure, body: int) -> str:
     """Return the name of a body's control, or of its own bone if that control means another body.
 
     An IK target poses the whole leg, but a tag on it is a tag on the foot.

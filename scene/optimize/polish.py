@@ -63,14 +63,22 @@ class Polish:
 
     def lay_over(self, result: Action, in_result_time: Callable[[Floats], Floats]) -> None:
         """Add the offsets to a result's curves. The source's keys keep their values."""
+        offsets = self.offsets()
         for curve in self._playback.fcurves(result):
             address = actions.address_of(curve)
-            if address in self._offsets and len(curve.keyframe_points) > 1:
-                frames, values = self._offsets[address].T
-                keyed = self._anchors.get(address, NO_KEYS)[:, 0]
-                met = np.union1d(frames[values == 0], keyed)
-                values = values - np.interp(frames, met, np.interp(met, frames, values))
+            if address in offsets and len(curve.keyframe_points) > 1:
+                frames, values = offsets[address].T
                 _add_to(curve, in_result_time(frames), values)
+
+    def offsets(self) -> snapshots.Snapshot:
+        """Return each curve's offset as frames and values. It is zero at the source's keys."""
+        found = {}
+        for address, offset in self._offsets.items():
+            frames, values = offset.T
+            met = np.union1d(frames[values == 0], self._anchors.get(address, NO_KEYS)[:, 0])
+            values = values - np.interp(frames, met, np.interp(met, frames, values))
+            found[address] = np.c_[frames, values]
+        return found
 
 
 def difference(shown: FCurve, plain: FCurve) -> Floats:

@@ -1,6 +1,6 @@
 """Samples the scene, and states what it finds as a clip for the solver."""
 
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -22,6 +22,8 @@ from .inputs import Inputs
 from .options import read_options
 from .ranges import Range
 
+Sampler = Callable[..., Generator[None, None, Sampled]]  # takes the arguments of `sample`
+
 
 @dataclass(frozen=True)
 class Reading:
@@ -36,10 +38,12 @@ class Reading:
     replanted: bool = False  # Clean Up has moved the clip's root from where it was sampled
 
 
-def read(inputs: Inputs, span: Range, to_rewrite: bool) -> Generator[None, None, Reading]:
+def read(
+    inputs: Inputs, span: Range, to_rewrite: bool, sampler: Sampler = sample
+) -> Generator[None, None, Reading]:
     """Sample an object and read its rig. Unless it is `to_rewrite`, the selection is ignored."""
     nodes, settings = inputs.keying.nodes, object_settings(inputs.obj)
-    sampled = yield from _sample(inputs, span)
+    sampled = yield from _sample(inputs, span, sampler)
     unprotected = unprotected_nodes(nodes, to_rewrite and settings.only_selected)
     editable = Editable(unprotected, unprotected)
     if to_rewrite:
@@ -57,17 +61,19 @@ def read(inputs: Inputs, span: Range, to_rewrite: bool) -> Generator[None, None,
     return Reading(inputs, rig, span, sampled, clip, read_options(inputs.obj, rig.figure.anatomy))
 
 
-def resampled(reading: Reading, inputs: Inputs, span: Range) -> Generator[None, None, Reading]:
+def resampled(
+    reading: Reading, inputs: Inputs, span: Range, sampler: Sampler = sample
+) -> Generator[None, None, Reading]:
     """Sample the same rig on other frames, or after its keys were moved in time."""
     rig = replace(reading.rig, keying=inputs.keying)
-    sampled = yield from _sample(inputs, span)
+    sampled = yield from _sample(inputs, span, sampler)
     clip = yield from _clip(inputs, rig, span, sampled)
     return Reading(inputs, rig, span, sampled, clip, reading.options)
 
 
-def _sample(inputs: Inputs, span: Range) -> Generator[None, None, Sampled]:
+def _sample(inputs: Inputs, span: Range, sampler: Sampler) -> Generator[None, None, Sampled]:
     watched = [tag.target for tag in inputs.tags if tag.target] + formulas.named_objects(inputs)
-    sampled = yield from sample(inputs.scene, inputs.keying.nodes, span.frames, watched)
+    sampled = yield from sampler(inputs.scene, inputs.keying.nodes, span.frames, watched)
     _require_numbers(inputs.keying.nodes, sampled, span.frames)
     return sampled
 

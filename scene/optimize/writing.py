@@ -85,13 +85,11 @@ class Writer:
 
     def _settle(self, wanted: Floats) -> Generator[None, None, Floats]:
         """Write a motion, and correct it while that helps. Return what Blender then shows."""
-        figure, frames = self._figure, self._plan.clip.frames
+        figure = self._figure
         changes = yield from self._first_pass(wanted)
         best, least = changes, np.inf
         for _ in range(MOST_PASSES):
-            shown = yield from sample(
-                self.reading.inputs.scene, figure.nodes, frames, (), ["scale"]
-            )
+            shown = yield from self._shown()
             bodies = shown.rigid[:, figure.body_nodes]
             misses = self._misses(bodies, wanted)
             typical = float(np.sqrt(np.mean(misses**2)))
@@ -111,6 +109,14 @@ class Writer:
         if changes is not best:
             yield from self._write(best)
         return kept
+
+    def _shown(self) -> Generator[None, None, Sampled]:
+        """Return what Blender makes of what has been written."""
+        scene, frames = self.reading.inputs.scene, self._plan.clip.frames
+        return sample(scene, self._figure.nodes, frames, (), ["scale"])
+
+    def _tag_for_update(self) -> None:
+        self._playback.obj.update_tag(refresh={"TIME"})
 
     @property
     def curves(self) -> list[FCurve]:
@@ -172,7 +178,7 @@ class Writer:
             if written > POSES_AT_ONCE / 6:
                 written = 0
                 yield
-        self._playback.obj.update_tag(refresh={"TIME"})
+        self._tag_for_update()
 
     def _zero_at_keys(
         self, change: Floats, node: int, channel: KeyedProperty | None, moves: bool

@@ -75,6 +75,15 @@ class Nodes:
         values[0], values[1:] = getattr(self.obj, name)[:], self._of_bones(name, values.shape[1])
         return values
 
+    def set_channel(self, name: str, values: Floats) -> None:
+        """Set a transform property of every node. Blender is not told that the bones have moved."""
+        if getattr(self.obj, name)[:] != tuple(values[0]):
+            setattr(self.obj, name, values[0])
+        if len(self._order) and self.obj.pose:
+            buffer = np.empty(values[1:].shape, dtype=np.float32)
+            buffer[self._order] = values[1:]
+            self.obj.pose.bones.foreach_set(name, buffer.ravel())
+
     def _of_bones(self, attribute: str, width: int) -> Floats:
         buffer = np.empty(width * len(self._order), dtype=np.float32)
         if len(buffer) and self.obj.pose:

@@ -11,4 +11,5 @@ from bpy.types import Object
 shows_source: Callable[[Object], bool]
 show_source: Callable[[Object, bool], None]
 auto_update_switched: Callable[[Object], None]
+live_preview_switched: Callable[[], None]
 bone_named: Callable[[Object], None]  # by a tag or a formula

@@ -23,6 +23,7 @@ from .costs import physics
 from .costs.recipe import posing
 from .plan import Plan, planning
 from .report import Report, judging
+from .windows import window_stops
 
 PATIENT_WORK = 6e5  # samples × coordinates² × iterations that a small problem may take
 POLISH = 12  # steps; by then a jump is within a millimetre of its optimum
@@ -70,9 +71,8 @@ def optimize_together(
 def _alone(plan: Plan, warm: WarmStart) -> Iterator[list[Outcome]]:
     """Solve one figure, and again without the stretches that the solve made worse."""
     problem = yield from showing([], posing(plan))
-    for latest in _iterates([plan], problem, guess=warm.guess(problem)):
+    for latest in _resumed(plan, problem, warm):
         yield [Outcome(plan, latest)]
-    warm.keep(problem, latest.state)
     for attempt in range(SECOND_THOUGHTS + 1):
         shown, earlier = [Outcome(plan, latest)], latest.count
         harmed = yield from showing(shown, restraint.harmed_samples(Judged(plan, latest.state)))
@@ -81,9 +81,16 @@ def _alone(plan: Plan, warm: WarmStart) -> Iterator[list[Outcome]]:
             return
         plan = plan.sparing(harmed if attempt < SECOND_THOUGHTS else plan.unasked)
         problem = yield from showing(shown, posing(plan))
-        for latest in _iterates([plan], problem):
+        for latest in _resumed(plan, problem, warm):
             latest = replace(latest, count=earlier + latest.count, progress=1.0)
             yield [Outcome(plan, latest)]
+
+
+def _resumed(plan: Plan, problem: Problem, warm: WarmStart) -> Iterator[newton.Iterate]:
+    def solve(posed: Problem, guess: State | None) -> Iterator[newton.Iterate]:
+        return _iterates([plan], posed, guess=guess)
+
+    return warm.iterates(problem, plan.clip.frames, window_stops(plan), solve)
 
 
 def _with_props(together: props.Together) -> Iterator[list[Outcome]]:

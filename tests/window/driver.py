@@ -56,8 +56,14 @@ class Interface:
 
     def press(self, key, **modifiers):
         """Press and release a key or mouse button: `press("Z", ctrl=True)`."""
+        yield from self.hold(key, **modifiers)
+        yield from self.release(key, **modifiers)
+
+    def hold(self, key, **modifiers):
         self._send(key, "PRESS", **modifiers)
         yield
+
+    def release(self, key, **modifiers):
         self._send(key, "RELEASE", **modifiers)
         yield
 

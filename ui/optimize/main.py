@@ -47,7 +47,9 @@ class SPACETIME_PT_optimize(SidebarPanel):
         row = layout.row()
         row.scale_y, row.enabled = _BUTTON_HEIGHT, not obstacle
         if progress is None:
-            row.operator("spacetime.optimize_motion", icon="PHYSICS")
+            halves = row.split(factor=0.58, align=True)
+            halves.operator("spacetime.optimize_motion", icon="PHYSICS")
+            halves.prop(context.window_manager, "spacetime_live_preview", toggle=True)
         else:
             row.progress(factor=progress, text=f"{modal.activity()}  {progress:.0%}")
         if obstacle:
