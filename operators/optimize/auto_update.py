@@ -1,10 +1,10 @@
 """Auto Update: optimizes the active object again once an edit of its keys is over."""
 
-from collections.abc import Generator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import bpy
 from bpy.types import (
+    Context,
     Depsgraph,
     Object,
     Scene,
@@ -17,21 +17,22 @@ from ...scene.optimize.requirements import animated_object
 from ...scene.settings.access import (
     auto_update_is_on,
 )
-from .modal import JobOperator
-
-if TYPE_CHECKING:
-    from ...scene.optimize.job import Job
+from ..base import active_object
+from .modal import JobWork, SlicedOperator, Work
 
 
-class SPACETIME_OT_update_motion(JobOperator):
+class SPACETIME_OT_update_motion(SlicedOperator):
     """Optimize again, starting from the last result. Faster than Optimize Motion after an edit"""
 
     bl_idname = "spacetime.update_motion"
     bl_label = "Update Motion"
     bl_options = {"UNDO"}  # noqa: RUF012
 
-    def steps(self, job: "Job") -> Generator[None, None, None]:
-        return job.optimize(warm_start=True)
+    def work(self, context: Context, live: bool) -> Work:
+        from ...scene.preview.updating import Update  # loads scipy
+
+        job = Update(context, animated_object(active_object(context)), live)
+        return JobWork(job, job.optimize())
 
 
 def _watched(view_layer: ViewLayer | None) -> Object | None:

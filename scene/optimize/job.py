@@ -52,10 +52,9 @@ class Job:
         if not all(map(exists, self._cast.objects)):
             raise InputError("The object was deleted during the solve, so nothing was changed")
 
-    def optimize(self, warm_start: bool = False) -> Steps[None]:
-        """Solve, and play the result. With `warm_start` the solve begins at the last result."""
+    def optimize(self) -> Steps[None]:
+        """Solve, and play the result."""
         objects = self._cast.objects
-        start = last_solve.start_of(objects[0]) if warm_start else WarmStart()
         with self._scene_kept(objects), ExitStack() as playing, ExitStack() as undo:
             copies = [self._working_copy(obj, playing, undo) for obj in objects]
             for copy in copies:
@@ -70,6 +69,7 @@ class Job:
                 readings = yield from self._retime(readings)
             if len(readings) == 1:
                 readings[0] = yield from replanted(readings[0], copies[0].repairs)
+            start = self._start(readings)
             writers, outcomes = yield from self._solve(readings, start)
             texts = yield from self._finish(copies, writers, outcomes)
             for copy in copies:
@@ -139,8 +139,15 @@ class Job:
         for own in inputs:
             yield
             yield from detail.require_room(own, span)
-            readings.append((yield from read(own, span, to_rewrite=True)))
+            readings.append((yield from self._read_one(own, span)))
         return (yield from _finely_sampled(readings))
+
+    def _read_one(self, inputs: Inputs, span: ranges.Range) -> Steps[Reading]:
+        return read(inputs, span, to_rewrite=True)
+
+    def _start(self, readings: list[Reading]) -> WarmStart:
+        """Return where the solve begins. Optimize Motion owes nothing to an earlier one."""
+        return WarmStart()
 
     def _retime(self, readings: list[Reading]) -> Steps[list[Reading]]:
         """Move the keys that Free Timing frees, and sample the scene again."""

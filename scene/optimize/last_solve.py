@@ -26,7 +26,7 @@ def start_of(obj: Object) -> "WarmStart":
     """Return where the object's last solve ended, or an empty start."""
     from ...solver.spacetime.warm_start import WarmStart  # loads scipy
 
-    return (_starts.get(obj.session_uid) or WarmStart()).after(None)
+    return _starts.get(obj.session_uid) or WarmStart()
 
 
 def keep(cast: Sequence[Object], start: "WarmStart") -> None:

@@ -119,8 +119,8 @@ class BarEdit:
         if not object_settings(self._obj).guess_contacts:
             return
         inside = (shown.frames >= span[0]) & (shown.frames <= span[1])
-        lifted = planted[inside].any(0) & self._limb.bodies
-        if shown.contacts.bones[top := int(lifted.argmax())] and lifted.any():
+        lifted = np.flatnonzero(planted[inside].any(0) & self._limb.bodies)
+        if shown.contacts.bones[top := int(lifted.min(initial=self._limb.foot))]:
             self._add_flight(span, top)
         for flight in _spans(shown.frames, inside & ~planted[:, ~self._limb.bodies].any(1)):
             self._add_flight(flight, None)

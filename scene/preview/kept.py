@@ -1,30 +1,45 @@
-"""The sessions that are kept while a file is open. To import this loads no solver."""
+"""What is kept of earlier updates while a file is open. To import this loads no solver."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from typing import TYPE_CHECKING, TypeVar
 
 from bpy.types import Object
 
 from . import looking
 
 if TYPE_CHECKING:
+    from .rereading import Rereader
     from .session import Session
 
-MOST_KEPT = 4
-_sessions: dict[tuple[int, ...], "Session"] = {}  # by their objects, the least recent first
+MOST_KEPT = 4  # of each kind; one holds every bone on every frame
+Kept = TypeVar("Kept")
+_sessions: dict[object, "Session"] = {}  # the least recently used first
+_rereaders: dict[object, "Rereader"] = {}
 
 
 def session_of(cast: list[Object]) -> "Session":
-    """Return the session of objects that are solved together, which is made if there is none."""
+    """Return the preview session of objects that are solved together."""
     from .session import Session  # loads scipy
 
-    names = tuple(obj.session_uid for obj in cast)
-    _sessions[names] = _sessions.pop(names) if names in _sessions else Session(len(cast))
-    if len(_sessions) > MOST_KEPT:
-        del _sessions[next(iter(_sessions))]
-    return _sessions[names]
+    return _recalled(_sessions, tuple(obj.session_uid for obj in cast), lambda: Session(len(cast)))
+
+
+def rereader_of(obj: Object) -> "Rereader":
+    """Return what reads an object for Update Motion."""
+    from .rereading import Rereader  # loads scipy
+
+    return _recalled(_rereaders, obj.session_uid, Rereader)
 
 
 def forget() -> None:
     """Drop all that is kept, as when another file is opened."""
     _sessions.clear()
+    _rereaders.clear()
     looking.forget()
+
+
+def _recalled(kept: dict[object, Kept], name: object, make: Callable[[], Kept]) -> Kept:
+    kept[name] = kept.pop(name) if name in kept else make()
+    if len(kept) > MOST_KEPT:
+        del kept[next(iter(kept))]
+    return kept[name]

@@ -89,6 +89,7 @@ class Rereader:
         self.look: Look | None = None
         self.resampled: FrameSpan | None = EVERY_FRAME  # since `take_as_solved`
         self.restated: FrameSpan | None = EVERY_FRAME  # likewise, by a tag, a setting or the rig
+        self.solution: object = None  # that those two are counted from, if others solve too
         self._played: Shapes = {}
         self._kept: _KeptRig | None = None
 

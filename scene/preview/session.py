@@ -27,6 +27,7 @@ from .staging import Stage
 
 TOLERANCE = 1.5e-3  # sizes
 CONTEXT_SPANS = 2  # from pose to pose, that are planned on each side of the changed frames
+SMALL_PROBLEM = 5000  # samples × coordinates²
 Steps = Generator[None, None, None]
 
 
@@ -95,6 +96,7 @@ class Session:
         if len(cast) == 1 and not cast[0].is_part:
             cast = [replace(cast[0], reading=(yield from replanted(first, cast[0].repairs)))]
         edit = Edit(TOLERANCE, self._readers[0].restated, cast[0].is_part, hurried=True)
+        afresh |= not cast[0].is_part and self._gains_little(cast, hurried)
         warm = WarmStart() if afresh else self._warm.after(edit)
         try:
             outcomes = yield from _solving(cast, warm)
@@ -138,6 +140,12 @@ class Session:
             while not finished(self.solve(stage)):
                 pass
         finished(self.rehearse(stage))
+
+    def _gains_little(self, cast: list[Gathered], hurried: bool) -> bool:
+        """Return whether to solve afresh would take hardly longer than to start from the last."""
+        samples, coordinates = cast[0].reading.clip.keyed.shape
+        everywhere = self._readers[0].restated == EVERY_FRAME and not hurried
+        return everywhere or len(cast) > 1 or samples * coordinates**2 < SMALL_PROBLEM
 
     def _changed_frames(
         self, cast: list[Gathered], outcomes: list[solving.Outcome], warm: WarmStart

@@ -44,7 +44,7 @@ class Outline:
         return cls(clip, plan.real_size, clip.frames[window_stops(plan)])
 
     def around(self, first: float, last: float, spans: int) -> slice | None:
-        """Return the samples from some stops before these frames to some after, if those are few."""
+        """Return the samples within some stops of these frames, if they are few."""
         frames, stops = self.whole.frames, self.stops
         before = max(int(np.searchsorted(stops, first, side="right")) - 1 - spans, 0)
         after = min(int(np.searchsorted(stops, last)) + spans, len(stops) - 1)

@@ -16,7 +16,7 @@ HOP = {1: (0, 0, 0.2), 13: (1, 0, 1.4), 25: (2, 0, 0.2), 37: (3, 0, 1.4), 49: (4
 
 def distance(obj, preview, other):
     """The furthest that a head or a tail is from where it is in `other`, (frames, bones, 4, 4)."""
-    lengths = [obj.pose.bones[name].length for name in preview.bones] if obj.pose else [0.2]
+    lengths = [obj.data.bones[name].length for name in preview.bones] if obj.pose else [0.2]
     apart = (preview.to_world - other)[..., :3, :]
     tails = apart[..., 3] + np.array(lengths)[:, None] * apart[..., 1]
     return np.linalg.norm([apart[..., 3], tails], axis=-1).max()

@@ -1,4 +1,4 @@
-"""Live Preview in a real window: the ghost follows keys and contact bars, and nothing is written."""
+"""Live Preview in a real window: the ghost follows keys and contact bars."""
 
 import bpy
 import numpy as np
@@ -50,6 +50,7 @@ def begin(ui):
     bpy.context.preferences.system.viewport_aa = "OFF"
     bpy.ops.spacetime.add_example(name="HUMAN_JUMP")
     bpy.context.scene.frame_set(KEY)
+    bpy.context.scene.spacetime_overlay.show = False
     with ui.inside():
         bpy.ops.view3d.view_axis(type="RIGHT")
         bpy.ops.ed.undo_push(message="Example")
@@ -123,11 +124,11 @@ def drag_a_bar(ui, seen):
     seen["the ghost follows the bar"] = bool(abs(ghost(lift - 2) - before).max() > 0.01)
     yield from ui.screenshot("dragging_a_bar")
     yield from ui.release("LEFTMOUSE")
-    seen["the bar became tags"] = all(
-        tag in tags()
-        for tag in (["CONTACT", "foot.L", 1, KEY], ["AIRBORNE", "foot.L", KEY + 1, lift])
-    )
-    print(tags())
+    seen["the bar became tags"] = tags() == [
+        ["CONTACT", "foot.L", 1, KEY],
+        ["CONTACT", "toe.L", 1, KEY],
+        ["AIRBORNE", "foot.L", KEY + 1, lift],
+    ]
     yield from ui.press("Z", ctrl=True)
     yield from settled(ui)
     seen["undo takes the bar back"] = not tags() and bar_end(ui, "foot.L", 0)[1] == bars
