@@ -60,15 +60,34 @@ class _Search:
     def suited_to_height(self) -> Ints:
         """Return shifts that give each flight the length that its keyed height calls for."""
         clip, shifts = self.plan.clip, np.zeros(len(self.knots))
+        for keys in self._keyed_flights():
+            fall = -fitted_acceleration(clip.times[keys], clip.centre[keys]) @ clip.up
+            stretch = np.sqrt(max(float(fall), 0) / self.plan.units.acceleration) - 1
+            first, last = clip.frames[keys[[0, -1]]]
+            shifts += stretch * (np.clip(self.old, first, last) - first)
+        return self._allowed_share(shifts)
+
+    def suited_to_apex(self) -> Ints:
+        """Return shifts that time each flight as a fall from its highest key, up and down."""
+        clip, shifts = self.plan.clip, np.zeros(len(self.knots))
+        for keys in self._keyed_flights():
+            heights = clip.centre[keys] @ clip.up
+            seconds = np.sqrt(2 * (heights.max() - heights) / self.plan.units.acceleration)
+            seconds[: heights.argmax()] *= -1
+            later = seconds * clip.frame_rate - clip.frames[keys]
+            shifts += np.interp(self.old, clip.frames[keys], later - later[0])
+        return self._allowed_share(shifts)
+
+    def _keyed_flights(self) -> Iterator[Ints]:
+        """Yield the take-off, the mid-air keys and the landing of each flight that has all."""
+        clip = self.plan.clip
         for first, last in runs_of(self.plan.flights.flying):
             span = np.arange(max(first - 1, 0), min(last + 2, len(clip.frames)))
             keys = np.union1d(np.intersect1d(span, clip.poses), span[[0, -1]])
             if len(keys) > 2 and np.any(clip.gravity):
-                fall = -fitted_acceleration(clip.times[keys], clip.centre[keys]) @ clip.up
-                stretch = np.sqrt(max(float(fall), 0) / self.plan.units.acceleration) - 1
-                shifts += stretch * (
-                    np.clip(self.old, *clip.frames[span[[0, -1]]]) - clip.frames[span[0]]
-                )
+                yield keys
+
+    def _allowed_share(self, shifts: Floats) -> Ints:
         for share in np.linspace(1, 0, 11):
             rounded = np.clip(np.round(share * shifts), -self.slack, self.slack).astype(int)
             if self.allows(rounded):
@@ -96,6 +115,8 @@ class _Search:
             np.linalg.norm(plan.flights.gravity - plan.clip.gravity, axis=1)
             / plan.units.acceleration
         )
+        # Keys that no longer make a flight would be spared its physics, and so come cheapest.
+        eased[(self.plan.flights.flying | self.plan.flights.mistimed) & ~plan.flights.flying] = 1
         seconds = shifts / plan.clip.frame_rate / plan.units.time
         cost = latest.cost + plan.weights.balance * eased @ plan.model.span
         stretch = np.log1p(np.diff(shifts) / np.diff(self.old))
@@ -110,10 +131,13 @@ def search(plan: Plan) -> Generator[None, None, Retiming]:
     if not space.slack.any():
         return Retiming(space.old, space.old)
     least, motion = yield from space.trial(best, None)
-    if best.any():
-        cost, unmoved = yield from space.trial(0 * best, None)
-        if cost < least:
-            best, least, motion = 0 * best, cost, unmoved
+    started = {tuple(best)}
+    for start in (0 * best, space.suited_to_apex()):
+        if tuple(start) not in started:
+            started.add(tuple(start))
+            cost, moved = yield from space.trial(start, None)
+            if cost < least:
+                best, least, motion = start, cost, moved
     tried = {tuple(best)}
     stride = max(1, int(space.slack.max()) // 2)
     while stride and len(tried) < MOST_TRIALS:

@@ -274,6 +274,15 @@ def test_fix_timing_gives_the_flight_its_length(scene, locked):
     assert w.curves(rig) == source
 
 
+@pytest.mark.once
+def test_a_late_landing_is_retimed_and_stays_a_flight(scene):
+    rig = w.example()
+    w.move_keys(rig, lambda frame: frame + 6 * (frame >= 39))
+    bpy.ops.spacetime.fix_timing()
+    assert w.report_of(rig)["findings"] == []
+    assert abs(sum(w.report_of(rig)["flying"]) - 13) <= 1  # as in the example before the delay
+
+
 def test_the_sliders_do_what_they_say(scene):
     rig = w.example()
     source = w.heads(rig)
