@@ -33,7 +33,7 @@ def skipped(scene: Scene, objects: Iterable[Object]) -> list[Object]:
         obj
         for obj in dict.fromkeys(objects)
         if obj.hide_viewport
-        or _has_animated_visibility(obj)
+        or has_animated_visibility(obj)
         or not any(collection in enabled for collection in obj.users_collection)
     ]
 
@@ -70,7 +70,8 @@ def _enabled_collections(layer: LayerCollection) -> Iterator[bpy.types.Collectio
         yield from _enabled_collections(child)
 
 
-def _has_animated_visibility(obj: Object) -> bool:
+def has_animated_visibility(obj: Object) -> bool:
+    """Tell whether keys or a driver switch the object on and off."""
     animation = obj.animation_data
     if animation is None:
         return False

@@ -15,6 +15,8 @@ from ..rig.joints import read_joints
 from ..rig.keying import SHORTEST_STEP
 from ..rig.nodes import Nodes, Sampled, sample
 from ..rig.rig import Rig, read_rig
+from ..scenery.candidates import find_candidates
+from ..scenery.stage import Stage
 from ..settings.access import object_settings
 from . import formulas, solver_tags, time_warps
 from .carried_objects import loads_of, piece_masses, read_loads
@@ -35,6 +37,8 @@ class Reading:
     sampled: Sampled
     clip: Clip
     options: Options
+    stage: Stage
+    left_out: tuple[str, ...] = ()  # the meshes nearby that are no part of the set
     replanted: bool = False  # Clean Up has moved the clip's root from where it was sampled
 
 
@@ -43,7 +47,9 @@ def read(
 ) -> Generator[None, None, Reading]:
     """Sample an object and read its rig. Unless it is `to_rewrite`, the selection is ignored."""
     nodes, settings = inputs.keying.nodes, object_settings(inputs.obj)
-    sampled = yield from _sample(inputs, span, sampler)
+    cast = inputs.cast.objects if inputs.cast else ()
+    stage = Stage(inputs.scene, find_candidates(inputs.scene, inputs.obj, cast), span.frames)
+    sampled = yield from _sample(inputs, span, stage, sampler)
     unprotected = unprotected_nodes(nodes, to_rewrite and settings.only_selected)
     editable = Editable(unprotected, unprotected)
     if to_rewrite:
@@ -58,7 +64,8 @@ def read(
         inputs.scene, inputs.keying, sampled, span.frames[0], editable, named, spins_freely, holds
     )
     clip = yield from _clip(inputs, rig, span, sampled)
-    return Reading(inputs, rig, span, sampled, clip, read_options(inputs.obj, rig.figure.anatomy))
+    options = read_options(inputs.obj, rig.figure.anatomy)
+    return (yield from _with_set(Reading(inputs, rig, span, sampled, clip, options, stage)))
 
 
 def resampled(
@@ -66,13 +73,22 @@ def resampled(
 ) -> Generator[None, None, Reading]:
     """Sample the same rig on other frames, or after its keys were moved in time."""
     rig = replace(reading.rig, keying=inputs.keying)
-    sampled = yield from _sample(inputs, span, sampler)
+    sampled = yield from _sample(inputs, span, reading.stage, sampler)
     clip = yield from _clip(inputs, rig, span, sampled)
-    return Reading(inputs, rig, span, sampled, clip, reading.options)
+    reading = Reading(inputs, rig, span, sampled, clip, reading.options, reading.stage)
+    return (yield from _with_set(reading))
 
 
-def _sample(inputs: Inputs, span: Range, sampler: Sampler) -> Generator[None, None, Sampled]:
+def _with_set(reading: Reading) -> Generator[None, None, Reading]:
+    scenery, left_out = yield from reading.stage.scenery(reading.clip, reading.sampled.others)
+    if scenery:
+        reading = replace(reading, clip=replace(reading.clip, scenery=scenery))
+    return replace(reading, left_out=left_out)
+
+
+def _sample(inputs: Inputs, span: Range, stage: Stage, sampler: Sampler) -> Generator[None, None, Sampled]:
     watched = [tag.target for tag in inputs.tags if tag.target] + formulas.named_objects(inputs)
+    watched += stage.watched
     sampled = yield from sampler(inputs.scene, inputs.keying.nodes, span.frames, watched)
     _require_numbers(inputs.keying.nodes, sampled, span.frames)
     return sampled
@@ -117,6 +133,7 @@ def _clip(inputs: Inputs, rig: Rig, span: Range, sampled: Sampled) -> Generator[
         muscles=rig.muscles(),
         masses=piece_masses(inputs.scene, figure) | rig.masses(),
         loads=loads,
+        flesh=figure.flesh(sampled, metres),
     )
 
 

@@ -92,7 +92,10 @@ def _restated(
         middle, half = _bounds(tag)
         to_world = rigid(rigid_part(target)[:, :3, :3], transformed(target, middle))
         half = half * np.linalg.norm(target[0, :3, :3], axis=0)
-        return stated.Obstacle(**where, shape=tag.shape, to_world=to_world, half_size=half)
+        name = tag.target.name if tag.target else ""
+        return stated.Obstacle(
+            **where, shape=tag.shape, to_world=to_world, half_size=half, name=name
+        )
     if tag.kind == "VELOCITY":
         linear = np.array(tag.velocity) * metres if tag.use_velocity else None
         return stated.Velocity(

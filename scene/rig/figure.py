@@ -8,6 +8,7 @@ import numpy as np
 from ...solver.arrays import Floats, Ints, Mask
 from ...solver.planning.clip import Probes
 from ...solver.rotations import transposed
+from ...solver.scenery.flesh import Part, spacing_of
 from ...solver.spacetime.motion import carried, rigid_inverse, transformed
 from .anatomy import Anatomy, steering
 from .channels import rotation_frame
@@ -88,6 +89,22 @@ class Figure:
         to_body = self._part_to_body(sampled)
         moments = (to_body @ self.anatomy.moments @ transposed(to_body)).mean(0)
         return np.array([moments[self.body_of == body].sum(0) for body in range(len(self.parts))])
+
+    def flesh(self, sampled: Sampled, metres: float) -> tuple[Part, ...]:
+        """Return the skin of each part that counts, with its squash and stretch."""
+        anatomy = self.anatomy
+        if not anatomy.on_skin:
+            return ()
+        world, to_body = sampled.world[:, anatomy.nodes], self._part_to_body(sampled)
+        scale = rigid_inverse(sampled.rigid[:, anatomy.nodes]) @ world
+        to_body = to_body @ scale @ np.linalg.pinv(scale[0])
+        to_body[..., :3, 3] *= metres
+        spacing = spacing_of(anatomy.size * metres, is_rigid=len(self.parts) == 1)
+        return tuple(
+            Part(int(self.body_of[part]), outline * metres, to_body[:, part], spacing)
+            for part, outline in enumerate(anatomy.outlines)
+            if len(outline) > 2 and not anatomy.left_out[part]
+        )
 
     def probes(self, sampled: Sampled, up: Floats) -> Probes:
         """Return the contact candidates: a few well-spaced low and outer points of each body."""

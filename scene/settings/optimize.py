@@ -160,6 +160,20 @@ class SpacetimeObject(bpy.types.PropertyGroup):
         default=True,
         **STILL,
     )
+    set_source: EnumProperty(
+        name="Set",
+        items=choices(
+            ("VISIBLE", "Visible Meshes", "Stand on and keep out of the visible meshes nearby"),
+            (
+                "COLLECTION",
+                "Collection",
+                "Only the meshes of a collection, hidden or not",
+            ),
+            ("NONE", "None", "Take no notice of any mesh"),
+        ),
+        **STILL,
+    )
+    set_collection: PointerProperty(name="Collection", type=bpy.types.Collection, **STILL)
     clean_up: BoolProperty(
         name="Clean Up Baked Motion",
         description="Take jitter, spikes, flips, skating and drift out of curves that have a key "

@@ -8,10 +8,13 @@ from typing import Literal, TypeVar
 import numpy as np
 
 from ..arrays import Floats, Ints, Mask
+from ..scenery import shapes
+from ..scenery.flesh import Part, spacing_of
+from ..scenery.pieces import Piece, Scenery
 from ..spacetime.motion import Motion, carried, centre_of_mass
 from ..spacetime.skeleton import Skeleton
 from ..wavelets.detail import Detail
-from .tags import GuessKey, JointLimit, Load, Muscle, Placement, Tag
+from .tags import GuessKey, JointLimit, Load, Muscle, Obstacle, Placement, Tag
 
 EARTH_GRAVITY = 9.81
 WHOLE_POSE = 0.5  # a frame that keys more than this share of the joints is a pose of them all
@@ -76,6 +79,8 @@ class Clip:
     # Planning fills in these two. Each is (K, B, 4, 4) second moments, in the bearing bodies.
     carried: Floats | None = None  # of the loads
     held: Floats | None = None  # of props, whose force reaches the figure through a `Grip`
+    scenery: Scenery = field(default_factory=Scenery)
+    flesh: tuple[Part, ...] = ()  # none for bare bones
 
     def tagged(self, kind: type[T]) -> list[T]:
         return [tag for tag in self.tags if isinstance(tag, kind)]
@@ -160,6 +165,34 @@ class Clip:
         """Return the (K, B, 4, 4) second moments of all that each body carries or holds."""
         parts = [own for own in (self.carried, self.held) if own is not None]
         return sum(parts[1:], parts[0]) if parts else None
+
+    @cached_property
+    def solids(self) -> Scenery:
+        """Return the set, with the shapes of the Obstacle tags."""
+        samples = np.arange(len(self.frames))
+        tagged = (
+            Piece(
+                tag.name,
+                shapes.of_tag(tag.shape, tag.half_size),
+                tag.to_world,
+                np.isin(samples, tag.samples),
+            )
+            for tag in self.tagged(Obstacle)
+        )
+        return Scenery((*self.scenery.pieces, *tagged))
+
+    @cached_property
+    def skin(self) -> tuple[Part, ...]:
+        """Return the flesh, or else lines from each joint to its probes and the joints below."""
+        if self.flesh:
+            return self.flesh
+        still = np.broadcast_to(np.eye(4), (len(self.frames), 4, 4))
+        spacing, parts = spacing_of(self.size, self.is_rigid), []
+        for body in range(len(self.names)):
+            probes = self.probes.local[0, self.probes.body == body]
+            joints = self.source.translation[0, self.skeleton.parents == body]
+            parts.append(Part(body, np.r_[np.zeros((1, 3)), probes, joints], still, spacing, True))
+        return tuple(parts)
 
     @cached_property
     def keyed_bodies(self) -> Mask:

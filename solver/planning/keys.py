@@ -65,6 +65,16 @@ def exact_bodies(clip: Clip, timeline: Timeline) -> Mask:
     return exact & ~tagged_keys(clip, ApproximateKey) & ~tagged_keys(clip, GuessKey)
 
 
+def placed_bodies(clip: Clip, timeline: Timeline) -> Mask:
+    """Return the (K, B) bodies whose place in the world is the animator's, and no in-between."""
+    exact, subtree = exact_bodies(clip, timeline), clip.skeleton.subtree
+    placed = exact | seen_with_keys(clip) | clip.frozen[:, None] | clip.is_baked
+    for placement in clip.placements:
+        held = exact[:, placement.body] | clip.resting(placement)
+        placed[np.ix_(held, subtree[placement.body])] = True
+    return placed
+
+
 def fixed_coordinates(clip: Clip, timeline: Timeline, flights: Flights, holding: bool) -> Mask:
     """Return the (K, n) fixed coordinates. With `holding`, holds and partial keys count too."""
     skeleton, exact = clip.skeleton, exact_bodies(clip, timeline)

@@ -15,11 +15,12 @@ from ..spacetime.supports import Support, Supports
 from ..spacetime.timeline import Timeline
 from . import ends, keys, loads, scale, spins
 from .body import masses
+from .clearance.barriers import Barrier, barriers_of
 from .clip import EARTH_GRAVITY, Clip, Options, runs_of
 from .contacts.find import find_schedule
 from .contacts.patches import overhang, supports_of
 from .contacts.schedule import ContactSchedule
-from .contacts.track import track_of
+from .contacts.track import limbs_of, track_of
 from .contacts.treadmill import Treadmill, find_treadmill, relative_to
 from .flights import Flights, plan_flights
 from .tags import Airborne, FreeTime, Grip, LockedKey, Tag
@@ -109,6 +110,16 @@ class Plan:
     def legs(self) -> Mask:
         """Return the (B,) joints of the limbs that bear weight at some time."""
         return self.clip.joints_above(np.any(self.schedule.supporting, 0))
+
+    @cached_property
+    def body_limbs(self) -> Ints:
+        """Return the (B,) topmost body of each body's limb."""
+        return limbs_of(self.clip)
+
+    @cached_property
+    def barriers(self) -> list[Barrier]:
+        placed = keys.placed_bodies(self.clip, self.timeline)
+        return list(barriers_of(self.clip, placed, self.body_limbs))
 
     @cached_property
     def gripped(self) -> Mask:

@@ -8,13 +8,13 @@ from ..arrays import Floats, Mask
 from ..findings import Finding
 from ..spacetime.pauses import Pausing
 from ..spacetime.state import State
-from .checks import flights, footing, tagged
+from .checks import collisions, flights, footing, tagged
 from .checks.judged import Judged
 from .plan import Plan
 
 # In the order of the report: what was asked for and not met, what is plain to see, then doubts.
 CHECKS = (
-    tagged.obstacles,
+    collisions.collisions,
     tagged.reaches,
     tagged.contacts,
     tagged.formulas,
@@ -48,6 +48,8 @@ def judging(plan: Plan, state: State) -> Pausing[Report]:
     judged = Judged(plan, state)
     yield judged.points
     yield judged.residual
+    for barrier in plan.barriers:
+        yield from barrier.search(state)
     findings: list[Finding] = []
     for check in CHECKS:
         findings += sorted(check(judged), key=lambda own: own.size, reverse=True)

@@ -12,6 +12,7 @@ from threadpoolctl import ThreadpoolController
 from ..arrays import Floats
 from ..findings import Finding
 from ..spacetime import ensemble, newton
+from ..spacetime.ensemble import Part
 from ..spacetime.pauses import showing
 from ..spacetime.problem import Problem
 from ..spacetime.state import State
@@ -19,7 +20,7 @@ from ..spacetime.warm_start import WarmStart
 from . import props, restraint, retiming
 from .checks.judged import Judged
 from .clip import Clip, Options
-from .costs import physics
+from .costs import avoidance, physics
 from .costs.recipe import posing
 from .plan import Plan, planning
 from .report import Report, judging
@@ -29,7 +30,9 @@ PATIENT_WORK = 6e5  # samples × coordinates² × iterations that a small proble
 POLISH = 12  # steps; by then a jump is within a millimetre of its optimum
 SHORTEST_PAUSE = 0.005  # seconds of work between two
 SECOND_THOUGHTS = 2  # solves that spare only what was harmed; one more spares every guess
+DETOUR_ROUNDS = 5
 T = TypeVar("T")
+Solving = Generator[list["Outcome"], None, newton.Iterate]
 
 
 @dataclass(frozen=True)
@@ -71,19 +74,19 @@ def optimize_together(
 def _alone(plan: Plan, warm: WarmStart) -> Iterator[list[Outcome]]:
     """Solve one figure, and again without the stretches that the solve made worse."""
     problem = yield from showing([], posing(plan))
-    for latest in _resumed(plan, problem, warm):
-        yield [Outcome(plan, latest)]
+    latest = yield from _solved([plan], problem, guess=warm.guess(problem))
+    warm.keep(problem, latest.state)
+    latest = yield from _cleared([plan], problem, latest)
     for attempt in range(SECOND_THOUGHTS + 1):
-        shown, earlier = [Outcome(plan, latest)], latest.count
+        shown = [Outcome(plan, latest)]
         harmed = yield from showing(shown, restraint.harmed_samples(Judged(plan, latest.state)))
         yield shown
         if not harmed.any():
             return
         plan = plan.sparing(harmed if attempt < SECOND_THOUGHTS else plan.unasked)
         problem = yield from showing(shown, posing(plan))
-        for latest in _resumed(plan, problem, warm):
-            latest = replace(latest, count=earlier + latest.count, progress=1.0)
-            yield [Outcome(plan, latest)]
+        latest = yield from _solved([plan], problem, after=latest)
+        latest = yield from _cleared([plan], problem, latest)
 
 
 def _resumed(plan: Plan, problem: Problem, warm: WarmStart) -> Iterator[newton.Iterate]:
@@ -97,21 +100,60 @@ def _with_props(together: props.Together) -> Iterator[list[Outcome]]:
     plans, problems = together.plans, []
     for plan in plans:
         problems.append((yield from showing([], posing(plan))))
-    problem, parts = ensemble.joined(problems)
-    start, earlier = problem.start, 0
+    joined, parts = ensemble.joined(problems)
+    latest = None
     for tolerance in props.TOLERANCES:
-        terms = (*problem.terms, *props.holding_terms(together, parts, tolerance))
-        for latest in _iterates(plans, replace(problem, terms=terms, start=start), gain=1e-3):
-            whole = replace(latest, count=earlier + latest.count)
-            views = (replace(whole, state=part.view(latest.state)) for part in parts)
-            outcomes = [Outcome(plan, view) for plan, view in zip(plans, views, strict=True)]
-            yield outcomes
-        start, earlier = latest.state.motion, whole.count
+        terms = (*joined.terms, *props.holding_terms(together, parts, tolerance))
+        problem = replace(
+            joined, terms=terms, start=latest.state.motion if latest else joined.start
+        )
+        latest = yield from _solved(plans, problem, parts, after=latest)
+    assert latest
+    outcomes = _outcomes(plans, (yield from _cleared(plans, problem, latest, parts)), parts)
     motions = [own.to_world for own in outcomes]
     yield [
         replace(own, remarks=tuple(props.slips(together, number, motions)))
         for number, own in enumerate(outcomes)
     ]
+
+
+def _solved(
+    plans: list[Plan],
+    problem: Problem,
+    parts: Sequence[Part] = (),
+    guess: State | None = None,
+    after: newton.Iterate | None = None,
+) -> Solving:
+    """Solve, and return the last iterate. Steps and progress count on from the solve `after`."""
+    count, done = (after.count, after.progress) if after else (0, 0.0)
+    for latest in _iterates(plans, problem, 1e-3 if parts else 1e-4, guess):
+        latest = replace(latest, count=count + latest.count, progress=max(latest.progress, done))
+        yield _outcomes(plans, latest, parts)
+    return latest
+
+
+def _cleared(
+    plans: list[Plan], problem: Problem, latest: newton.Iterate, parts: Sequence[Part] = ()
+) -> Solving:
+    """Solve again with a detour around whatever the motion runs into, until it is clear."""
+    first_bodies = [part.bodies.start for part in parts] or [0]
+    for _ in range(DETOUR_ROUNDS):
+        shown, terms = _outcomes(plans, latest, parts), []
+        for own, first in zip(shown, first_bodies, strict=True):
+            terms += yield from showing(
+                shown, avoidance.detours(own.plan, own.iterate.state, first)
+            )
+        if not terms:
+            break
+        problem = replace(problem, terms=(*problem.terms, *terms))
+        latest = yield from _solved(plans, problem, parts, guess=latest.state, after=latest)
+    return latest
+
+
+def _outcomes(plans: list[Plan], whole: newton.Iterate, parts: Sequence[Part]) -> list[Outcome]:
+    """Return each figure's share of an iterate. With no `parts` there is only one figure."""
+    views = [replace(whole, state=part.view(whole.state)) for part in parts] or [whole]
+    return [Outcome(plan, view) for plan, view in zip(plans, views, strict=True)]
 
 
 def retime(clip: Clip, options: Options) -> Generator[None, None, retiming.Retiming]:

@@ -50,6 +50,7 @@ class Obstacle(Tag):
     shape: Literal["PLANE", "SPHERE", "BOX"]
     to_world: Floats  # (K, 4, 4) rigid
     half_size: Floats  # (3,)
+    name: str = ""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -118,3 +118,26 @@ class Inequality:
                 predicted / np.maximum(self.weight, 1e-300), central / 100, central * 100
             )
         return Quadratic(residual, -self.weight * central, self.weight / (slack / dual + self.give))
+
+
+@dataclass(frozen=True)
+class YieldingInequality:
+    """An `Inequality` whose force is at most `price`, so it gives way to what has a higher one."""
+
+    price: Floats  # broadcasts against the residual
+    give: float
+
+    def _split(self, residual: Floats) -> tuple[Inequality, Floats]:
+        """Return the inequality, and the residual cut off where its force reaches the price."""
+        return Inequality(self.price, self.give), np.maximum(residual, -self.give)
+
+    def value(self, residual: Floats, barrier: float) -> float:
+        firm, held = self._split(residual)
+        return firm.value(held, barrier * self.give) + float(np.sum(self.price * (held - residual)))
+
+    def quadratic(self, residual: Floats, barrier: float, earlier: Quadratic | None) -> Quadratic:
+        firm, held = self._split(residual)
+        local = firm.quadratic(held, barrier * self.give, None)
+        # Past the cut-off there is no curvature. This one makes a step end at the constraint.
+        curvature = local.curvature * self.give / np.maximum(-residual, self.give)
+        return Quadratic(residual, local.gradient, curvature)

@@ -18,7 +18,6 @@ from spacetime_motion.solver.spacetime.pauses import finished
 from spacetime_motion.solver.spacetime.penalties import Equality, Inequality, Squared
 from spacetime_motion.solver.spacetime.terms import (
     all_points,
-    clearance,
     covariant,
     forces,
     holding,
@@ -64,12 +63,6 @@ def make_terms(state, rng):
         ),
         velocities.BodyVelocity(COST, np.array([0, 3]), normal(2, 3), 5, True, normal(3)),
         velocities.BodyVelocity(COST, np.array([0, 3]), normal(2, 3), 5, False, normal(3)),
-        *(
-            clearance.Clearance(
-                COST, *rows, normal(4, 3) / 3, shape, state.to_world[:4, 3], np.ones(3)
-            )
-            for shape in ("PLANE", "SPHERE", "BOX")
-        ),
         placements.PointOffset(COST, *rows, normal(4, 3), normal(4, 3), normal(4, 2, 3)),
         placements.WithinReach(
             COST, *rows, normal(4, 3), normal(4, 3), normal(4, 2, 3), normal(4, 1)

@@ -1,22 +1,21 @@
 """What a motion depends on: its keys, its strips, and the objects that move it."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 from bpy.types import (
     ID,
-    Constraint,
     Modifier,
     NlaStrip,
     NodesModifier,
     NodeTree,
     Object,
-    PoseBone,
     bpy_struct,
 )
 
 from ...animation import actions
+from ...animation.movers import direct_movers, reached
 from ...animation.snapshots import settings_of
 from ..channels.curves import Curve
 from ..channels.datablocks import Owner, modifiers_of
@@ -95,41 +94,16 @@ def all_inputs(sources: Iterable[Source], solved: ID) -> Inputs:
     return inputs
 
 
-def movers_of(obj: ID) -> list[ID]:
-    """Return the object, and each data-block that moves or deforms it, however indirectly."""
-    return _reached(obj, _direct_movers)
-
-
 def depends_on(owner: ID) -> list[ID]:
     """Return what `movers_of` does, with the colliders and references of all their modifiers."""
 
     def movers_and_scenery(block: ID) -> Iterator[ID | None]:
-        yield from _direct_movers(block)
+        yield from direct_movers(block)
         for modifier in modifiers_of(block):
             yield modifier.reference
             yield from modifier.colliders.all_objects if modifier.colliders else ()
 
-    return _reached(owner, movers_and_scenery)
-
-
-def _reached(start: ID, following: Callable[[ID], Iterator[ID | None]]) -> list[ID]:
-    found, waiting = {start: None}, [start]
-    while waiting:
-        for other in following(waiting.pop()):
-            if other is not None and other not in found and hasattr(other, "animation_data"):
-                found[other] = None
-                waiting.append(other)
-    return list(found)
-
-
-def targets_of(constraint: Constraint) -> list[tuple[Object | None, str]]:
-    """Return each object that a constraint looks at, with the name of the bone if it has one."""
-    holders = [(constraint, ""), (constraint, "pole_")]
-    holders += [(entry, "") for entry in getattr(constraint, "targets", ())]
-    return [
-        (getattr(holder, f"{prefix}target", None), getattr(holder, f"{prefix}subtarget", ""))
-        for holder, prefix in holders
-    ]
+    return reached(owner, movers_and_scenery)
 
 
 def unkeyed_values(source: Source, paths: Iterable[str]) -> list[object]:
@@ -177,25 +151,6 @@ def has_steady_nodes(modifier: Modifier) -> bool:
     return isinstance(modifier, NodesModifier) and (
         not modifier.node_group or is_steady(modifier.node_group)
     )
-
-
-def _direct_movers(block: Owner) -> Iterator[ID | None]:
-    animation = block.animation_data
-    for driver in animation.drivers if animation else ():
-        ids = (target.id for variable in driver.driver.variables for target in variable.targets)
-        yield from (other for other in ids if other is not None and other.id_type != "SCENE")
-    if not isinstance(block, Object):
-        return
-    yield block.parent
-    holders: list[Object | PoseBone] = [block, *(block.pose.bones if block.pose else ())]
-    for holder in holders:
-        for constraint in holder.constraints:
-            yield from (target for target, _ in targets_of(constraint))
-    for modifier in block.modifiers:
-        yield from (getattr(modifier, name, None) for name in ("object", "target"))
-    yield getattr(block.data, "shape_keys", None)
-    if block.type == "CURVE":  # whose Evaluation Time moves what follows it
-        yield block.data
 
 
 def _moves_by_itself(block: Owner) -> bool:

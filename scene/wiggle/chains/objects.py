@@ -8,10 +8,11 @@ from bpy.types import ID
 
 from ....solver import rotations
 from ....solver.arrays import Floats
+from ...animation.movers import movers_of
 from ..channels.datablocks import modifiers_of
 from ..channels.properties import transform_paths
 from ..nla.source import Source
-from .inputs import Inputs, all_inputs, movers_of, object_set_up
+from .inputs import Inputs, all_inputs, object_set_up
 
 Reader = Callable[[str, Floats], Floats]  # a property's values on some frames
 

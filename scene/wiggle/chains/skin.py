@@ -11,10 +11,10 @@ from ....solver.arrays import Floats, Mask
 from ....solver.errors import InputError
 from ....solver.wiggle.simulation import capsules
 from ...animation import snapshots
+from ...animation.movers import targets_of
 from ..channels.curves import cache
 from ..channels.datablocks import mesh_of, modifiers_of
 from ..channels.targets import bones_of
-from .inputs import targets_of
 from .objects import placed
 
 _MOST_VERTICES = 20_000  # of one mesh; a finer one is thinned, which hardly changes a capsule

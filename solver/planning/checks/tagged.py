@@ -7,10 +7,9 @@ import numpy as np
 from ...arrays import Floats
 from ...findings import Finding
 from ...rotations import length
-from ...spacetime.motion import rigid_inverse, transformed
-from ...spacetime.terms.clearance import signed_distance
+from ...spacetime.motion import transformed
 from ..custom_tag import custom_tags
-from ..tags import Obstacle, Reach
+from ..tags import Reach
 from .judged import Judged
 
 NOTICEABLE_MISS = 0.005  # sizes
@@ -38,18 +37,6 @@ def reaches(judged: Judged) -> Iterator[Finding]:
         problem = f'"{clip.names[reach.body]}" misses its target'
         fix = "Bring the target closer, or make the keys there approximate"
         yield from _distances(judged, "MISSES", miss, problem, fix)
-
-
-def obstacles(judged: Judged) -> Iterator[Finding]:
-    """Yield a finding for each obstacle that is entered."""
-    clip = judged.plan.clip
-    for tag in clip.tagged(Obstacle):
-        in_shape = transformed(rigid_inverse(tag.to_world)[:, None], judged.points)
-        inside = -signed_distance(tag.shape, tag.half_size, in_shape)[0]
-        inside[: tag.first] = inside[tag.last + 1 :] = 0
-        problem = f'"{clip.names[clip.probes.body[inside.max(0).argmax()]]}" is inside an obstacle'
-        fix = "Move the key or the obstacle"
-        yield from _distances(judged, "COLLIDES", inside.max(1), problem, fix)
 
 
 def limits(judged: Judged) -> Iterator[Finding]:

@@ -87,7 +87,7 @@ class Track:
 
 def track_of(clip: Clip, time_unit: float) -> Track:
     """Return the track of a clip's source motion."""
-    limb = _limbs(clip)[clip.probes.body]
+    limb = limbs_of(clip)[clip.probes.body]
     on_trunk = (clip.skeleton.parents[limb] < 0)[:, None]
     return Track(
         times=clip.times,
@@ -105,7 +105,7 @@ def track_of(clip: Clip, time_unit: float) -> Track:
     )
 
 
-def _limbs(clip: Clip) -> Ints:
+def limbs_of(clip: Clip) -> Ints:
     """Return the (B,) topmost body of each body's limb: the one below the nearest real fork."""
     parents, subtree = clip.skeleton.parents, clip.skeleton.subtree
     distances = np.linalg.norm(clip.points[0] - clip.to_world[0, :, None, :3, 3], axis=-1)

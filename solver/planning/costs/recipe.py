@@ -33,7 +33,6 @@ RECIPE = (
     tagged.reaches,
     tagged.placed_keys,
     tagged.velocities,
-    tagged.obstacles,
 )
 
 

@@ -4,15 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...spacetime.motion import rigid_inverse, transformed
-from ...spacetime.penalties import Equality, Inequality
-from ...spacetime.terms.clearance import Clearance, signed_distance
+from ...spacetime.penalties import Equality
 from ...spacetime.terms.placements import Orientation, PointOffset
 from ...spacetime.terms.term import Term
 from ...spacetime.terms.velocities import BodyVelocity
 from .. import keys
 from ..plan import Plan
-from ..tags import Obstacle, Reach, Velocity
+from ..tags import Reach, Velocity
 
 PRICE = 500.0
 KEY_PRICE = 5000.0  # above that of bending the briefest flight, since keys win
@@ -75,44 +73,3 @@ def velocities(plan: Plan) -> Iterator[Term]:
                         bool(angular),
                         target,
                     )
-
-
-def obstacles(plan: Plan) -> Iterator[Term]:
-    clip = plan.clip
-    for tag in clip.tagged(Obstacle):
-        bodies, local = obstacle_probes(plan, tag)
-        to_shape = rigid_inverse(tag.to_world)
-        places = transformed(clip.to_world[:, bodies], local)
-        paths = np.array([places, places + plan.flights.lift[:, None]])
-        in_shape = transformed(to_shape[:, None], paths)
-        near = signed_distance(tag.shape, tag.half_size, in_shape)[0].min(0) < 0.4 * clip.size
-        near[: tag.first] = near[tag.last + 1 :] = False
-        samples, points = np.nonzero(near)
-        if len(samples):
-            penalty = Inequality(0.1 * plan.model.span[samples, None], 1e-7)
-            yield Clearance(
-                penalty,
-                samples,
-                bodies[points],
-                local[samples, points],
-                tag.shape,
-                to_shape[samples],
-                tag.half_size,
-            )
-
-
-def obstacle_probes(plan: Plan, tag: Obstacle) -> tuple[np.ndarray, np.ndarray]:
-    """Return bodies and local points, also along the bones, as a corner fits between joints."""
-    clip = plan.clip
-    bodies, local = [clip.probes.body], [clip.probes.local]
-    if tag.shape != "PLANE":
-        joined = np.flatnonzero(clip.skeleton.parents >= 0)
-        for share in np.linspace(0, 1, 7)[1:-1]:
-            bodies.append(clip.skeleton.parents[joined])
-            local.append(share * clip.source.translation[:, joined])
-            bodies.append(np.arange(len(clip.names)))
-            centres = (
-                clip.skeleton.inertia[:, :3, 3] / np.maximum(clip.skeleton.masses, 1e-300)[:, None]
-            )
-            local.append(np.tile(2 * share * centres, (len(clip.frames), 1, 1)))
-    return np.concatenate(bodies), np.concatenate(local, axis=1)

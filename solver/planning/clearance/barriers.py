@@ -1,0 +1,145 @@
+"""What each part of a figure keeps out of: the set, and for the arms the figure's own body."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Floats, Ints, Mask
+from ...scenery.intrusions import Intrusions, Placed, deepest, find_intrusions
+from ...scenery.pieces import Piece, Scenery, between
+from ...spacetime.motion import Motion, transformed
+from ...spacetime.pauses import Pausing
+from ...spacetime.state import State
+from ..clip import Clip
+
+ELBOW = 0.13  # sizes along its limb; a joint beyond that is no shoulder and no neck
+# In sizes, beyond what the keys have:
+SET_SLACK = 1e-3
+OWN_SLACK = 4e-3  # flesh gives, and a hull is fuller than the skin
+PARTS_AT_ONCE = 1500  # between two pauses
+
+
+class Search(NamedTuple):
+    """A motion, and what it runs into."""
+
+    to_world: Floats  # (K, B, 4, 4)
+    scenery: Scenery
+    placed: Placed
+    found: Intrusions
+
+
+@dataclass(frozen=True)
+class Barrier:
+    """Some bodies of a figure, and what they may go no deeper into than they do at their keys."""
+
+    clip: Clip
+    keyed: Mask  # (K, B) the animator has put the body there
+    bodies: Mask  # (B,)
+    own: Mask | None = None  # (B,) the bodies that are in the way, or None for the set
+    _last: list[tuple[Motion, Search]] = field(default_factory=list)
+
+    @property
+    def slack(self) -> float:
+        """Return the metres of depth that are overlooked."""
+        return self.clip.size * (SET_SLACK if self.own is None else OWN_SLACK)
+
+    @cached_property
+    def body_of(self) -> Ints:
+        """Return the body of each part of the skin."""
+        return np.array([part.body for part in self.clip.skin])
+
+    def scenery(self, to_world: Floats) -> Scenery:
+        """Return what is in the way during a (K, B, 4, 4) motion."""
+        clip = self.clip
+        if self.own is None:
+            return clip.solids
+        always = np.ones(len(to_world), dtype=bool)
+        return Scenery(
+            tuple(
+                Piece(clip.names[part.body], solid, to_world[:, part.body] @ part.to_body, always)
+                for part in clip.skin
+                if self.own[part.body] and (solid := part.solid)
+            )
+        )
+
+    @cached_property
+    def at_keys(self) -> tuple[Floats, Ints]:
+        """Return the (K, B) metres by which each key is inside, and the piece that it is in."""
+        clip, shape = self.clip, self.keyed.shape
+        samples, parts = np.nonzero((self.keyed & self.bodies)[:, self.body_of])
+        placed = Placed.of(clip.skin, clip.to_world, samples, parts)
+        least = np.full(len(parts), self.slack / 2)
+        found = find_intrusions(clip.skin, self.scenery(clip.to_world), placed, least, clip.size)
+        cells = np.ravel_multi_index((samples[found.rows], self.body_of[parts[found.rows]]), shape)
+        depth, pieces = deepest(found, cells, self.keyed.size), np.zeros(self.keyed.size, dtype=int)
+        pieces[cells[found.depth == depth[cells]]] = found.piece[found.depth == depth[cells]]
+        return (depth + (depth > 0) * self.slack / 2).reshape(shape), pieces.reshape(shape)
+
+    @cached_property
+    def allowed(self) -> Floats:
+        """Return the (K, B) metres by which a body may be inside: evenly from key to key."""
+        depth, times = self.at_keys[0], self.clip.times
+        allowed = np.zeros_like(depth)
+        for body in np.flatnonzero(depth.any(0)):
+            keys = self.keyed[:, body]
+            allowed[:, body] = np.interp(times, times[keys], depth[keys, body])
+        return allowed
+
+    def _in_betweens(self, to_world: Floats) -> Placed:
+        """Return the parts at each sample that is solved, and half way wherever they move fast."""
+        skin, keyed = self.clip.skin, self.keyed[:, self.body_of]
+        centres = np.array([transformed(part.to_body[0], part.centre) for part in skin])
+        paths = transformed(to_world[:, self.body_of], centres)
+        wanted = np.zeros((2 * len(keyed) - 1, len(skin)), dtype=bool)
+        wanted[::2] = ~self.clip.frozen[:, None]
+        wanted[1::2] = np.linalg.norm(np.diff(paths, axis=0), axis=-1) > 2 * skin[0].spacing
+        wanted[1::2] &= ~(keyed[:-1] & keyed[1:]) & (not self.clip.is_rigid)
+        halves, parts = np.nonzero(wanted & self.bodies[self.body_of])
+        return Placed.of(skin, to_world, halves / 2, parts)
+
+    def intrusions(self, scenery: Scenery, placed: Placed) -> Intrusions:
+        """Return the points of these parts that are deeper than their keys allow."""
+        allowed = between(self.allowed, placed.samples, self.body_of[placed.parts]) + self.slack
+        return find_intrusions(self.clip.skin, scenery, placed, allowed, self.clip.size)
+
+    def search(self, state: State) -> Pausing[Search]:
+        """Find all that a motion runs into. The last answer is kept, as the report asks again."""
+        if self._last and self._last[0][0] is state.guarded:
+            return self._last[0][1]
+        to_world = state.to_world[1:-1]
+        scenery, placed, batches = self.scenery(to_world), self._in_betweens(to_world), []
+        yield self.allowed
+        for first in range(0, max(len(placed.parts), 1), PARTS_AT_ONCE):
+            found = self.intrusions(scenery, placed.chosen(slice(first, first + PARTS_AT_ONCE)))
+            batches.append(found._replace(rows=first + found.rows))
+            yield None
+        found = Intrusions(*map(np.concatenate, zip(*batches, strict=True)))
+        self._last[:] = [(state.guarded, Search(to_world, scenery, placed, found))]
+        return self._last[0][1]
+
+
+def barriers_of(clip: Clip, keyed: Mask, limbs: Ints) -> Iterator[Barrier]:
+    """Yield a figure's barriers, given its (K, B) keys and the (B,) top of each body's limb."""
+    if clip.solids:
+        yield Barrier(clip, keyed, np.ones(len(limbs), dtype=bool))
+    forearms = _forearms(clip, limbs)
+    if clip.flesh and forearms.any() and not clip.is_baked:
+        yield Barrier(clip, keyed, forearms, ~np.isin(limbs, limbs[forearms]))
+
+
+def _forearms(clip: Clip, limbs: Ints) -> Mask:
+    """Return the (B,) bodies from the elbow down, of each pair of limbs that is not stood on."""
+    parents = clip.skeleton.parents
+    along = np.zeros(len(limbs))
+    for body in np.flatnonzero(limbs != np.arange(len(limbs))):
+        along[body] = along[parents[body]] + np.linalg.norm(clip.source.translation[0, body])
+    lowest = clip.probes.body[(clip.points[clip.poses] @ clip.up).argmin(1)]
+    far = along > ELBOW * clip.size
+    long = np.unique(limbs[far])
+    # A tail or a neck has no twin, and limbs that hang from the same body as a leg are legs.
+    paired = long[np.bincount(parents[long] + 1)[parents[long] + 1] > 1] if len(long) else long
+    arms = paired[~np.isin(parents[paired], parents[limbs[lowest]])]
+    return far & np.isin(limbs, arms)
