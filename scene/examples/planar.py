@@ -104,8 +104,8 @@ def add_thrower(
     rods = {"upper_arm": (0.32, 2.0), "forearm": (0.28, 1.3), "hand": (0.16, 0.5)}
     rig = add_rods(context, name, (x, 0, 1.45), rods, 0.03, colour)
     body = [
-        shapes.capsule((x, 0.2, 0.15), (x, 0.2, 1.38), 0.15),
-        shapes.ball((x, 0.2, 1.66), 0.11),
+        shapes.capsule((x, 0.23, 0.15), (x, 0.23, 1.38), 0.15),
+        shapes.ball((x, 0.23, 1.66), 0.11),
     ]
     building.add_mesh(context, f"{name} Stand", body, colour)
     limit(bone_named(rig, "forearm"), *sorted((-0.05 * facing, 2.4 * facing)))

@@ -7,7 +7,6 @@ import numpy as np
 from mathutils.bvhtree import BVHTree
 
 from ...solver.arrays import Floats, Ints
-from ...solver.scenery.pieces import overlap
 
 LEAF_TRIANGLES = 4000
 SAME_DISTANCE = 1e-4  # as a share; triangles this nearly as far share the nearest edge
@@ -32,10 +31,10 @@ class Triangles:
     def bounds(self) -> Floats:
         return self._root.bounds
 
-    def distances(self, points: Floats, within: float) -> tuple[Floats, Floats]:
+    def distances(self, points: Floats, within: Floats) -> tuple[Floats, Floats]:
         """Return the signed distance of (N, 3) points, infinite beyond `within`, and the normal."""
         found = _Found(points, within)
-        self._root.search(found, np.flatnonzero(overlap(self.bounds, points[:, None], within)))
+        self._root.search(found, np.flatnonzero(self._root.gaps(points) <= within))
         distance = np.where(found.facing.any(1), found.distance, np.inf)
         sign = np.where(found.cosine < BEHIND, -1.0, 1.0)
         # At an edge the way out is along the line to it, and not the normal of either face.
@@ -46,9 +45,9 @@ class Triangles:
 class _Found:
     """The nearest triangle so far, for each point of a search."""
 
-    def __init__(self, points: Floats, within: float) -> None:
+    def __init__(self, points: Floats, within: Floats) -> None:
         self.points = points
-        self.distance = np.full(len(points), within)
+        self.distance = within.copy()
         self.away = np.zeros((len(points), 3))  # the direction from the triangle to the point
         self.facing = np.zeros((len(points), 3))
         self.cosine = np.zeros(len(points))  # between those two

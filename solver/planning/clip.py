@@ -11,7 +11,8 @@ from ..arrays import Floats, Ints, Mask
 from ..scenery import shapes
 from ..scenery.flesh import Part, spacing_of
 from ..scenery.pieces import Piece, Scenery
-from ..spacetime.motion import Motion, carried, centre_of_mass
+from ..scenery.platforms import ground_motion
+from ..spacetime.motion import Motion, carried, centre_of_mass, rigid_inverse, transformed
 from ..spacetime.skeleton import Skeleton
 from ..wavelets.detail import Detail
 from .tags import GuessKey, JointLimit, Load, Muscle, Obstacle, Placement, Tag
@@ -182,6 +183,24 @@ class Clip:
         return Scenery((*self.scenery.pieces, *tagged))
 
     @cached_property
+    def ground_to_world(self) -> Floats | None:
+        """Return the (K, 4, 4) motion of the ground, or None if the figure rides on nothing."""
+        return ground_motion(self.scenery, self.points, self.poses, self.up, self.size)
+
+    @cached_property
+    def to_ground(self) -> Floats:
+        """Return the (K, 4, 4) transforms that undo the motion of the ground."""
+        if self.ground_to_world is None:
+            return np.broadcast_to(np.eye(4), (len(self.frames), 4, 4))
+        return rigid_inverse(self.ground_to_world)
+
+    def on_ground(self, points: Floats) -> Floats:
+        """Return (K, 3) or (K, P, 3) points as they are seen from the ground."""
+        if self.ground_to_world is None:
+            return points
+        return transformed(self.to_ground[:, None] if points.ndim > 2 else self.to_ground, points)
+
+    @cached_property
     def skin(self) -> tuple[Part, ...]:
         """Return the flesh, or else lines from each joint to its probes and the joints below."""
         if self.flesh:
@@ -221,7 +240,7 @@ class Clip:
 
     def resting(self, placement: Placement) -> Mask:
         """Return the (K,) samples at either end of a step in which an IK limb's end stays put."""
-        place = self.to_world[:, placement.body, :3, 3]
+        place = self.on_ground(self.to_world[:, placement.body, :3, 3])
         speed = np.linalg.norm(np.diff(place, axis=0), axis=1) / np.diff(self.times)
         still = speed < RESTING_SPEED * self.size
         # An eased curve all but stops at each of its keys, so a rest lasts from key to key.

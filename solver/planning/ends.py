@@ -5,6 +5,7 @@ import numpy as np
 from .. import rotations
 from ..arrays import Floats, Ints
 from ..errors import InputError
+from ..spacetime.motion import transformed
 from ..spacetime.timeline import End, Timeline
 from .clip import Clip, Options
 from .contacts.track import Track
@@ -25,7 +26,16 @@ def timeline_of(clip: Clip, options: Options, track: Track) -> Timeline:
         return timeline
     own = (End.OPEN, End.OPEN) if timeline.loops else (timeline.start, timeline.end)
     start, end = (End.OPEN if is_loose else end for end, is_loose in zip(own, loose, strict=True))
-    return Timeline(clip.times, start, end)
+    return Timeline(clip.times, start, end, drift=_drift(clip))
+
+
+def _drift(clip: Clip) -> Floats:
+    """Return the (2, 3) velocity of the ground under the figure at each end."""
+    if clip.ground_to_world is None:
+        return np.zeros((2, 3))
+    under, later, earlier = clip.on_ground(clip.centre)[[0, -1]], [1, -1], [0, -2]
+    moved = transformed(clip.ground_to_world[later] - clip.ground_to_world[earlier], under)
+    return moved / (clip.times[later] - clip.times[earlier])[:, None]
 
 
 def _keyed_timeline(clip: Clip, options: Options, track: Track) -> Timeline:

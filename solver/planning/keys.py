@@ -120,8 +120,9 @@ def _holds(clip: Clip, flights: Flights) -> Mask:
     busy = flights.freed | loads.is_heavy(clip)
     for tag in clip.tags:
         busy[tag.samples] |= not isinstance(tag, Contact | FreeTime | LockedKey | Obstacle)
+    points = clip.on_ground(clip.points)
     for first, last in zip(clip.poses[:-1], clip.poses[1:], strict=True):
         span = slice(first, last + 1)
-        still = np.abs(clip.points[span] - clip.points[first]).max() < SAME_KEY * clip.size
+        still = np.abs(points[span] - points[first]).max() < SAME_KEY * clip.size
         holds[span] |= still and not busy[span].any()
     return holds

@@ -31,7 +31,7 @@ def harmed_samples(judged: Judged) -> Pausing[Mask]:
         return np.zeros(len(clip.frames), dtype=bool)
     yield None
     yield judged.points
-    old, new = clip.points / clip.size, judged.points / clip.size
+    old, new = (clip.on_ground(points) / clip.size for points in (clip.points, judged.points))
     lift = np.linalg.norm(plan.flights.lift, axis=1) / clip.size
     furthest = FURTHEST_BAKED_MOVE if clip.is_baked else FURTHEST_MOVE
     strays = length(new - old).max(1) > furthest + lift

@@ -8,7 +8,7 @@ import numpy as np
 from ..arrays import Floats, Ints, Mask
 from ..spacetime.motion import transformed
 from .flesh import Part
-from .pieces import Scenery, between
+from .pieces import Nearest, Scenery, between
 
 SIGHT = 0.25  # sizes; a point further than this under a mesh's surface is not seen to be inside
 
@@ -46,27 +46,34 @@ class Intrusions(NamedTuple):
 
 
 def find_intrusions(
-    flesh: Sequence[Part], scenery: Scenery, placed: Placed, allowed: Floats, size: float
+    flesh: Sequence[Part],
+    scenery: Scenery,
+    placed: Placed,
+    allowed: Floats,
+    size: float,
+    stride: int = 1,
 ) -> Intrusions:
     """Return the points that are deeper than `allowed`, which has a row for each placed part.
 
-    If that is negative, points that come so near count too. Balls around whole parts and then
-    around patches of them rule out nearly all of the skin.
+    If that is negative, points that come so near count too. Balls around whole parts, and then
+    around patches of them, rule out nearly all of the skin. A `stride` looks at fewer points.
     """
     scale = np.linalg.norm(placed.to_world[:, :3, :3], axis=1).max(1, initial=0)
 
-    def reach_in(rows: Ints, centres: Floats, radii: Floats) -> Mask:
-        radii = radii * scale[rows] - allowed[rows]
-        within = max(SIGHT * size, radii.max(initial=0))
-        places = transformed(placed.to_world[rows], centres)
-        return scenery.nearest(placed.samples[rows], places, within).distance < radii
+    def search(rows: Ints, local: Floats, radii: Floats, most: Floats) -> tuple[Floats, Nearest]:
+        """Return how deep each ball reaches, given the most that it can."""
+        radii = radii * scale[rows]
+        within = np.maximum(np.minimum(most, SIGHT * size), radii - allowed[rows]) + 1e-6 * size
+        near = scenery.nearest(
+            placed.samples[rows], transformed(placed.to_world[rows], local), within
+        )
+        return radii - near.distance, near
 
     rows = np.arange(len(placed.parts))
-    centres, radii = (
-        np.array([own.centre for own in flesh]),
-        np.array([own.radius for own in flesh]),
-    )
-    rows = rows[reach_in(rows, centres[placed.parts], radii[placed.parts])]
+    centres = np.array([part.centre for part in flesh])[placed.parts]
+    radii = np.array([part.radius for part in flesh])[placed.parts]
+    reach, _ = search(rows, centres, radii, np.full(len(rows), np.inf))
+    rows = rows[reach > allowed]
     if not len(rows):
         return Intrusions(rows, np.zeros((0, 3)), np.zeros(0), np.zeros((0, 3)), rows)
 
@@ -74,14 +81,14 @@ def find_intrusions(
     patches = [flesh[number].patches for number in numbers]
     points, counts, centres, radii = map(np.concatenate, zip(*patches, strict=True))
     owner, patch = _members(np.array([len(own.radii) for own in patches]), part_of)
-    near = reach_in(rows[owner], centres[patch], radii[patch])
-    rows, patch = rows[owner[near]], patch[near]
+    rows = rows[owner]
+    reach, _ = search(rows, centres[patch], radii[patch], reach[rows])
+    near = reach > allowed[rows]
 
-    owner, point = _members(counts, patch)
-    rows, local = rows[owner], points[point]
-    places = transformed(placed.to_world[rows], local)
-    distance, normal, piece = scenery.nearest(placed.samples[rows], places, SIGHT * size)
-    depth = -distance - allowed[rows]
+    owner, point = (own[::stride] for own in _members(counts, patch[near]))
+    rows, local = rows[near][owner], points[point]
+    reach, (_, normal, piece) = search(rows, local, np.zeros(len(rows)), reach[near][owner])
+    depth = reach - allowed[rows]
     return Intrusions(*(column[depth > 0] for column in (rows, local, depth, normal, piece)))
 
 

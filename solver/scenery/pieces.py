@@ -17,10 +17,10 @@ class Surface(Protocol):
     def bounds(self) -> Floats:
         """Return the lowest and the highest corner of a box around it, (2, 3)."""
 
-    def distances(self, points: Floats, within: float) -> tuple[Floats, Floats]:
+    def distances(self, points: Floats, within: Floats) -> tuple[Floats, Floats]:
         """Return the (N,) distance of points, negative inside, and the (N, 3) way out.
 
-        A point further than `within` from the surface may be given an infinite distance.
+        A point further than its `within` from the surface may be given an infinite distance.
         """
 
 
@@ -78,22 +78,24 @@ class Scenery:
     def _swept(self) -> Floats:
         return np.array([piece.swept for piece in self.pieces]).reshape(-1, 2, 3)
 
-    def nearest(self, samples: np.ndarray, points: Floats, within: float) -> Nearest:
+    def nearest(self, samples: np.ndarray, points: Floats, within: Floats | float) -> Nearest:
         """Search around (..., 3) world points, each at its sample, which may lie between two."""
         shape = points.shape[:-1]
         samples, points = np.broadcast_to(samples, shape).ravel(), points.reshape(-1, 3)
+        within = np.broadcast_to(within, shape).ravel()
         distance, piece_of = np.full(len(points), np.inf), np.full(len(points), -1)
         normal = np.zeros_like(points)
         around = np.array([points.min(0, initial=np.inf), points.max(0, initial=-np.inf)])
-        for number in np.flatnonzero(overlap(self._swept, around, within)):
+        for number in np.flatnonzero(overlap(self._swept, around, within.max(initial=0))):
             piece = self.pieces[number]
-            rows = np.flatnonzero(overlap(piece.swept, points[:, None], within))
+            rows = np.flatnonzero(overlap(piece.swept, points[:, None], within[:, None]))
             rows = rows[piece.present[np.floor(samples[rows]).astype(int)]]
             rows = rows[piece.present[np.ceil(samples[rows]).astype(int)]]
             to_local = between(piece.to_local, samples[rows]) if piece.moves else piece.to_local[0]
-            found, outward = piece.surface.distances(transformed(to_local, points[rows]), within)
+            local = transformed(to_local, points[rows])
+            found, outward = piece.surface.distances(local, within[rows])
             outward = rotated(np.swapaxes(to_local[..., :3, :3], -1, -2), outward)
-            nearer = found < np.minimum(distance[rows], within)
+            nearer = found < np.minimum(distance[rows], within[rows])
             rows, outward = rows[nearer], outward[nearer]
             distance[rows], piece_of[rows] = found[nearer], number
             normal[rows] = outward / np.linalg.norm(outward, axis=1, keepdims=True)
@@ -107,7 +109,7 @@ def between(values: Floats, samples: np.ndarray, *columns: Ints) -> Floats:
     return first + (samples - before).reshape(-1, *(1,) * (first.ndim - 1)) * (last - first)
 
 
-def overlap(boxes: Floats, others: Floats, margin: float) -> Mask:
+def overlap(boxes: Floats, others: Floats, margin: Floats | float) -> Mask:
     """Tell which boxes come within a margin of others. Each is (..., 2, 3), or a point (1, 3)."""
     reaches = boxes[..., -1, :] + margin >= others[..., 0, :]
     return np.all(reaches & (boxes[..., 0, :] - margin <= others[..., -1, :]), axis=-1)

@@ -17,7 +17,7 @@ class Sphere:
     def bounds(self) -> Floats:
         return np.outer([-1, 1], np.full(3, self.radius))
 
-    def distances(self, points: Floats, within: float) -> tuple[Floats, Floats]:
+    def distances(self, points: Floats, within: Floats) -> tuple[Floats, Floats]:
         apart = np.linalg.norm(points, axis=1)
         outward = np.where(apart[:, None] > 0, points, [0.0, 0.0, 1.0])
         return apart - self.radius, outward / np.linalg.norm(outward, axis=1, keepdims=True)
@@ -30,7 +30,7 @@ class Convex:
     planes: Floats  # (N, 4) an outward normal, then the distance of the origin
     bounds: Floats
 
-    def distances(self, points: Floats, within: float) -> tuple[Floats, Floats]:
+    def distances(self, points: Floats, within: Floats) -> tuple[Floats, Floats]:
         beyond = points @ self.planes[:, :3].T + self.planes[:, 3]
         return beyond.max(1), self.planes[beyond.argmax(1), :3]
 

@@ -133,11 +133,13 @@ class YieldingInequality:
 
     def value(self, residual: Floats, barrier: float) -> float:
         firm, held = self._split(residual)
-        return firm.value(held, barrier * self.give) + float(np.sum(self.price * (held - residual)))
+        return firm.value(held, barrier * self.give**2) + float(
+            np.sum(self.price * (held - residual))
+        )
 
     def quadratic(self, residual: Floats, barrier: float, earlier: Quadratic | None) -> Quadratic:
         firm, held = self._split(residual)
-        local = firm.quadratic(held, barrier * self.give, None)
+        local = firm.quadratic(held, barrier * self.give**2, None)
         # Past the cut-off there is no curvature. This one makes a step end at the constraint.
         curvature = local.curvature * self.give / np.maximum(-residual, self.give)
         return Quadratic(residual, local.gradient, curvature)

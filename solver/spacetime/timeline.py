@@ -26,6 +26,8 @@ class Timeline:
     start: End = End.OPEN
     end: End = End.OPEN
     stride: Floats = field(default_factory=lambda: np.zeros(3))
+    # (2, 3) the velocity of the ground at each end, which a figure at rest there shares
+    drift: Floats = field(default_factory=lambda: np.zeros((2, 3)))
 
     def __len__(self) -> int:
         return len(self.times)
@@ -87,6 +89,8 @@ class Timeline:
         offset = np.zeros((len(self) + 2, 3))
         if self.loops:
             offset[0], offset[-1] = -self.stride, self.stride
+        else:
+            offset[[0, -1]] = 2 * self.drift * (self.steps[[0, -1]] * [-1, 1])[:, None]
         return motion[self.guarded].shifted(offset, parents)
 
 

@@ -90,7 +90,7 @@ def test_object_scale_does_not_change_the_motion(scene, plain, factor):
 @pytest.mark.parametrize("factor", [0.01, 100])
 def test_a_figure_modelled_in_the_wrong_unit_moves_the_same(scene, plain, factor):
     rig = w.example()
-    rig.scale = (factor,) * 3
+    rig.scale = scene.objects["Floor"].scale = (factor,) * 3
     w.optimize()
     np.testing.assert_allclose(w.heads(rig) / factor, plain, atol=2e-3)
 

@@ -33,8 +33,11 @@ def collisions(judged: Judged) -> Iterator[Finding]:
             where = f'"{name}"' if name else "an obstacle"
             problem = f'"{clip.names[body]}" is {100 * metres.max():.1f} cm inside {where}'
             keyed = barrier.allowed[sample, body] > depth[sample, body] / 2
+            keyed &= not plan.spared[sample]
             fix = "Move the key out of it" if keyed else "Add a pose that takes it around"
-            yield from judged.merged("COLLIDES", metres.any(1), metres.max(1), problem, fix)
+            yield from judged.merged(
+                "COLLIDES", metres.any(1), metres.max(1), problem, fix, spared=True
+            )
 
 
 def _depths(judged: Judged, barrier: Barrier) -> tuple[Floats, Ints]:

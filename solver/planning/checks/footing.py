@@ -7,6 +7,7 @@ from scipy.ndimage import gaussian_filter1d, minimum_filter1d
 
 from ...arrays import Floats
 from ...findings import Finding
+from ...scenery.intrusions import SIGHT
 from ..clip import runs_of
 from .judged import Judged
 
@@ -25,7 +26,7 @@ STEP_TIME = 0.8  # in the figure's unit
 
 def total_slide(judged: Judged) -> float:
     """Return the real metres that the limbs skid over the ground, in all."""
-    plan, points = judged.plan, judged.points
+    plan, points = judged.plan, judged.plan.clip.on_ground(judged.points)
     sole = TOUCHING * plan.clip.size
     heights = points @ plan.clip.up
     down = heights < heights.min(1, keepdims=True) + sole
@@ -45,7 +46,7 @@ def skating(judged: Judged) -> Iterator[Finding]:
         return
     heights = judged.points @ clip.up
     down = heights < heights.min(1, keepdims=True) + SOLE * clip.size
-    points = judged.points[:, down.any(0)] - plan.treadmill.path[:, None]
+    points = clip.on_ground(judged.points[:, down.any(0)]) - plan.treadmill.path[:, None]
     down = down[:, down.any(0)]
     velocity = np.gradient(points, clip.times / plan.units.time, axis=0) / clip.size
     velocity = _glanced(judged, velocity, GLANCE / 2, "nearest")
@@ -74,6 +75,10 @@ def sinking(judged: Judged) -> Iterator[Finding]:
     depth = plan.schedule.floor - judged.points @ clip.up
     keyed = np.max(depth[clip.keyed_share > 0], axis=0, initial=0)  # a key may be meant so
     depth = np.where(keyed < TOUCHING * clip.size, np.maximum(depth, 0), 0)
+    if clip.solids:  # where the floor is a mesh, the finding names it
+        sunk = np.nonzero(depth)
+        near = clip.solids.nearest(sunk[0], judged.points[sunk], SIGHT * clip.size)
+        depth[sunk] *= near.distance >= 0
     metres = depth.max(1) / plan.enlarged
     name = clip.names[clip.probes.body[depth.max(0).argmax()]]
     problem = f'"{name}" sinks into the floor by {100 * metres.max():.0f} cm'

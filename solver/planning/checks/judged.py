@@ -65,13 +65,14 @@ class Judged:
         return kept
 
     def merged(
-        self, kind: str, samples: Mask, sizes: Floats, problem: str, fix: str
+        self, kind: str, samples: Mask, sizes: Floats, problem: str, fix: str, spared: bool = False
     ) -> Iterator[Finding]:
         """Yield one finding for a fault at any of these samples, however often it recurs.
 
-        Its frames are those of the worst occurrence.
+        Its frames are those of the worst occurrence. What was left as keyed counts if `spared`.
         """
-        frames, runs = self.plan.clip.frames, runs_of(samples & ~self.plan.clip.frozen)
+        counted = ~self.plan.clip.frozen | (self.plan.spared & spared)
+        frames, runs = self.plan.clip.frames, runs_of(samples & counted)
         if not runs:
             return
         first, last = max(runs, key=lambda run: sizes[run[0] : run[1] + 1].max())

@@ -14,8 +14,8 @@ from ...spacetime.motion import Motion, transformed
 from ...spacetime.pauses import Pausing
 from ...spacetime.state import State
 from ..clip import Clip
+from ..contacts.track import limb_ends
 
-ELBOW = 0.13  # sizes along its limb; a joint beyond that is no shoulder and no neck
 # In sizes, beyond what the keys have:
 SET_SLACK = 1e-3
 OWN_SLACK = 4e-3  # flesh gives, and a hull is fuller than the skin
@@ -100,10 +100,10 @@ class Barrier:
         halves, parts = np.nonzero(wanted & self.bodies[self.body_of])
         return Placed.of(skin, to_world, halves / 2, parts)
 
-    def intrusions(self, scenery: Scenery, placed: Placed) -> Intrusions:
+    def intrusions(self, scenery: Scenery, placed: Placed, stride: int = 1) -> Intrusions:
         """Return the points of these parts that are deeper than their keys allow."""
         allowed = between(self.allowed, placed.samples, self.body_of[placed.parts]) + self.slack
-        return find_intrusions(self.clip.skin, scenery, placed, allowed, self.clip.size)
+        return find_intrusions(self.clip.skin, scenery, placed, allowed, self.clip.size, stride)
 
     def search(self, state: State) -> Pausing[Search]:
         """Find all that a motion runs into. The last answer is kept, as the report asks again."""
@@ -133,11 +133,8 @@ def barriers_of(clip: Clip, keyed: Mask, limbs: Ints) -> Iterator[Barrier]:
 def _forearms(clip: Clip, limbs: Ints) -> Mask:
     """Return the (B,) bodies from the elbow down, of each pair of limbs that is not stood on."""
     parents = clip.skeleton.parents
-    along = np.zeros(len(limbs))
-    for body in np.flatnonzero(limbs != np.arange(len(limbs))):
-        along[body] = along[parents[body]] + np.linalg.norm(clip.source.translation[0, body])
     lowest = clip.probes.body[(clip.points[clip.poses] @ clip.up).argmin(1)]
-    far = along > ELBOW * clip.size
+    far = limb_ends(clip, limbs)
     long = np.unique(limbs[far])
     # A tail or a neck has no twin, and limbs that hang from the same body as a leg are legs.
     paired = long[np.bincount(parents[long] + 1)[parents[long] + 1] > 1] if len(long) else long

@@ -26,6 +26,7 @@ LEAST_STEP = 0.004
 CLEARANCE = 0.004  # over an edge
 ONE_FACE = 0.9  # the length of the mean normal, from which a limb has only dipped into one face
 DIRECTIONS = 12
+ROUGH_STRIDE = 5  # directions are compared on every so many points of the skin
 SIDEWAYS, LEG_SIDEWAYS = 0.5, 3.0  # what a level way out costs more than one straight up
 
 
@@ -126,6 +127,7 @@ class _WayFinder:
 
         It is infinite past a direction's limit, or once another has got clear at less cost.
         """
+        stride = 1 if costs is None else ROUGH_STRIDE
         costs = np.ones(len(directions)) if costs is None else costs
         way, rows = np.divmod(np.arange(len(directions) * len(inside.parts)), len(inside.parts))
         shift, furthest = np.zeros(len(rows)), np.zeros(len(directions))
@@ -133,7 +135,7 @@ class _WayFinder:
         while len(rows):
             moved = inside.chosen(rows)
             moved.to_world[:, :3, 3] += shift[:, None] * directions[way]
-            found = self._barrier.intrusions(self._scenery, moved)
+            found = self._barrier.intrusions(self._scenery, moved, stride)
             facing = np.sum(found.normal * directions[way[found.rows]], axis=1)
             # Out through the nearest face the distance is known. Elsewhere it is at least that.
             steps = np.where(

@@ -3,12 +3,14 @@
 import numpy as np
 
 from ...arrays import Floats, Mask
+from ...spacetime.motion import transformed
 from ...spacetime.pauses import Pausing
 from ...spacetime.timeline import Timeline
 from ..body.joint_priors import LIMB_SEGMENT
 from ..clip import Clip, Options
 from . import tagged
 from .guess import guess_schedule
+from .rests import add_rests
 from .schedule import ContactSchedule
 from .track import Track, unrolled
 
@@ -33,14 +35,24 @@ def find_schedule(
     else:
         found = yield from guess_schedule(track, exact, airborne, options.friction)
     _unpin_shins(found, clip)
+    _into_the_world(found, clip, belt)
     if options.guess_contacts:
+        if not options.powered_root:
+            yield from add_rests(found, clip, track, exact)
         tagged.add_grips(found, clip)
     else:
         found.release(np.arange(len(timeline)), np.ones(len(track.body), dtype=bool))
         found.flying[:] = True
     tagged.add_tags(found, clip, track, exact, belt)
-    found.target += belt[:, None]
     return found
+
+
+def _into_the_world(found: ContactSchedule, clip: Clip, belt: Floats) -> None:
+    """Move a schedule that was guessed on a treadmill or a platform to where that is."""
+    found.target += belt[:, None]
+    if clip.ground_to_world is not None:
+        found.target = transformed(clip.ground_to_world[:, None], found.target)
+        found.floor += (clip.points - clip.on_ground(clip.points)) @ clip.up
 
 
 def _exact_points(clip: Clip, timeline: Timeline) -> Mask:

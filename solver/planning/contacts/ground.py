@@ -45,7 +45,24 @@ def find_ground(track: Track, airborne: Mask) -> Ground:
     footholds[lowest.argmin()] |= not airborne[track.poses[lowest.argmin()]] or not footholds.any()
     height = np.minimum(np.interp(times, times[footholds], lowest[footholds]), lowest)
     lift = (_above_own_step(track, height) - _soles(track, height)) / track.band
-    return Ground(height, (lowest - height) / track.band, np.maximum(lift, 0))
+    return _with_set(track, Ground(height, (lowest - height) / track.band, np.maximum(lift, 0)))
+
+
+def _with_set(track: Track, guessed: Ground) -> Ground:
+    """Correct the guess where the set shows a floor.
+
+    A set may be unfinished, so it only overrules a foothold that moves while another is on it.
+    """
+    above = track.above_set[track.poses]
+    if np.isnan(above).all():
+        return guessed
+    soles = np.clip(np.nan_to_num(np.fmin.reduce(above)), 0, SOLE_BANDS * track.band)
+    seen = np.maximum(above - soles * (not track.on_skin), 0) / track.band
+    lift = np.fmin(guessed.lift, seen)
+    still = np.pad(track.of_limbs(track.stillness) > 0, ((1, 1), (0, 0)))
+    overruled = np.any(seen < 1, axis=1, keepdims=True) & ~still[:-1] & ~still[1:]
+    lift = np.where(overruled, np.fmax(lift, seen - 1), lift)
+    return Ground(guessed.height, np.fmin(guessed.clearance, np.fmin.reduce(seen, 1)), lift)
 
 
 def _stays(track: Track) -> Mask:

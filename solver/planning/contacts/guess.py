@@ -38,6 +38,7 @@ def guess_schedule(
     yield from _pin(found, track, steady, evidence, exact)
     _support(found, steady, ground)
     found.floor = _floor(track, under, exact)
+    _tilt(found, track)
     return found
 
 
@@ -107,6 +108,18 @@ def _support(found: ContactSchedule, track: Track, ground: Ground) -> None:
     beside_flight = np.convolve(found.flying, [1, 0, 1])[1:-1] > 0
     found.supporting |= nearby & (beside_flight & ~found.supporting.any(1))[:, None]
     found.supporting = (found.supporting | found.planted) & ~found.flying[:, None]
+
+
+def _tilt(found: ContactSchedule, track: Track) -> None:
+    """Give each limb the normal of the set that it stands on, at the poses on either side."""
+    touching = track.above_set[track.poses] < 2 * track.band
+    for limb in np.unique(track.limb[touching.any(0)]):
+        own = track.limb == limb
+        normals = np.einsum("kp,kpi->ki", touching[:, own], track.set_normals[track.poses][:, own])
+        between = (normals[:-1] + normals[1:])[track.interval]
+        between[track.poses] = normals
+        between += 1e-9 * track.up
+        found.normal[:, own] = (between / np.linalg.norm(between, axis=1, keepdims=True))[:, None]
 
 
 def _floor(track: Track, under: Floats, exact: Mask) -> Floats:

@@ -25,14 +25,15 @@ def overhang(clip: Clip, schedule: ContactSchedule, time_unit: float) -> Floats:
     across = null_space(clip.up[None])
     angles = 2 * np.pi * np.arange(SIDES) / SIDES
     outward = across @ np.array([np.cos(angles), np.sin(angles)])
+    points = clip.on_ground(clip.points)
     edges = np.full((len(clip.points), SIDES), -np.inf)
     for point in np.flatnonzero(schedule.supporting.any(0)):
         down = schedule.supporting[:, point]
-        edges[down] = np.maximum(edges[down], clip.points[down, point] @ outward)
+        edges[down] = np.maximum(edges[down], points[down, point] @ outward)
     width = 2 * round(LASTING * time_unit / np.median(np.diff(clip.times)) / 2) + 1
     borne = np.any(schedule.supporting, axis=1, keepdims=True).astype(float)
     share = np.maximum(uniform_filter1d(borne, width, axis=0, mode="nearest"), 1 / width)
-    centre = clip.laden_centre(clip.to_world) @ outward * borne
+    centre = clip.on_ground(clip.laden_centre(clip.to_world)) @ outward * borne
     centre = uniform_filter1d(centre, width, axis=0, mode="nearest") / share
     beyond = (centre - maximum_filter1d(edges, width, axis=0, mode="nearest")).max(1)
     return np.where(borne[:, 0] > 0, np.maximum(beyond, 0), 0)

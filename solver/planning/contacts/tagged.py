@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...arrays import Floats, Mask
-from ...spacetime.motion import rigid_inverse, transformed
+from ...spacetime.motion import rigid, rigid_inverse, transformed
 from ..clip import Clip, runs_of
 from ..tags import Airborne, Contact
 from .evidence import CERTAIN
@@ -39,8 +39,9 @@ def add_tags(found: ContactSchedule, clip: Clip, track: Track, exact: Mask, belt
     contacts = clip.tagged(Contact)
     for contact in contacts:
         found.release(contact.samples, whole_limbs(track.body == contact.body, track.limb))
+    ground = rigid_inverse(clip.to_ground) @ rigid(np.tile(np.eye(3), (len(belt), 1, 1)), belt)
     for contact in contacts:
-        _plant(found, contact, track, exact, belt)
+        _plant(found, contact, track, exact, ground)
         found.flying[contact.samples] = False
     for tag in clip.tagged(Airborne):
         found.release(tag.samples, clip.skeleton.subtree[tag.body, track.body] | (tag.body < 0))
@@ -48,20 +49,20 @@ def add_tags(found: ContactSchedule, clip: Clip, track: Track, exact: Mask, belt
 
 
 def _plant(
-    found: ContactSchedule, contact: Contact, track: Track, exact: Mask, belt: Floats
+    found: ContactSchedule, contact: Contact, track: Track, exact: Mask, ground: Floats
 ) -> None:
-    """Pin the tagged body by the points that face the surface and move least on it."""
+    """Pin the tagged body by the points that face the surface and move least on it.
+
+    `ground` is the (K, 4, 4) transform from the track's space to the world.
+    """
     samples, count = contact.samples, len(track.times)
     own = np.flatnonzero(track.body == contact.body)
     normal = np.tile(track.up, (count, 1)) if contact.normal is None else contact.normal
-    surface: Floats = np.tile(np.eye(4), (count, 1, 1))
-    if contact.surface is not None:
-        surface = contact.surface.copy()
-        surface[:, :3, 3] -= belt
+    surface = ground if contact.surface is None else contact.surface
     poses = np.intersect1d(track.poses, samples)
     if not len(poses):
         poses = samples[[np.argmin(track.heights[samples][:, own].min(1))]]
-    to_surface = rigid_inverse(surface)[:, None]
+    to_surface = (rigid_inverse(surface) @ ground)[:, None]
     on_surface = replace(
         track,
         poses=poses,

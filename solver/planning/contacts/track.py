@@ -6,10 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from ...arrays import Floats, Ints, Mask
+from ...scenery.intrusions import SIGHT
+from ...scenery.platforms import WALKABLE
 from ..clip import Clip
 from .parameters import PARAMETERS
 
 SHORTEST_LIMB = 0.15  # sizes; a shorter branch, such as a finger, is part of its parent's limb
+ELBOW = 0.13  # sizes along its limb; a joint beyond that is no shoulder and no neck
 NOISE_TIME = 0.06  # in the figure's time; jitter is averaged over this much to either side
 
 
@@ -29,6 +32,8 @@ class Track:
     size: float
     time_unit: float
     on_skin: bool
+    above_set: Floats  # (K, P) of a foot at a pose, over a floor of the set; else NaN
+    set_normals: Floats  # (K, P, 3) of that floor
     slip: float = 0.0  # metres a second by which a planted point may miss a treadmill's speed
 
     @cached_property
@@ -87,22 +92,53 @@ class Track:
 
 def track_of(clip: Clip, time_unit: float) -> Track:
     """Return the track of a clip's source motion."""
-    limb = limbs_of(clip)[clip.probes.body]
+    limbs = limbs_of(clip)
+    limb = limbs[clip.probes.body]
+    above_set, set_normals = _above_set(clip, limbs)
     on_trunk = (clip.skeleton.parents[limb] < 0)[:, None]
     return Track(
         times=clip.times,
         poses=clip.poses,
-        points=clip.points,
-        centre=clip.centre,
-        hips=np.where(on_trunk, clip.centre[:, None], clip.to_world[..., :3, 3][:, limb]),
-        turns=clip.to_world[..., :3, :3],
+        points=clip.on_ground(clip.points),
+        centre=clip.on_ground(clip.centre),
+        hips=clip.on_ground(
+            np.where(on_trunk, clip.centre[:, None], clip.to_world[..., :3, 3][:, limb])
+        ),
+        turns=clip.to_ground[:, None, :3, :3] @ clip.to_world[..., :3, :3],
         body=clip.probes.body,
         limb=limb,
         up=clip.up,
         size=clip.size,
         time_unit=time_unit,
         on_skin=clip.probes.on_skin,
+        above_set=above_set,
+        set_normals=set_normals,
     )
+
+
+def _above_set(clip: Clip, limbs: Ints) -> tuple[Floats, Floats]:
+    """Return how far the feet are over the floors of the set at each pose, and their normals."""
+    above = np.full(clip.points.shape[:2], np.nan)
+    if not clip.solids:
+        return above, np.broadcast_to(clip.up, clip.points.shape)
+    normals, body = np.tile(clip.up, (*above.shape, 1)), clip.probes.body
+    lowest = body[(clip.points[clip.poses] @ clip.up).argmin(1)]
+    feet = limb_ends(clip, limbs) & np.isin(limbs, limbs[lowest])
+    area = np.ix_(clip.poses, np.flatnonzero(feet[body] | np.isin(body, lowest)))
+    near = clip.solids.nearest(clip.poses[:, None], clip.points[area], SIGHT * clip.size)
+    walkable = near.normal @ clip.up > WALKABLE
+    above[area] = np.where(walkable, near.distance, np.nan)
+    normals[area] = np.where(walkable[..., None], near.normal, clip.up)
+    return above, normals
+
+
+def limb_ends(clip: Clip, limbs: Ints) -> Mask:
+    """Return the (B,) bodies from the elbow or the knee down, given the top of each one's limb."""
+    along = np.zeros(len(limbs))
+    for body in np.flatnonzero(limbs != np.arange(len(limbs))):
+        link = np.linalg.norm(clip.source.translation[0, body])
+        along[body] = along[clip.skeleton.parents[body]] + link
+    return along > ELBOW * clip.size
 
 
 def limbs_of(clip: Clip) -> Ints:
@@ -163,5 +199,7 @@ def unrolled(track: Track, stride: Floats) -> tuple[Track, Ints]:
         hips=track.hips[origin],
         centre=track.centre[origin],
         turns=track.turns[origin],
+        above_set=track.above_set[origin],
+        set_normals=track.set_normals[origin],
     )
     return shifted(repeated, np.outer(turn, stride)), origin

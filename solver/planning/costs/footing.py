@@ -63,10 +63,11 @@ def skids(plan: Plan) -> Iterator[Term]:
     clip, schedule = plan.clip, plan.schedule
     if not clip.is_baked:
         return
-    ground_steps = np.diff(plan.treadmill.path, axis=0)
+    carried = clip.points - clip.on_ground(clip.points) + plan.treadmill.path[:, None]
+    ground_steps = np.diff(carried, axis=0)
     level = np.eye(3) - np.outer(clip.up, clip.up)
     guessed = schedule.pinned & ~schedule.tagged
-    speeds = np.linalg.norm((np.diff(clip.points, axis=0) - ground_steps[:, None]) @ level, axis=-1)
+    speeds = np.linalg.norm((np.diff(clip.points, axis=0) - ground_steps) @ level, axis=-1)
     speeds[~(guessed[:-1] & guessed[1:])] = np.inf
     for limb in np.unique(plan.limbs[np.isfinite(speeds).any(0)]):
         own = np.where(plan.limbs == limb, speeds, np.inf)
@@ -74,7 +75,9 @@ def skids(plan: Plan) -> Iterator[Term]:
         points = own[samples].argmin(1)
         local = clip.probes.local[np.c_[samples, samples + 1], points[:, None]]
         penalty = Equality(plan.weights.skid * plan.model.span[samples], SKID_TOLERANCE)
-        yield Skid(penalty, samples, clip.probes.body[points], local, ground_steps[samples], level)
+        yield Skid(
+            penalty, samples, clip.probes.body[points], local, ground_steps[samples, points], level
+        )
 
 
 def floor(plan: Plan) -> Iterator[Term]:
