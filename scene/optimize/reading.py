@@ -86,7 +86,9 @@ def _with_set(reading: Reading) -> Generator[None, None, Reading]:
     return replace(reading, left_out=left_out)
 
 
-def _sample(inputs: Inputs, span: Range, stage: Stage, sampler: Sampler) -> Generator[None, None, Sampled]:
+def _sample(
+    inputs: Inputs, span: Range, stage: Stage, sampler: Sampler
+) -> Generator[None, None, Sampled]:
     watched = [tag.target for tag in inputs.tags if tag.target] + formulas.named_objects(inputs)
     watched += stage.watched
     sampled = yield from sampler(inputs.scene, inputs.keying.nodes, span.frames, watched)

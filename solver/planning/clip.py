@@ -233,6 +233,13 @@ class Clip:
         """Return the (K,) samples that key most of the joints, and so show a pose of them all."""
         return (self.keyed_share > WHOLE_POSE) & (not self.is_baked)
 
+    def from_pose_to_pose(self, samples: Mask) -> Mask:
+        """Return these (K,) samples, with each in-between widened to the poses on either side."""
+        spans = samples.copy()
+        for first, last in pairwise(self.poses):
+            spans[first : last + 1] |= samples[first + 1 : last].any()
+        return spans
+
     def joints_above(self, points: Mask) -> Mask:
         """Return the (..., B) joints between the root and these (..., P) points."""
         above = points @ self.skeleton.subtree[:, self.probes.body].T

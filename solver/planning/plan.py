@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
 
@@ -133,10 +132,8 @@ class Plan:
         plain = options.styles == Options().styles and options.closeness >= Options().closeness
         plain &= all(clip.keyed_ends) and not (clip.muscles or clip.limits or options.impact_limit)
         plain &= not options.powered_root and options.smoothness <= Options().smoothness
-        asked = clip.covered_by(Tag, but=(LockedKey, FreeTime))
         # A tag moves the in-betweens as far as the next poses.
-        for first, last in pairwise(clip.poses):
-            asked[first : last + 1] |= asked[first + 1 : last].any()
+        asked = clip.from_pose_to_pose(clip.covered_by(Tag, but=(LockedKey, FreeTime)))
         return ~_widened(asked, clip.times, 2 * LEAP_TIME * self.units.time) & plain
 
     @cached_property

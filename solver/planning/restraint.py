@@ -3,8 +3,6 @@
 Only what rests on a guess is judged. A change that a tag or a setting asks for is no harm.
 """
 
-from itertools import pairwise
-
 import numpy as np
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
@@ -40,10 +38,7 @@ def harmed_samples(judged: Judged) -> Pausing[Mask]:
     harmed = (strays | sinks | _jolts(plan, old, new)) & plan.unasked & ~clip.frozen
     if clip.is_baked:
         return maximum_filter1d(harmed, 2 * NEARBY_FRAMES + 1)
-    spans = harmed.copy()
-    for first, last in pairwise(clip.poses):
-        spans[first : last + 1] |= harmed[first + 1 : last].any()
-    return spans
+    return clip.from_pose_to_pose(harmed)
 
 
 def _jolts(plan: Plan, old: Floats, new: Floats) -> Mask:

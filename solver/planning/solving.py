@@ -3,7 +3,7 @@
 import time
 from collections.abc import Generator, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -16,7 +16,7 @@ from ..spacetime.ensemble import Part
 from ..spacetime.pauses import showing
 from ..spacetime.problem import Problem
 from ..spacetime.state import State
-from ..spacetime.warm_start import WarmStart
+from ..spacetime.warm_start import Edit, WarmStart, until_settled
 from . import props, restraint, retiming
 from .checks.judged import Judged
 from .clip import Clip, Options
@@ -32,7 +32,6 @@ SHORTEST_PAUSE = 0.005  # seconds of work between two
 SECOND_THOUGHTS = 2  # solves that spare only what was harmed; one more spares every guess
 DETOUR_ROUNDS = 5
 T = TypeVar("T")
-Solving = Generator[list["Outcome"], None, newton.Iterate]
 
 
 @dataclass(frozen=True)
@@ -74,25 +73,22 @@ def optimize_together(
 def _alone(plan: Plan, warm: WarmStart) -> Iterator[list[Outcome]]:
     """Solve one figure, and again without the stretches that the solve made worse."""
     problem = yield from showing([], posing(plan))
-    latest = yield from _solved([plan], problem, guess=warm.guess(problem))
-    warm.keep(problem, latest.state)
-    latest = yield from _cleared([plan], problem, latest)
+    for latest in _resumed(plan, problem, warm):
+        yield [Outcome(plan, latest)]
     for attempt in range(SECOND_THOUGHTS + 1):
-        shown = [Outcome(plan, latest)]
+        shown, earlier = [Outcome(plan, latest)], latest
         harmed = yield from showing(shown, restraint.harmed_samples(Judged(plan, latest.state)))
         yield shown
         if not harmed.any():
             return
         plan = plan.sparing(harmed if attempt < SECOND_THOUGHTS else plan.unasked)
         problem = yield from showing(shown, posing(plan))
-        latest = yield from _solved([plan], problem, after=latest)
-        latest = yield from _cleared([plan], problem, latest)
+        for latest in _counted_on(earlier, _resumed(plan, problem, warm)):
+            yield [Outcome(plan, latest)]
 
 
 def _resumed(plan: Plan, problem: Problem, warm: WarmStart) -> Iterator[newton.Iterate]:
-    def solve(posed: Problem, guess: State | None) -> Iterator[newton.Iterate]:
-        return _iterates([plan], posed, guess=guess)
-
+    solve = partial(_clearing, [plan], ())
     return warm.iterates(problem, plan.clip.frames, window_stops(plan), solve)
 
 
@@ -101,15 +97,14 @@ def _with_props(together: props.Together) -> Iterator[list[Outcome]]:
     for plan in plans:
         problems.append((yield from showing([], posing(plan))))
     joined, parts = ensemble.joined(problems)
-    latest = None
+    latest = newton.Iterate(State.of(joined.model, joined.start))
     for tolerance in props.TOLERANCES:
         terms = (*joined.terms, *props.holding_terms(together, parts, tolerance))
-        problem = replace(
-            joined, terms=terms, start=latest.state.motion if latest else joined.start
-        )
-        latest = yield from _solved(plans, problem, parts, after=latest)
-    assert latest
-    outcomes = _outcomes(plans, (yield from _cleared(plans, problem, latest, parts)), parts)
+        problem, earlier = replace(joined, terms=terms, start=latest.state.motion), latest
+        is_last = tolerance == props.TOLERANCES[-1]
+        iterates = _clearing(plans, parts, problem) if is_last else _iterates(plans, problem)
+        for latest in _counted_on(earlier, iterates):
+            yield (outcomes := _outcomes(plans, latest, parts))
     motions = [own.to_world for own in outcomes]
     yield [
         replace(own, remarks=tuple(props.slips(together, number, motions)))
@@ -117,37 +112,39 @@ def _with_props(together: props.Together) -> Iterator[list[Outcome]]:
     ]
 
 
-def _solved(
+def _clearing(
     plans: list[Plan],
+    parts: Sequence[Part],
     problem: Problem,
-    parts: Sequence[Part] = (),
     guess: State | None = None,
-    after: newton.Iterate | None = None,
-) -> Solving:
-    """Solve, and return the last iterate. Steps and progress count on from the solve `after`."""
-    count, done = (after.count, after.progress) if after else (0, 0.0)
-    for latest in _iterates(plans, problem, 1e-3 if parts else 1e-4, guess):
-        latest = replace(latest, count=count + latest.count, progress=max(latest.progress, done))
-        yield _outcomes(plans, latest, parts)
-    return latest
-
-
-def _cleared(
-    plans: list[Plan], problem: Problem, latest: newton.Iterate, parts: Sequence[Part] = ()
-) -> Solving:
-    """Solve again with a detour around whatever the motion runs into, until it is clear."""
-    first_bodies = [part.bodies.start for part in parts] or [0]
+    edit: Edit | None = None,
+) -> Generator[newton.Iterate, None, State]:
+    """Solve, and again with a detour around whatever the motion runs into, until it is clear."""
+    for latest in until_settled(_iterates(plans, problem, guess), edit):
+        yield latest
+    free = ~problem.fixed @ problem.model.skeleton.moves
+    bodies = [part.bodies for part in parts] or [slice(0, None)]
     for _ in range(DETOUR_ROUNDS):
-        shown, terms = _outcomes(plans, latest, parts), []
-        for own, first in zip(shown, first_bodies, strict=True):
-            terms += yield from showing(
-                shown, avoidance.detours(own.plan, own.iterate.state, first)
-            )
+        earlier, terms = latest, []
+        for outcome, own in zip(_outcomes(plans, latest, parts), bodies, strict=True):
+            work = avoidance.detours(outcome.plan, outcome.iterate.state, free[:, own], own.start)
+            terms += yield from showing(latest, work)
         if not terms:
             break
         problem = replace(problem, terms=(*problem.terms, *terms))
-        latest = yield from _solved(plans, problem, parts, guess=latest.state, after=latest)
-    return latest
+        iterates = until_settled(_iterates(plans, problem, latest.state), edit)
+        for latest in _counted_on(earlier, iterates):
+            yield latest
+    return latest.state
+
+
+def _counted_on(
+    earlier: newton.Iterate, iterates: Iterator[newton.Iterate]
+) -> Iterator[newton.Iterate]:
+    """Yield iterates whose steps and progress count on from those of an earlier solve."""
+    for own in iterates:
+        progress = max(own.progress, earlier.progress)
+        yield replace(own, count=earlier.count + own.count, progress=progress)
 
 
 def _outcomes(plans: list[Plan], whole: newton.Iterate, parts: Sequence[Part]) -> list[Outcome]:
@@ -179,13 +176,13 @@ def check(clip: Clip, options: Options) -> Iterator[Outcome | None]:
 
 
 def _iterates(
-    plans: list[Plan], problem: Problem, gain: float = 1e-4, guess: State | None = None
+    plans: list[Plan], problem: Problem, guess: State | None = None
 ) -> Iterator[newton.Iterate]:
     plan = plans[0]
     stopping = replace(newton.Stopping(), polish=POLISH * (not plan.clip.is_baked))
     if not plan.options.style("NATURAL") or plan.clip.passive.any():
         # With no source to stay near, the start is far off and the optimum is the whole point.
-        work = problem.fixed.size * problem.fixed.shape[1]
+        work, gain = problem.fixed.size * problem.fixed.shape[1], 1e-3 if plans[1:] else 1e-4
         stopping = newton.Stopping(int(np.clip(PATIENT_WORK / work, 100, 300)), gain, 1e-5)
     if plan.options.detail:
         from ..wavelets import refinement  # loads scipy's splines

@@ -44,6 +44,9 @@ class Intrusions(NamedTuple):
     normal: Floats
     piece: Ints
 
+    def chosen(self, points: Mask) -> "Intrusions":
+        return self._make(column[points] for column in self)
+
 
 def find_intrusions(
     flesh: Sequence[Part],
@@ -89,7 +92,7 @@ def find_intrusions(
     rows, local = rows[near][owner], points[point]
     reach, (_, normal, piece) = search(rows, local, np.zeros(len(rows)), reach[near][owner])
     depth = reach - allowed[rows]
-    return Intrusions(*(column[depth > 0] for column in (rows, local, depth, normal, piece)))
+    return Intrusions(rows, local, depth, normal, piece).chosen(depth > 0)
 
 
 def _members(counts: Ints, groups: Ints) -> tuple[Ints, Ints]:

@@ -19,7 +19,8 @@ from .state import State
 # In tolerances:
 NOTICED = 0.5  # a change of the starting pose that is an edit
 MOST_OWED = 4.0  # by an edge of the window; a quarter of it or so reaches the frames beyond
-Solver = Callable[[Problem, State | None], Iterator[Iterate]]
+# A solver starts from a guess, hurries each of its rounds for an edit, and returns the last state.
+Solver = Callable[[Problem, State | None, "Edit | None"], Generator[Iterate, None, State]]
 
 
 class NeedsMoreFrames(Exception):
@@ -86,8 +87,8 @@ class WarmStart:
         if kept and edit and rows and (edit.is_part or whole):
             solution = yield from self._in_windows(kept[rows], edit, problem, stops, solve)
         else:
-            iterates = solve(problem, kept.guess(problem, frames) if kept else None)
-            state = yield from _until_settled(iterates, edit if kept else None)
+            guess = kept.guess(problem, frames) if kept else None
+            state = yield from solve(problem, guess, edit if kept else None)
             solution, self._solved = Solution.of(problem, frames, state), np.arange(len(frames))
         self._attempts.append(solution)
 
@@ -118,7 +119,7 @@ class WarmStart:
             fixed = np.ones_like(problem.fixed)
             fixed[window] = problem.fixed[window]
             guess = solution.guess(problem, frames, window)
-            state = yield from _until_settled(solve(replace(problem, fixed=fixed), guess), edit)
+            state = yield from solve(replace(problem, fixed=fixed), guess, edit)
             solution = solution.spliced(Solution.of(problem, frames, state)[window])
             moved = apart(state.to_world[1:-1], before, length)
             for edge, inner in ((first, first + 1), (last, last - 1)):
@@ -138,10 +139,8 @@ def _layer(solutions: "tuple[Solution, ...] | list[Solution]", number: int) -> S
     return solutions[min(number, len(solutions) - 1)]
 
 
-def _until_settled(
-    iterates: Iterator[Iterate], edit: Edit | None
-) -> Generator[Iterate, None, State]:
-    """Yield the iterates, and return the last state. A hurried edit may end them early."""
+def until_settled(iterates: Iterator[Iterate], edit: Edit | None) -> Iterator[Iterate]:
+    """Yield the iterates. A hurried edit may end them early."""
     earlier = None
     for latest in iterates:
         yield latest
@@ -151,4 +150,3 @@ def _until_settled(
             if 0 < step < edit.tolerance:
                 break
         earlier = latest
-    return latest.state

@@ -4,11 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...arrays import Floats, Ints
+from ...arrays import Floats, Ints, Mask
 from ...findings import Finding
-from ...scenery.intrusions import Intrusions, deepest
+from ...scenery.intrusions import deepest
 from ...spacetime.pauses import finished
 from ..clearance.barriers import Barrier
+from .footing import sunk_depths
 from .judged import Judged
 
 # In sizes:
@@ -25,7 +26,9 @@ def collisions(judged: Judged) -> Iterator[Finding]:
         names = np.array([piece.name for piece in barrier.scenery(clip.to_world).pieces])
         noticeable = NOTICEABLE_DEPTH if barrier.own is None else NOTICEABLE_OWN_DEPTH
         depth *= (depth > noticeable * clip.size) & (plan.spared | ~clip.frozen)[:, None]
-        if barrier.own is not None and depth.any():  # one finding for the whole body
+        if barrier.own is None:
+            depth[_sinking(judged)] = 0
+        elif depth.any():  # one finding for the whole body
             pieces[:] = pieces.flat[depth.argmax()]
         for name in np.unique(names[pieces[depth > 0]]):
             metres = depth * (names[pieces] == name) / plan.enlarged
@@ -40,6 +43,12 @@ def collisions(judged: Judged) -> Iterator[Finding]:
             )
 
 
+def _sinking(judged: Judged) -> Mask:
+    """Return the (K,) samples from pose to pose that have a finding for sinking into the floor."""
+    sinks = sunk_depths(judged).any(1) & ~judged.plan.clip.frozen
+    return judged.plan.clip.from_pose_to_pose(sinks)
+
+
 def _depths(judged: Judged, barrier: Barrier) -> tuple[Floats, Ints]:
     """Return the (K, B) metres by which each body is inside without cause, and in which piece."""
     clip, schedule = judged.plan.clip, judged.plan.schedule
@@ -50,7 +59,7 @@ def _depths(judged: Judged, barrier: Barrier) -> tuple[Floats, Ints]:
     depth *= ~meant & (barrier.own is None)
 
     _, _, placed, found = finished(barrier.search(judged.state))
-    found = Intrusions(*(column[placed.samples[found.rows] % 1 == 0] for column in found))
+    found = found.chosen(placed.samples[found.rows] % 1 == 0)
     cells = placed.samples[found.rows].astype(int) * len(clip.names)
     cells += barrier.body_of[placed.parts[found.rows]]
     beyond = deepest(found, cells, depth.size)

@@ -7,7 +7,6 @@ from scipy.ndimage import gaussian_filter1d, minimum_filter1d
 
 from ...arrays import Floats
 from ...findings import Finding
-from ...scenery.intrusions import SIGHT
 from ..clip import runs_of
 from .judged import Judged
 
@@ -69,21 +68,26 @@ def skating(judged: Judged) -> Iterator[Finding]:
     yield from judged.merged("SLIDES", distance > SKATING_DISTANCE, metres, problem, fix)
 
 
-def sinking(judged: Judged) -> Iterator[Finding]:
-    """Yield a finding if the in-betweens go through the floor that the poses stand on."""
+def sunk_depths(judged: Judged) -> Floats:
+    """Return the (K, P) metres by which in-betweens are noticeably under the poses' floor."""
     plan, clip = judged.plan, judged.plan.clip
     depth = plan.schedule.floor - judged.points @ clip.up
     keyed = np.max(depth[clip.keyed_share > 0], axis=0, initial=0)  # a key may be meant so
-    depth = np.where(keyed < TOUCHING * clip.size, np.maximum(depth, 0), 0)
-    if clip.solids:  # where the floor is a mesh, the finding names it
-        sunk = np.nonzero(depth)
-        near = clip.solids.nearest(sunk[0], judged.points[sunk], SIGHT * clip.size)
-        depth[sunk] *= near.distance >= 0
+    return np.where((keyed < TOUCHING * clip.size) & (depth > TOUCHING * clip.size), depth, 0)
+
+
+def sinking(judged: Judged) -> Iterator[Finding]:
+    """Yield a finding if the in-betweens go through the floor that the poses stand on."""
+    plan, clip, depth = judged.plan, judged.plan.clip, sunk_depths(judged)
     metres = depth.max(1) / plan.enlarged
-    name = clip.names[clip.probes.body[depth.max(0).argmax()]]
-    problem = f'"{name}" sinks into the floor by {100 * metres.max():.0f} cm'
+    sample, point = np.unravel_index(depth.argmax(), depth.shape)
+    on_floor = judged.points[sample, point] + depth[sample, point] * clip.up
+    piece = clip.scenery.nearest(np.array(sample), on_floor, SOLE * clip.size).piece
+    floor = f'"{clip.scenery.pieces[int(piece)].name}"' if piece >= 0 else "the floor"
+    name = clip.names[clip.probes.body[point]]
+    problem = f'"{name}" sinks into {floor} by {100 * metres.max():.0f} cm'
     fix = "Run Optimize Motion. If that leaves it, add a pose that lifts it"
-    yield from judged.merged("SINKS", metres > TOUCHING * plan.real_size, metres, problem, fix)
+    yield from judged.merged("SINKS", metres > 0, metres, problem, fix)
 
 
 def balance(judged: Judged) -> Iterator[Finding]:

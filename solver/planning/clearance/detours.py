@@ -41,11 +41,16 @@ class Detours(NamedTuple):
 
 
 def find_detours(
-    barrier: Barrier, state: State, limbs: Ints, legs: Mask, furthest: float
+    barrier: Barrier, state: State, free: Mask, limbs: Ints, legs: Mask, furthest: float
 ) -> Pausing[list[Detours]]:
-    """Return what takes a motion clear of a barrier. `limbs` and `legs` are (B,)."""
+    """Return what takes a motion clear of a barrier, where its (K, B) bodies are `free`.
+
+    `limbs` (B,) has the top of each body's limb, and `legs` (B,) marks those that are stood on.
+    """
     to_world, scenery, placed, found = yield from barrier.search(state)
     finder = _WayFinder(barrier, scenery, to_world, furthest * barrier.clip.size)
+    movable = between(1.0 * free, placed.samples, barrier.body_of[placed.parts]) > 0
+    found = found.chosen(movable[found.rows])
     halves = np.rint(2 * placed.samples[found.rows]).astype(int)
     bodies = barrier.body_of[placed.parts[found.rows]]
     detours: list[Detours] = []
@@ -54,9 +59,9 @@ def find_detours(
         inside[1:-1] |= inside[:-2] & inside[2:]
         for first, last in runs_of(inside):
             own = (limbs[bodies] == limb) & (halves >= first) & (halves <= last)
-            episode = Intrusions(*(column[own] for column in found))
             sideways = LEG_SIDEWAYS if legs[bodies[own]].any() else SIDEWAYS
-            detours += finder.way_round(placed, episode, sideways)
+            way = finder.way_round(placed, found.chosen(own), sideways)
+            detours += [rows for rows in way if free[rows.samples[0], rows.bodies[0]]]
             yield None
     return detours
 

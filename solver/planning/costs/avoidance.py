@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ...arrays import Mask
 from ...spacetime.pauses import Pausing
 from ...spacetime.penalties import YieldingInequality
 from ...spacetime.state import State
@@ -16,24 +17,19 @@ HELD_PRICE = 40.0  # on a prop, which is not to be torn from the hand
 GIVE = 1e-2  # sizes by which a body would give at that price
 
 
-def detours(plan: Plan, state: State, first_body: int = 0) -> Pausing[list[Term]]:
+def detours(plan: Plan, state: State, free: Mask, first_body: int) -> Pausing[list[Term]]:
     """Return the terms that take a motion around what it runs into; none if it is clear.
 
-    `first_body` is where the figure's bodies start, in a problem that it shares with others.
+    `free` (K, B) marks the bodies that the solve can move. The figure's start at `first_body`, in
+    a problem that it shares with others.
     """
     clip, found = plan.clip, []
     for barrier in plan.barriers:
         furthest = TAGGED_FURTHEST if barrier.own is None and clip.tagged(Obstacle) else FURTHEST
-        found += yield from find_detours(barrier, state, plan.body_limbs, plan.legs, furthest)
+        found += yield from find_detours(barrier, state, free, plan.body_limbs, plan.legs, furthest)
     if not found:
         return []
     samples, bodies, local, through, normal = map(np.concatenate, zip(*found, strict=True))
-    free = (~plan.fixed @ clip.skeleton.moves)[samples, bodies]
-    samples, bodies, local, through, normal = (
-        column[free] for column in (samples, bodies, local, through, normal)
-    )
-    if not len(samples):
-        return []
     cells = samples * len(clip.names) + bodies
     price = np.where(plan.gripped & clip.is_rigid, HELD_PRICE, PRICE)[samples]
     penalty = YieldingInequality((price / np.bincount(cells)[cells])[:, None], GIVE)
