@@ -125,7 +125,7 @@ class _Node:
             radii = found.distance[rows] * (1 + SAME_DISTANCE) + blur
             return zip(rows.tolist(), found.points[rows].tolist(), radii.tolist(), strict=True)
 
-        def offer(hits: list[tuple[float, ...]]) -> None:
+        def offer(hits: list[tuple[float | None, ...]]) -> None:
             table = np.array(hits).reshape(-1, 5)
             own, triangles = table[:, :2].astype(int).T
             found.offer(own, table[:, 2:], normals[triangles], blur)

@@ -45,7 +45,8 @@ class Intrusions(NamedTuple):
     piece: Ints
 
     def chosen(self, points: Mask) -> "Intrusions":
-        return self._make(column[points] for column in self)
+        rows, local, depth, normal, piece = self
+        return Intrusions(rows[points], local[points], depth[points], normal[points], piece[points])
 
 
 def find_intrusions(
