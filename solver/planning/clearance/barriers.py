@@ -80,12 +80,13 @@ class Barrier:
 
     @cached_property
     def allowed(self) -> Floats:
-        """Return the (K, B) metres by which a body may be inside: evenly from key to key."""
-        depth, times = self.at_keys[0], self.clip.times
+        """Return the (K, B) metres by which a body may be inside: as at the deeper key nearby."""
+        depth, samples = self.at_keys[0], np.arange(len(self.keyed))
         allowed = np.zeros_like(depth)
         for body in np.flatnonzero(depth.any(0)):
-            keys = self.keyed[:, body]
-            allowed[:, body] = np.interp(times, times[keys], depth[keys, body])
+            keys = np.flatnonzero(self.keyed[:, body])
+            around = np.searchsorted(keys, samples, "right") - 1, np.searchsorted(keys, samples)
+            allowed[:, body] = depth[keys.take(around, mode="clip"), body].max(0)
         return allowed
 
     def _in_betweens(self, to_world: Floats) -> Placed:
