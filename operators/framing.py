@@ -8,7 +8,7 @@ from typing import Any
 
 import bpy
 import numpy as np
-from bpy.types import Area, Object, Scene, Window
+from bpy.types import Area, Armature, Object, Scene, Window
 from mathutils import Euler
 
 from ..scene import selection
@@ -36,6 +36,8 @@ def show(window: Window, scene: Scene, obj: Object) -> None:
     scene.show_keys_from_selected_only = False
     if not selection.selected_bones(obj):  # the Dope Sheet lists only selected bones
         selection.select_bones(obj, [bone.name for bone in selection.pose_bones(obj)])
+    if isinstance(obj.data, Armature):  # so that a bone inside the skin can be clicked
+        obj.show_in_front, obj.data.display_type = True, "STICK"
     corners = _corners(scene)
     _frame_views(window, corners)
     if not bpy.app.background:

@@ -8,7 +8,7 @@ from bpy.types import Context, Object
 from ...scene.context import scene_of
 from ...scene.optimize import tags
 from ...scene.optimize.requirements import animated_object, require_editable
-from ...scene.selection import selected_bones
+from ...scene.selection import pose_bones, selected_bones
 from ...scene.settings.access import (
     object_settings,
 )
@@ -21,6 +21,12 @@ def _tagged_object(context: Context) -> Object:
     obj = animated_object(active_object(context))
     require_editable(obj)
     return obj
+
+
+def _chosen_bones(obj: Object) -> list[str]:
+    """Return the selected bones, unless all are and Object Mode hides that: nobody chose them."""
+    names = [bone.name for bone in selected_bones(obj)]
+    return [] if obj.mode != "POSE" and len(names) == len(pose_bones(obj)) > 1 else names
 
 
 class SPACETIME_OT_add_tag(SpacetimeOperator):
@@ -51,7 +57,7 @@ class SPACETIME_OT_add_tag(SpacetimeOperator):
             raise InputError(f'The scene has no object named "{self.target}". Check the spelling')
         if self.from_selection:
             if self.kind in (*tags.ON_A_BONE, "VELOCITY"):
-                bones = [bone.name for bone in selected_bones(obj)] or bones
+                bones = _chosen_bones(obj) or bones
             others = [o for o in context.selected_objects if animated_object(o) != obj]
             target = target or (others[0] if others and self.kind in tags.AIMED else None)
         start, end = tags.default_range(scene, self.kind)

@@ -58,3 +58,10 @@ def test_the_music_example_leaves_a_performance_in_another_scene(scene):
     assert {obj.name: w.curves(obj) for obj in scene.objects} == before
     assert len(bpy.context.scene.objects) == len(before)
     assert not set(bpy.context.scene.objects) & set(scene.objects)
+
+
+def test_a_tag_from_the_menu_is_not_given_to_every_bone_of_a_new_example(scene):
+    bpy.ops.spacetime.add_example(name="HUMAN_JUMP", own_scene=True)
+    rig = bpy.context.object
+    bpy.ops.spacetime.add_tag(kind="REACH", from_selection=True)
+    assert [tag.bone for tag in rig.spacetime.tags] == [""]
