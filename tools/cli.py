@@ -12,6 +12,7 @@ _COMMANDS = """commands:
   zip    write the extension to dist/ (the default)
   wheel  write the wheel with the `spacetime` command to dist/
   demo   optimize a jump, and write a .blend and a before/after picture to build/
+  pictures draw the manual's pictures into build/pictures/
   test   run the tests in Blender; other arguments go to pytest
   lint   run ruff and mypy
 
@@ -26,7 +27,10 @@ def _parser() -> argparse.ArgumentParser:
         allow_abbrev=False,
     )
     parser.add_argument(
-        "command", nargs="?", default="zip", choices=["zip", "wheel", "demo", "test", "lint"]
+        "command",
+        nargs="?",
+        default="zip",
+        choices=["zip", "wheel", "demo", "pictures", "test", "lint"],
     )
     which = parser.add_mutually_exclusive_group()
     which.add_argument(
@@ -55,6 +59,8 @@ def _run(options: argparse.Namespace, pytest_arguments: list[str]) -> int:
         host = blender.from_bpy(pins.NEWEST_BPY if options.bpy == "newest" else options.bpy)
     if options.command == "demo":
         return host.run_module(f"{PACKAGE}.tools.demo", BUILD)
+    if options.command == "pictures":
+        return host.run_module(f"{PACKAGE}.tools.gallery", BUILD / "pictures")
     if options.command == "test":
         tests = ROOT / "tests"
         # Without a path among the arguments, pytest would start from the root, which is a package.

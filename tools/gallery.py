@@ -8,7 +8,7 @@ import bpy
 
 from .. import register
 from ..scene.settings.optimize import STYLES
-from . import pictures
+from . import film, pictures
 
 FRONT, SIDE, ABOVE = (0, 1, 0), (1, 0, 0), (0, 0.01, -1)
 # The view, the frames between poses, and how far each frame is drawn to the right of the last.
@@ -53,6 +53,21 @@ def draw_follow_through(folder: Path) -> None:
         )
 
 
+def draw_before_and_after(folder: Path) -> None:
+    """Write the README's animation of the jump, at two thirds of its speed."""
+    _bpy.ops.wm.read_homefile(use_empty=True)
+    _bpy.ops.spacetime.add_example(name="HUMAN_JUMP")
+
+    def strip(title: str, caption: str, colour: pictures.Colour) -> pictures.Strip:
+        motion = pictures.capture(range(1, _bpy.context.scene.frame_end + 1))
+        return pictures.Strip(title, motion, None, (), caption, colour, [motion.centres()])
+
+    before = strip("Before", "Seven poses, and Blender's in-betweens", pictures.ORANGE)
+    _bpy.ops.spacetime.optimize_motion()
+    after = strip("After", "The same poses, after Optimize Motion", pictures.BLUE)
+    film.write([before, after], folder / "before-after.gif", frame_milliseconds=50, floor=0.0)
+
+
 def main(folder: Path) -> None:
     """Write a picture of each example, and one of the styles, to the folder."""
     register()
@@ -60,6 +75,7 @@ def main(folder: Path) -> None:
         strip = _solved(name, name.replace("_", " ").title(), step)
         pictures.draw([strip], folder / f"{name.lower()}.png", view, spread, width=900)
     draw_follow_through(folder)
+    draw_before_and_after(folder)
     strips = [_solved("CHAIN", label, 3, style) for style, label, _ in STYLES]
     pictures.draw(strips, folder / "styles.png", FRONT, columns=3, width=1200)
 

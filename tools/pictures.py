@@ -129,37 +129,58 @@ def draw(
     `spread` moves each frame that far to the right of the one before, in scene units, to pull
     apart motion that stays in place. Whatever sinks below the height `floor` is drawn red.
     """
-    to_view = _view_axes(np.array(view, float))
-    start = min(min(strip.motion.moving) for strip in strips)
-
-    def viewed(points: Floats, frame: float | Floats) -> Floats:
-        return points @ to_view.T + np.multiply.outer(frame - start, (spread, 0, 0))
-
-    everything = np.concatenate(
-        [viewed(t, f).reshape(-1, 3) for s in strips for f, t in s.motion.moving.items()]
-    )
-    if not len(everything):
-        raise ValueError("Nothing moves in these frames. Capture a range with animation")
-    low, high = everything.min(axis=0), everything.max(axis=0)
-    panel_width = _OVERSAMPLING * width // columns
-    unit = _OVERSAMPLING * width / 80  # of the margins and the lettering
-    extent = np.maximum(high - low, 1e-9)
-    scale = min((panel_width - 3 * unit) / extent[0], 50 * unit / extent[1])
-    size = (panel_width, round(extent[1] * scale + 8 * unit))
-    left = (panel_width - extent[0] * scale) / 2
-
-    def pixels(points: Floats, frame: float | Floats) -> Floats:
-        corner = (low[0], high[1], 0)
-        return (viewed(points, frame) - corner) * (scale, -scale, scale) + (left, 5.5 * unit, 0)
-
-    rows = math.ceil(len(strips) / columns)
-    sheet = Image.new("RGB", (columns * size[0], rows * size[1]), _PAPER)
-    sunk_below = -np.inf if floor is None else floor - 2 / scale
-    for index, strip in enumerate(strips):
-        panel = _panel(strip, size, pixels, unit, sunk_below)
-        sheet.paste(panel, (index % columns * size[0], index // columns * size[1]))
+    sheet = Stage(strips, view, spread, columns, width, floor, lettering=width / 80).sheet(strips)
     path.parent.mkdir(parents=True, exist_ok=True)
-    sheet.reduce(_OVERSAMPLING).save(path, optimize=True)
+    sheet.save(path, optimize=True)
+
+
+class Stage:
+    """The one scale and view that fit some strips. `lettering` is the height of a caption."""
+
+    def __init__(
+        self,
+        strips: Sequence[Strip],
+        view: Sequence[float],
+        spread: float,
+        columns: int,
+        width: int,
+        floor: float | None,
+        lettering: float,
+    ) -> None:
+        self._to_view, self._spread = _view_axes(np.array(view, float)), spread
+        self._start = min(min(strip.motion.moving) for strip in strips)
+        everything = np.concatenate(
+            [self._viewed(t, f).reshape(-1, 3) for s in strips for f, t in s.motion.moving.items()]
+        )
+        if not len(everything):
+            raise ValueError("Nothing moves in these frames. Capture a range with animation")
+        low, high = everything.min(axis=0), everything.max(axis=0)
+        panel_width = _OVERSAMPLING * width // columns
+        self._unit = unit = _OVERSAMPLING * lettering  # of the margins too
+        extent = np.maximum(high - low, 1e-9)
+        self._scale = scale = min((panel_width - 3 * unit) / extent[0], 50 * unit / extent[1])
+        self._columns, self._size = columns, (panel_width, round(extent[1] * scale + 8 * unit))
+        self._corner = (low[0], high[1], 0)
+        self._margin = ((panel_width - extent[0] * scale) / 2, 5.5 * unit, 0)
+        self._sunk_below = -np.inf if floor is None else floor - 2 / scale
+
+    def sheet(self, strips: Sequence[Strip]) -> Image.Image:
+        """Return a picture of these strips, which may be parts of those that it was fitted to."""
+        columns, (width, height) = self._columns, self._size
+        rows = math.ceil(len(strips) / columns)
+        sheet = Image.new("RGB", (columns * width, rows * height), _PAPER)
+        for index, strip in enumerate(strips):
+            panel = _panel(strip, self._size, self._pixels, self._unit, self._sunk_below)
+            sheet.paste(panel, (index % columns * width, index // columns * height))
+        return sheet.reduce(_OVERSAMPLING)
+
+    def _viewed(self, points: Floats, frame: float | Floats) -> Floats:
+        aside = np.multiply.outer(frame - self._start, (self._spread, 0, 0))
+        return points @ self._to_view.T + aside
+
+    def _pixels(self, points: Floats, frame: float | Floats) -> Floats:
+        scale = self._scale
+        return (self._viewed(points, frame) - self._corner) * (scale, -scale, scale) + self._margin
 
 
 def _view_axes(view: Floats) -> Floats:
