@@ -9,12 +9,12 @@ from .project import BUILD, DIST, PACKAGE, ROOT, BuildError
 from .wheel import build_wheel
 
 _COMMANDS = """commands:
-  zip    write the extension to dist/ (the default)
-  wheel  write the wheel with the `spacetime` command to dist/
-  demo   optimize a jump, and write a .blend and a before/after picture to build/
-  pictures draw the manual's pictures into build/pictures/
-  test   run the tests in Blender; other arguments go to pytest
-  lint   run ruff and mypy
+  zip       write the extension to dist/ (the default)
+  wheel     write the wheel with the `spacetime` command to dist/
+  demo      optimize a jump, and write a .blend and a before/after picture to build/
+  pictures  draw the manual's pictures into build/pictures/
+  test      run the tests in Blender; other arguments go to pytest
+  lint      run ruff and mypy
 
 Each installs what it needs under build/ on its first run."""
 
