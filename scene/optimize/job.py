@@ -19,7 +19,18 @@ from ..animation import pose, sampling, versions, visibility
 from ..animation.playback import Playback, playback_of
 from ..rig.skin import skin_objects
 from ..settings.access import object_settings
-from . import detail, last_solve, ranges, remarks, renames, reporting, results, retiming, tags
+from . import (
+    detail,
+    landings,
+    last_solve,
+    ranges,
+    remarks,
+    renames,
+    reporting,
+    results,
+    retiming,
+    tags,
+)
 from .cleaning import clean_curves, replanted
 from .held_objects import checked_cast
 from .inputs import Inputs, read_inputs
@@ -69,8 +80,12 @@ class Job:
                 readings = yield from self._retime(readings)
             if len(readings) == 1:
                 readings[0] = yield from replanted(readings[0], copies[0].repairs)
+            readings = yield from landings.prepared(readings)
             start = self._start(readings)
             writers, outcomes = yield from self._solve(readings, start)
+            for number, reading in enumerate(readings):
+                if landed := (yield from landings.landed(reading, outcomes[number])):
+                    writers[number], outcomes[number] = landed
             texts = yield from self._finish(copies, writers, outcomes)
             for copy in copies:
                 yield
@@ -185,7 +200,8 @@ class Job:
             if self.live and latest.count > shown and time.perf_counter() > due:
                 began, shown = time.perf_counter(), latest.count
                 for writer, outcome in zip(writers, outcomes, strict=True):
-                    yield from writer.preview(outcome.to_world)
+                    if not landings.may_land(writer.reading):  # its source is sampled again
+                        yield from writer.preview(outcome.to_world)
                 due = began + (time.perf_counter() - began) / PREVIEW_SHARE
         if not writers or not all(np.isfinite(outcome.to_world).all() for outcome in outcomes):
             raise InputError(

@@ -27,6 +27,7 @@ def read_options(obj: Object, anatomy: Anatomy) -> Options:
         guess_contacts=settings.guess_contacts,
         natural_hinges=settings.natural_hinges,
         friction=settings.friction,
+        bounce=settings.bounce,
         estimate_size=settings.size_mode == "AUTO",
         real_size=real_size if settings.size_mode == "CUSTOM" else 0.0,
         mass=settings.mass,

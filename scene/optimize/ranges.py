@@ -12,6 +12,7 @@ from ...solver.planning.clip import EARTH_GRAVITY, Clip
 from ...solver.planning.tags import Velocity
 from ..animation import timing
 from ..rig.keying import SHORTEST_STEP
+from ..scenery.candidates import find_candidates
 from ..settings.access import bone_settings, object_settings
 from .inputs import Inputs
 
@@ -68,7 +69,9 @@ def solve_range(inputs: Inputs) -> Range:
     single = last - first < SHORTEST_STEP
     all_keys = first, timing.scene_range(scene)[1] if single else last
     start, end = asked_window(scene, inputs.obj) or all_keys
-    runs_on = _simulates(inputs) and end > last and not playback.strip
+    runs_on = (
+        (_simulates(inputs) or (single and _may_drop(inputs))) and end > last and not playback.strip
+    )
     if single and not runs_on:
         raise InputError(
             f'"{playback.obj.name}" has keys on one frame only. Key at least two poses'
@@ -110,6 +113,13 @@ def _simulates(inputs: Inputs) -> bool:
     """Return whether something keeps moving after the last key."""
     launched = any(tag.kind == "VELOCITY" for tag in inputs.tags)
     return launched or any(bone_settings(bone).passive for bone in inputs.keying.nodes.owners[1:])
+
+
+def _may_drop(inputs: Inputs) -> bool:
+    """Return whether an object is a plain one whose place is keyed, with a set to fall on."""
+    obj = inputs.obj
+    is_placed = not obj.pose and inputs.keying.location(0) is not None
+    return is_placed and bool(find_candidates(inputs.scene, obj, ()).objects)
 
 
 def sample_frames(keys: Floats, first: float, last: float) -> Floats:

@@ -82,17 +82,23 @@ class Stage:
         self._entries: dict[Key, _Entry] | None = None
         self._surfaces: dict[Key, Triangles | None] = {}  # None for one that changes its shape
 
-    def scenery(self, clip: Clip, paths: Mapping[Object, Floats]) -> Steps:
+    def __bool__(self) -> bool:
+        return bool(self._objects)
+
+    def scenery(
+        self, clip: Clip, paths: Mapping[Object, Floats], around: Floats | None = None
+    ) -> Steps:
         """Return a clip's set, and the names of what is near but left out.
 
-        `paths` has the (K, 4, 4) world matrices of the `watched` objects.
+        `paths` has the (K, 4, 4) world matrices of the `watched` objects. The set is what is near
+        the clip, or else near the (K, N, 3) points `around`.
         """
         if not self._objects:
             return Scenery(), ()
         if self._entries is None:
             self._entries = self._entries_on(self._frames[0])
             yield
-        near = self._near(clip, paths)
+        near = self._near(clip, paths, clip.points if around is None else around)
         yield from self._read(near)
         pieces, left_out = [], []
         for key, entry in near.items():
@@ -132,11 +138,13 @@ class Stage:
 
         return sampling.sample(self._scene, [frame], read, self._objects)[0]
 
-    def _near(self, clip: Clip, paths: Mapping[Object, Floats]) -> dict[Key, _Entry]:
+    def _near(
+        self, clip: Clip, paths: Mapping[Object, Floats], points: Floats
+    ) -> dict[Key, _Entry]:
         """Return the meshes whose bounds the figure comes near to."""
         entries = list((self._entries or {}).items())
         starts = np.arange(0, len(clip.frames), STRETCH_SAMPLES)
-        path = _merged(np.stack([clip.points.min(1), clip.points.max(1)], axis=1), starts)
+        path = _merged(np.stack([points.min(1), points.max(1)], axis=1), starts)
         path, size = path / self._metres, clip.size / self._metres
         bounds = np.array([entry.bounds for _, entry in entries]).reshape(-1, 2, 3)
         to_world = np.array([entry.to_world for _, entry in entries]).reshape(-1, 4, 4)

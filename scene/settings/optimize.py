@@ -194,11 +194,21 @@ class SpacetimeObject(bpy.types.PropertyGroup):
     )
     friction: FloatProperty(
         name="Friction",
-        description="Of guessed contacts. Ice is about 0.1, rubber on concrete 1",
+        description="Of guessed contacts, and of a prop that lands. Ice is about 0.1, "
+        "rubber on concrete 1",
         default=1,
         min=0,
         max=100,
         soft_max=2,
+        **STILL,
+    )
+    bounce: FloatProperty(
+        name="Bounce",
+        description="How much of its speed a falling object keeps when it hits the set: "
+        "0 for a sandbag, 0.3 for wood, 0.8 for a rubber ball",
+        min=0,
+        max=1,
+        subtype="FACTOR",
         **STILL,
     )
     size_mode: EnumProperty(

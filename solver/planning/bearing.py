@@ -7,8 +7,8 @@ from scipy.ndimage import gaussian_filter1d
 
 from .. import rotations
 from ..arrays import Floats, Ints, Mask
-from ..spacetime.motion import centre_of_mass, rigid_inverse
-from ..spacetime.penalties import Equality, Squared
+from ..spacetime.motion import centre_of_mass, rigid_inverse, transformed
+from ..spacetime.penalties import Equality, Inequality, Squared
 from ..spacetime.skeleton import Skeleton
 from ..spacetime.terms.holding import HeldAngle, HeldPlace
 from ..spacetime.terms.placements import Orientation, PointOffset
@@ -18,6 +18,7 @@ from .clip import runs_of
 from .plan import Plan
 
 HOLD_PRICE, SWITCH_PRICE, TOLERANCE = 300.0, 5000.0, 1e-3
+NEAR_THE_SET, SET_GIVE = 0.05, 1e-7  # sizes
 # For a load that is all of the weight. Each grows with the load's share of it.
 SINK = 0.09  # sizes
 FIRMNESS = 10000.0
@@ -145,6 +146,25 @@ def loads_in_place(plan: Plan) -> Iterator[Term]:
             penalty = Equality(np.full(len(samples), SWITCH_PRICE), TOLERANCE)
             yield PointOffset(penalty, samples, bodies, np.zeros(3), target[:, :3, 3], np.eye(3))
             yield Orientation(penalty, samples, bodies, target[:, :3, :3])
+
+
+def loads_clear_of_the_set(plan: Plan) -> Iterator[Term]:
+    """Let no corner of a load go into the set, nor deeper into it than the keys around have it."""
+    clip = plan.clip
+    for load in clip.loads if clip.scenery else ():
+        corners, every = loads.corners_of(load), np.arange(len(clip.frames))
+        found = clip.scenery.nearest(every[:, None], corners, NEAR_THE_SET * clip.size)
+        depth = np.maximum(-found.distance.min(1), 0)
+        allowed = np.interp(every, clip.poses, depth[clip.poses])
+        counted = (load.attached.max(1) >= 1) & ~np.all(plan.fixed, 1)
+        samples, _ = near = np.nonzero(np.isfinite(found.distance) & counted[:, None])
+        if len(samples):
+            bodies, normals = load.attached.argmax(1)[samples], found.normal[near]
+            local = transformed(rigid_inverse(clip.to_world[samples, bodies]), corners[near])
+            room = found.distance[near] + allowed[samples] + TOLERANCE * clip.size
+            penalty = Inequality(0.1 * plan.model.span[samples, None], SET_GIVE)
+            through = corners[near] - room[:, None] * normals
+            yield PointOffset(penalty, samples, bodies, local, through, normals[:, None])
 
 
 def other_hands(plan: Plan) -> Iterator[Term]:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 
 from ..arrays import Floats, Mask
 from ..spacetime.motion import rigid, rigid_inverse, transformed
@@ -16,6 +17,7 @@ from .tags import Hold
 NEAR = 0.08  # of the figure's size; a prop this near a hand is in it already
 PALM = 0.06  # likewise; a prop whose origin is deeper inside it is taken by its surface
 LEAST_PALM = 0.12  # metres
+SAME_MOMENT = 0.25  # seconds
 _AXES = np.r_[np.eye(3), -np.eye(3)]
 
 
@@ -126,6 +128,10 @@ def placed(grasps: Sequence[Grasp], hands: Sequence[Floats], counted: Mask | Non
 def slipping(grasps: Sequence[Grasp]) -> list[Grasp]:
     """Return the grasps of one prop, eased to the keys at which its hands disagree on its place."""
     keyed = np.array([own.active & _is_keyed(own.clip, own.hold.body) for own in grasps])
+    # A hand cannot make way for another's key just before or after its own.
+    width = 2 * round(SAME_MOMENT / np.median(np.diff(grasps[0].clip.times))) + 1
+    active = np.array([own.active for own in grasps])
+    keyed = maximum_filter1d(keyed, width, axis=1) & active & keyed.any(0)
     keyed &= keyed.sum(0) > 1
     best = placed(grasps, [own.hand for own in grasps], keyed)
     eased = []

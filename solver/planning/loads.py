@@ -1,6 +1,6 @@
 """Objects that Blender attaches to a figure: which bodies bear each, and when."""
 
-from itertools import pairwise
+from itertools import pairwise, product
 
 import numpy as np
 
@@ -15,6 +15,8 @@ HEAVY = 0.05  # of the figure's own mass
 TOUCH = 0.06  # a hand this near an object is on it
 STEADY = 0.04  # and keeps its hold if it moves no more on it from one pose to the next
 SET_DOWN = 0.005  # an object this near the ground stands on it
+SET_DOWN_SPEED = 0.1  # sizes a second
+DIRECTIONS = np.array([own for own in product((-1.0, 0.0, 1.0), repeat=3) if any(own)])
 
 
 def distance_to_box(points: Floats, outline: Floats) -> Floats:
@@ -47,10 +49,22 @@ def _stride(clip: Clip) -> int:
     return max(round(clip.frame_rate / 2), 1) if clip.is_baked else 1
 
 
+def corners_of(load: Load) -> Floats:
+    """Return the outermost points of a load in the world, (K, N, 3)."""
+    outermost = np.unique((load.outline @ DIRECTIONS.T).argmax(0))
+    return transformed(load.to_world[:, None], load.outline[outermost])
+
+
 def set_down(clip: Clip, load: Load) -> Mask:
-    """Return the (K,) samples at which the source has a load on the ground."""
-    lowest = (transformed(load.to_world[:, None], load.outline) @ clip.up).min(1)
-    return (lowest < (clip.points @ clip.up).min(1) + SET_DOWN * clip.size) & clip.travels
+    """Return the (K,) samples at which the source has a load on the ground, or on the set."""
+    corners, near = corners_of(load), SET_DOWN * clip.size
+    on_ground = (corners @ clip.up).min(1) < (clip.points @ clip.up).min(1) + near
+    # A load that brushes a table as it goes by is still carried.
+    speeds = np.linalg.norm(np.gradient(corners, clip.times, axis=0), axis=-1)
+    is_still = speeds.min(1) < SET_DOWN_SPEED * clip.size
+    found = clip.scenery.nearest(np.arange(len(corners))[:, None], corners, 2 * near)
+    on_set = np.any((found.distance < near) & (found.normal @ clip.up > 0.5), axis=1)
+    return (on_set | on_ground & clip.travels & (not clip.scenery)) & is_still
 
 
 def carried_inertia(clip: Clip) -> Floats | None:

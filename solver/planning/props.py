@@ -11,7 +11,7 @@ from ..arrays import Floats, Ints, Mask
 from ..findings import Finding
 from ..spacetime.ensemble import Part
 from ..spacetime.motion import Motion, rigid_inverse, transformed
-from ..spacetime.pauses import finished
+from ..spacetime.pauses import Pausing
 from ..spacetime.penalties import Equality, Squared
 from ..spacetime.terms.holding import HeldAngle, HeldPlace, HeldTurn, Reaction
 from ..spacetime.terms.term import Term
@@ -20,7 +20,10 @@ from .ballistics import centre_path
 from .body import masses
 from .clip import Clip, Options, runs_of
 from .grasps import Grasp, grasps_from, placed, slipping
-from .plan import Plan, make_plan
+from .landing.falls import lies_on_the_set, world_of
+from .landing.released import to_goal, to_pick_up
+from .landing.simulation import Path, World
+from .plan import Plan, planning
 from .tags import Airborne, Grip, Hold, Reach
 
 PRICE = 300.0
@@ -46,16 +49,22 @@ class Together:
     ties: list[Tie]
 
 
-def plan_together(cast: Sequence[tuple[Clip, Options]]) -> Together:
+def planning_together(cast: Sequence[tuple[Clip, Options]]) -> Pausing[Together]:
     """Plan figures and the props that they hold. `Hold.prop` indexes `cast`."""
     holds = [(n, clip, hold) for n, (clip, _) in enumerate(cast) for hold in clip.tagged(Hold)]
     holds.sort(key=lambda own: own[2].first)
     ties: dict[int, list[Tie]] = {}
+    falls: dict[int, list[Path]] = {}
     held = [np.zeros((*clip.to_world.shape[:2], 4, 4)) for clip, _ in cast]
     for number in dict.fromkeys(hold.prop for _, _, hold in holds):
-        grasps = _grasps(cast[number][0], [own for own in holds if own[2].prop == number])
-        ties[number] = [_tie(grasp, grasps, cast[number][0]) for grasp in grasps]
-        parts = _weight_in_hands(*cast[number], grasps, cast[grasps[0].figure][1])
+        (prop, options), own = cast[number], [own for own in holds if own[2].prop == number]
+        lead, settings = cast[own[0][0]]
+        implied = yield from scale.implied_size(lead)
+        enlarged = lead.size / scale.real_size(lead, settings, implied)
+        world = world_of(prop, options, prop.gravity * enlarged, own[0][2].first)
+        grasps, falls[number] = yield from _grasps(prop, world, own)
+        ties[number] = [_tie(grasp, grasps, prop) for grasp in grasps]
+        parts = _weight_in_hands(prop, options.mass, enlarged, grasps)
         for grasp, part in zip(grasps, parts, strict=True):
             held[grasp.figure][:, grasp.hold.body] += part
     every_tie = [tie for own in ties.values() for tie in own]
@@ -65,27 +74,42 @@ def plan_together(cast: Sequence[tuple[Clip, Options]]) -> Together:
         if number not in ties:
             grips = tuple(tie.on_hand for tie in every_tie if tie.grasp.figure == number)
             clip = replace(clip, tags=clip.tags + grips, held=held[number] if grips else None)
-            plans[number] = make_plan(clip, options)
+            plans[number] = yield from planning(clip, options)
             if plans[number].timeline.loops:  # a throw goes one way
-                plans[number] = make_plan(clip, replace(options, ends="OPEN"))
-    for number, own in ties.items():
-        plans[number] = _prop_plan(*cast[number], own, plans)
+                plans[number] = yield from planning(clip, replace(options, ends="OPEN"))
+    for number in ties:
+        plans[number] = yield from _prop_plan(*cast[number], ties[number], falls[number], plans)
     return Together([plans[number] for number in range(len(cast))], every_tie)
 
 
-def _grasps(prop: Clip, holds: list[tuple[int, Clip, Hold]]) -> list[Grasp]:
-    """Return the grasp of each hold on one prop. They are in the order in which they start."""
+def _grasps(
+    prop: Clip, world: World, holds: list[tuple[int, Clip, Hold]]
+) -> Pausing[tuple[list[Grasp], list[Path]]]:
+    """Return the grasp of each hold on one prop, and the falls after which it is picked up.
+
+    The holds are in the order in which they start.
+    """
     grasps: list[Grasp] = []
-    for first, starting in groupby(holds, lambda own: own[2].first):
-        holding = np.array([own.hold.last >= first - 1 for own in grasps])
+    falls: list[Path] = []
+    keyed, source = prop.keyed_bodies[:, 0], prop.to_world[:, 0]
+    for first, group in groupby(holds, lambda own: own[2].first):
+        starting, hands = list(group), [own.hand for own in grasps]
+        release = max((own.hold.last for own in grasps), default=-1)
         lies = None
-        if holding.any():
-            counted = np.repeat(holding[:, None], len(prop.frames), axis=1)
-            lies = placed(grasps, [own.hand for own in grasps], counted)[first]
-        elif not grasps or prop.keyed_bodies[first, 0]:
-            lies = prop.to_world[first, 0]
-        grasps += grasps_from(prop, list(starting), lies, grasps)
-    return slipping(grasps)
+        if grasps and release >= first - 1:
+            holding = np.array([[own.hold.last >= first - 1] * len(keyed) for own in grasps])
+            lies = placed(grasps, hands, holding)[first]
+        elif not grasps or keyed[first]:
+            lies = source[first]
+        elif world.can_land and keyed[release + 1 : first].any():
+            lies = source[first] if lies_on_the_set(world, first, source[first]) else None
+        elif world.can_land:
+            carried = placed(slipping(grasps), hands)
+            if path := (yield from to_pick_up(world, prop, carried, release, *starting[0][1:])):
+                falls.append(path)
+                lies = world.solid.to_world(path.centres[-1], path.turns[-1])
+        grasps += grasps_from(prop, starting, lies, grasps)
+    return slipping(grasps), falls
 
 
 def _tie(grasp: Grasp, grasps: list[Grasp], prop: Clip) -> Tie:
@@ -103,11 +127,9 @@ def _tie(grasp: Grasp, grasps: list[Grasp], prop: Clip) -> Tie:
     return Tie(grasp, grip, replace(grip, body=0, point=np.zeros((count, 3))))
 
 
-def _weight_in_hands(prop: Clip, options: Options, grasps: list[Grasp], holder: Options) -> Floats:
+def _weight_in_hands(prop: Clip, mass: float, enlarged: float, grasps: list[Grasp]) -> Floats:
     """Return each hand's part of a prop's second moment, (grasps, K, 4, 4)."""
-    lead = grasps[0].clip
-    enlarged = lead.size / scale.real_size(lead, holder, finished(scale.implied_size(lead)))
-    moment = masses.weighed(prop.skeleton.inertia, masses.DENSITY / enlarged**3, {}, options.mass)
+    moment = masses.weighed(prop.skeleton.inertia, masses.DENSITY / enlarged**3, {}, mass)
     active = np.array([own.active for own in grasps]).T
     shares = active / np.maximum(active.sum(1, keepdims=True), 1)
     hands = [own.hand for own in grasps]
@@ -115,7 +137,9 @@ def _weight_in_hands(prop: Clip, options: Options, grasps: list[Grasp], holder: 
     return parts.swapaxes(0, 1)
 
 
-def _prop_plan(clip: Clip, options: Options, ties: list[Tie], figures: dict[int, Plan]) -> Plan:
+def _prop_plan(
+    clip: Clip, options: Options, ties: list[Tie], falls: list[Path], figures: dict[int, Plan]
+) -> Pausing[Plan]:
     grasps = [tie.grasp for tie in ties]
     count, lead = len(clip.frames), figures[grasps[0].figure]
     hands = [figures[own.figure].reference.to_world[1:-1, own.hold.body] for own in grasps]
@@ -125,34 +149,46 @@ def _prop_plan(clip: Clip, options: Options, ties: list[Tie], figures: dict[int,
     to_world = clip.to_world[:, 0].copy()
     to_world[held & ~waiting] = placed(grasps, hands)[held & ~waiting]
     place, turn = to_world[:, :3, 3], to_world[:, :3, :3]
+    keyed = clip.keyed & ~held[:, None]
     known = clip.keyed_bodies[:, 0].copy()
-    for first, last in runs_of(~held & ~waiting):
+    for first, last in runs_of(~held & ~waiting & ~known):
         turn[first : last + 1] = turn[first - 1]
     resting: Mask = waiting & ~held
     for reach in clip.tagged(Reach):
         place[reach.samples], known[reach.samples] = reach.target[reach.samples], True
-        resting[reach.samples] |= reach.last > reach.first
-    gravity = lead.clip.gravity
-    place = centre_path(
-        clip.times, place, 1e3 * (held | known | waiting), ~held & ~resting, gravity
-    )
+        resting[reach.samples] |= (reach.last > reach.first) & ~held[reach.samples]
+    bound, gravity = held | known | waiting, lead.clip.gravity
+    place[:] = centre_path(clip.times, place, 1e3 * bound, ~held & ~resting, gravity)
+
+    # A fall on the set is worked out here, and the solve takes it as keyed.
+    world = world_of(clip, options, gravity, grasps[0].hold.first)
+    picked_up = {path.first: path for path in falls}
+    for first, last in runs_of(~bound & world.can_land):
+        path = picked_up.get(first - 1)
+        if path is None and last < count - 1:
+            path = yield from to_goal(world, to_world, first - 1, last + 1)
+        if path is not None:
+            to_world[path.samples] = world.solid.to_world(path.centres, path.turns)
+            # The flight from a hand stays free, so that the hand can find its own way to throw.
+            lands = path.first + int(path.supported.argmax()) * held[path.first]
+            keyed[max(lands, first) : last + 2] = resting[lands : last + 2] = True
+    # After that the solve only finds how it sets off.
+    is_clear = np.arange(count) <= np.flatnonzero(bound)[-1]
 
     origin = np.zeros((count, 3))
     tags = [
         *(tie.on_prop for tie in ties),
-        *(
-            Grip(first=a, last=b, body=0, point=origin, arm=clip.size)
-            for a, b in runs_of(resting & ~held)
-        ),
+        *(Grip(first=a, last=b, body=0, point=origin, arm=clip.size) for a, b in runs_of(resting)),
         *(Airborne(first=a, last=b) for a, b in runs_of(~held & ~resting)),
     ]
     clip = replace(
         clip,
         source=Motion(turn[:, None], place[:, None]),
-        keyed=clip.keyed & ~held[:, None],
+        keyed=keyed,
         keyed_ends=(False, False),
         frozen=waiting,
         tags=(*clip.tags, *tags),
+        scenery=clip.scenery.during(is_clear),
     )
     own = replace(
         options,
@@ -162,7 +198,7 @@ def _prop_plan(clip: Clip, options: Options, ties: list[Tie], figures: dict[int,
         powered_root=False,
         real_size=clip.size / lead.enlarged,
     )
-    plan = make_plan(clip, own)
+    plan = yield from planning(clip, own)
     # A held prop starts and ends as its holder does.
     ends: dict[str, Any] = {}
     for grasp in grasps:

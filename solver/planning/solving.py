@@ -64,7 +64,7 @@ def optimize_together(
     """
     yield []
     if len(cast) > 1:
-        yield from _with_props(props.plan_together(cast))
+        yield from _with_props((yield from showing([], props.planning_together(cast))))
     else:
         plan = yield from showing([], planning(*cast[0]))
         yield from _alone(plan, warm or WarmStart())

@@ -74,6 +74,10 @@ class Scenery:
     def __getitem__(self, samples: slice | Ints) -> "Scenery":
         return Scenery(tuple(piece[samples] for piece in self.pieces))
 
+    def during(self, samples: Mask) -> "Scenery":
+        """Return the same pieces, which count at these (K,) samples only."""
+        return Scenery(tuple(replace(own, present=own.present & samples) for own in self.pieces))
+
     @cached_property
     def _swept(self) -> Floats:
         return np.array([piece.swept for piece in self.pieces]).reshape(-1, 2, 3)

@@ -226,6 +226,7 @@ def test_where_a_prop_goes_in_the_hand(scene, lies, radius, offset, from_tip):
     for frame, angle in ((1, -np.pi / 2), (12, -1)):
         planar.key_angles(rig, frame, (angle, 0, 0))
     ball = planar.add_ball(bpy.context, lies, radius, 0.4)
+    ball.spacetime.set_source = "NONE"
     w.tag("HOLD", 1, 12, "hand", target=ball, offset=(0, offset, 0))
     assert w.optimize() == []
     frames = range(1, 13)

@@ -20,7 +20,9 @@ class SPACETIME_PT_optimize_prop(SubPanel):
         return obj is not None and (obj.type in _PROPS or bool(obj.pose and not obj.animation_data))
 
     def fill(self, layout: UILayout, context: Context, obj: Object) -> None:
-        layout.prop(object_settings(obj), "mass")
+        column = layout.column()
+        for name in ("mass",) if obj.pose else ("mass", "bounce", "friction"):
+            column.prop(object_settings(obj), name)
 
 
 CLASSES = (SPACETIME_PT_optimize_prop,)

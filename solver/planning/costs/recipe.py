@@ -26,6 +26,7 @@ RECIPE = (
     closeness.nudges,
     bearing.give_under_load,
     bearing.loads_in_place,
+    bearing.loads_clear_of_the_set,
     bearing.other_hands,
     styles.chosen_styles,
     limits.hinges,
