@@ -112,6 +112,8 @@ def _clip(inputs: Inputs, rig: Rig, span: Range, sampled: Sampled) -> Generator[
     yield
     probes = figure.probes(sampled, rig.units.up)
     yield
+    flesh = figure.flesh(sampled, metres)
+    yield
     loads = yield from read_loads(inputs.scene, rig, sampled, span.frames)
     in_source_time = time_warps.free_timing_of(inputs.playback.action).undone(span.frames)
     return Clip(
@@ -135,7 +137,7 @@ def _clip(inputs: Inputs, rig: Rig, span: Range, sampled: Sampled) -> Generator[
         muscles=rig.muscles(),
         masses=piece_masses(inputs.scene, figure) | rig.masses(),
         loads=loads,
-        flesh=figure.flesh(sampled, metres),
+        flesh=flesh,
     )
 
 

@@ -132,7 +132,9 @@ def encode(report: RunReport) -> Generator[None, None, str]:
     text = "{" + ",".join(f'"{key}":{text}' for key, text in texts.items()) + "}"
     yield
     # The next redraw asks for it, and to parse the ghost of a long shot would freeze the window.
-    _remember(text, _parsed({key: json.loads(texts[key]) for key in data} | {"ghost": ghost}))
+    loaded = {key: json.loads(texts[key]) for key in data}
+    yield
+    _remember(text, _parsed(loaded | {"ghost": ghost}))
     return text
 
 

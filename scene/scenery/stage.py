@@ -14,6 +14,7 @@ from ...solver.planning.clearance import membership
 from ...solver.planning.clip import Clip
 from ...solver.scenery.pieces import Piece, Scenery, overlap, placed_bounds
 from ...solver.spacetime.motion import rigid_inverse
+from ...solver.spacetime.pauses import showing
 from ..animation import sampling, visibility
 from ..rig.nodes import rigid_part
 from ..units import Units
@@ -98,6 +99,7 @@ class Stage:
         if self._entries is None:
             self._entries = self._entries_on(self._frames[0])
             yield
+        yield from showing(None, clip.placing())
         near = self._near(clip, paths, clip.points if around is None else around)
         yield from self._read(near)
         pieces, left_out = [], []

@@ -13,6 +13,7 @@ from ..scenery.flesh import Part, spacing_of
 from ..scenery.pieces import Piece, Scenery
 from ..scenery.platforms import ground_motion
 from ..spacetime.motion import Motion, carried, centre_of_mass, rigid_inverse, transformed
+from ..spacetime.pauses import Pausing
 from ..spacetime.skeleton import Skeleton
 from ..wavelets.detail import Detail
 from .tags import GuessKey, JointLimit, Load, Muscle, Obstacle, Placement, Tag
@@ -143,6 +144,11 @@ class Clip:
     def points(self) -> Floats:
         """Return the (K, P, 3) probes, in the world."""
         return carried(self.to_world, self.probes.body, self.probes.local)
+
+    def placing(self) -> Pausing[None]:
+        """Cache `to_world` and `points`, which are slow on a long clip, and pause after each."""
+        yield self.to_world
+        yield self.points
 
     @cached_property
     def centre(self) -> Floats:

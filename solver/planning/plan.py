@@ -203,7 +203,7 @@ def planning(clip: Clip, options: Options) -> Pausing[Plan]:
     """Return the plan for a clip, pausing between the slow steps."""
     clip = spins.wound(clip)
     yield None
-    yield clip.points  # slow on a long clip, and then cached
+    yield from clip.placing()
     implied = yield from scale.implied_size(clip)
     yield None
     real_size = scale.real_size(clip, options, implied)
@@ -219,7 +219,7 @@ def planning(clip: Clip, options: Options) -> Pausing[Plan]:
     strength = float(np.linalg.norm(clip.gravity)) or EARTH_GRAVITY * enlarged
     units = Units(clip.size, clip.mass, strength)
 
-    yield clip.points
+    yield from clip.placing()
     track = track_of(clip, units.time)
     yield None
     treadmill = find_treadmill(track, clip.travels)

@@ -14,6 +14,8 @@ from ..rotations import cross, transposed
 from .linear.normal_equations import NormalEquations, Rows
 from .state import as_wrench
 
+SAMPLES_IN_CACHE = 32
+
 
 class Jacobian(Protocol):
     """The derivative of a residual, in whatever form is cheapest to add to the system."""
@@ -56,14 +58,21 @@ class OfJoints:
     first_body: int = 0  # where the rows cover only some of the bodies
 
     def accumulate(self, system: NormalEquations, gradient: Floats, curvature: Floats) -> None:
+        for first in range(0, len(gradient), SAMPLES_IN_CACHE):
+            run = slice(first, first + SAMPLES_IN_CACHE)
+            self._add_run(system, run, gradient[run], curvature[run])
+
+    def _add_run(
+        self, system: NormalEquations, run: slice, gradient: Floats, curvature: Floats
+    ) -> None:
         bodies = slice(self.first_body, self.first_body + gradient.shape[1])
         # All offsets side by side, since a small product costs its call and little more.
-        values = np.concatenate(list(self.values.values()), axis=-1)
+        values = np.concatenate([own[run] for own in self.values.values()], axis=-1)
         columns = {offset: slice(3 * at, 3 * at + 3) for at, offset in enumerate(self.values)}
         gradients = np.einsum("kbm,kbmi->kbi", gradient, values)
         products = transposed(values * curvature[..., None]) @ values
         for offset, own in columns.items():
-            at = slice(1 + offset, 1 + offset + len(gradient))
+            at = slice(run.start + 1 + offset, run.start + 1 + offset + len(gradient))
             system.joint_gradient[at, bodies] += gradients[..., own]
             for later, other in columns.items():
                 if later >= offset:

@@ -19,7 +19,7 @@ from ..contacts.track import limb_ends
 # In sizes, beyond what the keys have:
 SET_SLACK = 1e-3
 OWN_SLACK = 4e-3  # flesh gives, and a hull is fuller than the skin
-PARTS_AT_ONCE = 1500  # between two pauses
+PARTS_AT_ONCE = 600  # between two pauses
 
 
 class Search(NamedTuple):
@@ -111,7 +111,9 @@ class Barrier:
         if self._last and self._last[0][0] is state.guarded:
             return self._last[0][1]
         to_world = state.to_world[1:-1]
-        scenery, placed, batches = self.scenery(to_world), self._in_betweens(to_world), []
+        yield (scenery := self.scenery(to_world))
+        yield (placed := self._in_betweens(to_world))
+        batches = []
         yield self.allowed
         for first in range(0, max(len(placed.parts), 1), PARTS_AT_ONCE):
             found = self.intrusions(scenery, placed.chosen(slice(first, first + PARTS_AT_ONCE)))

@@ -100,6 +100,7 @@ def _lingering(
 
     yield None
     longest = length(track.points - track.hips).max(0) + 1e-6 * track.size
+    yield None
     place = track.points[track.poses[pose]]
     stretch = length(track.hips + lift[:, None] - place) / longest
     in_reach = PARAMETERS.reach_weight * (PARAMETERS.reach - stretch)
