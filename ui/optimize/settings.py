@@ -66,6 +66,10 @@ class SPACETIME_PT_optimize_body(SettingsPanel):
         column.prop(settings, "mass")
         if not obj.pose:
             _draw_centre(layout, settings)
+        column = layout.column()
+        column.prop(settings, "set_source")
+        if settings.set_source == "COLLECTION":
+            column.prop(settings, "set_collection")
         layout.prop(settings, "friction")
         column = switches(layout, settings, "guess_contacts")
         if obj.pose:
