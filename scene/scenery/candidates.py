@@ -20,6 +20,7 @@ class Candidates:
 
     objects: list[Object]
     moving: list[Object]  # those that something animates, which have to be sampled
+    hidden: list[Object]  # those that Blender may not evaluate
 
 
 def find_candidates(scene: Scene, obj: Object, cast: Collection[Object]) -> Candidates:
@@ -41,7 +42,9 @@ def find_candidates(scene: Scene, obj: Object, cast: Collection[Object]) -> Cand
         if solved.isdisjoint(movers) and not (moves and other in controls):
             objects.append(other)
             moving += [other] * moves
-    return Candidates(objects, moving)
+    view_layer = visibility.view_layer_of(scene)
+    hidden = [other for other in objects if not other.visible_get(view_layer=view_layer)]
+    return Candidates(objects, moving, hidden)
 
 
 def _chosen(scene: Scene, obj: Object) -> list[Object]:

@@ -1,9 +1,9 @@
 """The meshes and instances around a figure, as Blender evaluates them."""
 
 from collections import Counter
-from collections.abc import Generator, Iterator, Mapping
+from collections.abc import Generator, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from bpy.types import Mesh, Object, Scene
@@ -77,7 +77,7 @@ class Stage:
     """A figure's surroundings. Each mesh is read once, when the figure first comes near it."""
 
     def __init__(self, scene: Scene, candidates: Candidates, frames: Floats) -> None:
-        self.watched = candidates.moving
+        self.watched, self._hidden = candidates.moving, candidates.hidden
         self._scene, self._objects, self._metres = scene, candidates.objects, Units.of(scene).metres
         self._frames = frames[0] + np.ptp(frames) * np.array([0, *LOOKS])
         self._entries: dict[Key, _Entry] | None = None
@@ -97,7 +97,7 @@ class Stage:
         if not self._objects:
             return Scenery(), ()
         if self._entries is None:
-            self._entries = self._entries_on(self._frames[0])
+            self._entries = self._entries_on(self._frames[0], self._objects)
             yield
         yield from showing(None, clip.placing())
         near = self._near(clip, paths, clip.points if around is None else around)
@@ -112,12 +112,12 @@ class Stage:
             yield
         return Scenery(tuple(pieces)), tuple(dict.fromkeys(left_out))
 
-    def _listed(self) -> Iterator[_Listed]:
-        """Yield every mesh of the candidates, as on the frame that shows."""
+    def _listed(self, objects: Iterable[Object]) -> Iterator[_Listed]:
+        """Yield every mesh of these objects, as on the frame that shows."""
         depsgraph = visibility.view_layer_of(self._scene).depsgraph
         assert depsgraph is not None
         makers = set()
-        for obj in self._objects:
+        for obj in objects:
             evaluated = obj.evaluated_get(depsgraph)
             if obj.type != "MESH" or obj.is_instancer or obj.modifiers:
                 makers.add(obj)
@@ -129,16 +129,16 @@ class Stage:
                 key = (maker.session_uid, *np.array(instance.persistent_id).tolist())
                 yield _Listed(key, maker, made, np.array(instance.matrix_world))
 
-    def _entries_on(self, frame: float) -> dict[Key, _Entry]:
+    def _entries_on(self, frame: float, objects: Iterable[Object]) -> dict[Key, _Entry]:
         def read(_: int) -> dict[Key, _Entry]:
             entries = {}
-            for key, holder, evaluated, to_world in self._listed():
+            for key, holder, evaluated, to_world in self._listed(objects):
                 box = evaluated.bound_box
                 bounds = np.array([box[0][:], box[6][:]])  # opposite corners
                 entries[key] = _Entry(holder, bounds, to_world, np.array(holder.matrix_world))
             return entries
 
-        return sampling.sample(self._scene, [frame], read, self._objects)[0]
+        return sampling.sample(self._scene, [frame], read, self._hidden)[0]
 
     def _near(
         self, clip: Clip, paths: Mapping[Object, Floats], points: Floats
@@ -164,15 +164,16 @@ class Stage:
         """Read the triangles of those meshes that are new, and keep their shape."""
         wanted = {key: entry for key, entry in near.items() if key not in self._surfaces}
         _require_room(Counter(entry.holder for entry in near.values()), MOST_PIECES, "meshes")
+        holders = dict.fromkeys(entry.holder for entry in wanted.values())
         if not all(entry.is_plain for entry in wanted.values()):
             for frame in self._frames[1:]:
-                later = self._entries_on(frame)
+                later = self._entries_on(frame, holders)
                 changed = [key for key in wanted if not wanted[key].is_like(later.get(key))]
                 self._surfaces |= dict.fromkeys(changed)
                 yield
 
         def meshes() -> Iterator[tuple[_Listed, Mesh]]:
-            for listed in self._listed():
+            for listed in self._listed(holders):
                 mesh = listed.evaluated.data
                 is_new = listed.key in wanted and listed.key not in self._surfaces
                 if is_new and isinstance(mesh, Mesh):
@@ -187,7 +188,7 @@ class Stage:
                 self._surfaces[listed.key] = _triangles(mesh, listed.to_world, self._metres)
 
         if wanted:
-            sampling.sample(self._scene, [self._frames[0]], read, self._objects)
+            sampling.sample(self._scene, [self._frames[0]], read, self._hidden)
 
     def _piece(
         self, key: Key, entry: _Entry, clip: Clip, paths: Mapping[Object, Floats]
@@ -226,12 +227,19 @@ def _require_room(counts: Counter[Object], most: int, things: str) -> None:
 
 def _triangles(mesh: Mesh, to_world: Floats, metres: float) -> Triangles | None:
     """Return a mesh with its scale applied, so that distances from it are true."""
-    vertices = np.empty((len(mesh.vertices), 3), dtype=np.float32)
-    corners = np.empty((len(mesh.loop_triangles), 3), dtype=np.int32)
-    mesh.vertices.foreach_get("co", vertices.ravel())
-    mesh.loop_triangles.foreach_get("vertices", corners.ravel())
-    if not len(corners) or not np.isfinite(vertices).all():
+    if not len(mesh.polygons):
         return None
+    # In these types, and through attributes, Blender copies whole arrays: a hundred times faster.
+    vertices = np.empty((len(mesh.vertices), 3), dtype=np.float32)
+    loops = np.empty((len(mesh.loop_triangles), 3), dtype=np.uint32)
+    vertex_of = np.empty(len(mesh.loops), dtype=np.int32)
+    attributes: Any = mesh.attributes
+    attributes["position"].data.foreach_get("vector", vertices.ravel())
+    attributes[".corner_vert"].data.foreach_get("value", vertex_of)
+    mesh.loop_triangles.foreach_get("loops", loops.ravel())
+    if not np.isfinite(vertices).all():
+        return None
+    corners = vertex_of[loops]
     scale = metres * (rigid_inverse(rigid_part(to_world)) @ to_world)[:3, :3]
     mirrored = np.linalg.det(scale) < 0
     return Triangles(vertices @ scale.T.astype(np.float32), corners[:, :: -1 if mirrored else 1])

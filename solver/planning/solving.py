@@ -4,6 +4,7 @@ import time
 from collections.abc import Generator, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, partial
+from itertools import zip_longest
 from typing import Any, TypeVar
 
 import numpy as np
@@ -122,16 +123,13 @@ def _clearing(
     """Solve, and again with a detour around whatever the motion runs into, until it is clear."""
     for latest in until_settled(_iterates(plans, problem, guess), edit):
         yield latest
-    free = ~problem.fixed @ problem.model.skeleton.moves
-    bodies = [part.bodies for part in parts] or [slice(0, None)]
     for _ in range(DETOUR_ROUNDS):
-        earlier, terms = latest, []
-        for outcome, own in zip(_outcomes(plans, latest, parts), bodies, strict=True):
-            work = avoidance.detours(outcome.plan, outcome.iterate.state, free[:, own], own.start)
-            terms += yield from showing(latest, work)
-        if not terms:
+        earlier, posed = latest, problem
+        for own, part in zip_longest(_outcomes(plans, latest, parts), parts):
+            work = avoidance.with_detours(problem, own.plan, own.iterate.state, part)
+            problem = yield from showing(latest, work)
+        if problem is posed:
             break
-        problem = replace(problem, terms=(*problem.terms, *terms))
         iterates = until_settled(_iterates(plans, problem, latest.state), edit)
         for latest in _counted_on(earlier, iterates):
             yield latest

@@ -11,6 +11,7 @@ from .flesh import Part
 from .pieces import Nearest, Scenery, between
 
 SIGHT = 0.25  # sizes; a point further than this under a mesh's surface is not seen to be inside
+SAME_PLACE = 5e-4  # sizes
 
 
 class Placed(NamedTuple):
@@ -44,7 +45,7 @@ class Intrusions(NamedTuple):
     normal: Floats
     piece: Ints
 
-    def chosen(self, points: Mask) -> "Intrusions":
+    def chosen(self, points: Ints | Mask) -> "Intrusions":
         rows, local, depth, normal, piece = self
         return Intrusions(rows[points], local[points], depth[points], normal[points], piece[points])
 
@@ -59,9 +60,31 @@ def find_intrusions(
 ) -> Intrusions:
     """Return the points that are deeper than `allowed`, which has a row for each placed part.
 
-    If that is negative, points that come so near count too. Balls around whole parts, and then
-    around patches of them, rule out nearly all of the skin. A `stride` looks at fewer points.
+    If that is negative, points that come so near count too. A `stride` looks at fewer points.
     """
+    if not (scenery.is_still and len(allowed)):
+        return _search(flesh, scenery, placed, allowed, size, stride)
+    # A planted foot is searched once.
+    radii = np.array([part.radius for part in flesh])[placed.parts, None, None]
+    corners = placed.to_world[:, :3, :3] * radii + placed.to_world[:, :3, 3:]
+    cells = np.round(np.c_[corners.reshape(-1, 9), allowed] / (SAME_PLACE * size))
+    _, firsts, same = np.unique(
+        np.c_[placed.parts, cells], axis=0, return_index=True, return_inverse=True
+    )
+    found = _search(flesh, scenery, placed.chosen(firsts), allowed[firsts], size, stride)
+    rows, points = _members(np.bincount(found.rows, minlength=len(firsts)), same.ravel())
+    return found.chosen(points)._replace(rows=rows)
+
+
+def _search(
+    flesh: Sequence[Part],
+    scenery: Scenery,
+    placed: Placed,
+    allowed: Floats,
+    size: float,
+    stride: int,
+) -> Intrusions:
+    """Rule out most of the skin by balls around parts and patches, and search from the rest."""
     scale = np.linalg.norm(placed.to_world[:, :3, :3], axis=1).max(1, initial=0)
 
     def search(rows: Ints, local: Floats, radii: Floats, most: Floats) -> tuple[Floats, Nearest]:

@@ -79,6 +79,11 @@ class Scenery:
         return Scenery(tuple(replace(own, present=own.present & samples) for own in self.pieces))
 
     @cached_property
+    def is_still(self) -> bool:
+        """Tell whether the set is the same at every sample."""
+        return all(not piece.moves and piece.present.all() for piece in self.pieces)
+
+    @cached_property
     def _swept(self) -> Floats:
         return np.array([piece.swept for piece in self.pieces]).reshape(-1, 2, 3)
 

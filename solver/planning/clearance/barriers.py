@@ -19,6 +19,7 @@ from ..contacts.track import limb_ends
 # In sizes, beyond what the keys have:
 SET_SLACK = 1e-3
 OWN_SLACK = 4e-3  # flesh gives, and a hull is fuller than the skin
+STOOD_ON = 0.04  # sizes above the lowest point
 PARTS_AT_ONCE = 600  # between two pauses
 
 
@@ -135,11 +136,12 @@ def barriers_of(clip: Clip, keyed: Mask, limbs: Ints) -> Iterator[Barrier]:
 
 def _forearms(clip: Clip, limbs: Ints) -> Mask:
     """Return the (B,) bodies from the elbow down, of each pair of limbs that is not stood on."""
-    parents = clip.skeleton.parents
-    lowest = clip.probes.body[(clip.points[clip.poses] @ clip.up).argmin(1)]
-    far = limb_ends(clip, limbs)
-    long = np.unique(limbs[far])
-    # A tail or a neck has no twin, and limbs that hang from the same body as a leg are legs.
-    paired = long[np.bincount(parents[long] + 1)[parents[long] + 1] > 1] if len(long) else long
-    arms = paired[~np.isin(parents[paired], parents[limbs[lowest]])]
-    return far & np.isin(limbs, arms)
+    heights = clip.points[clip.poses] @ clip.up
+    low = np.any(heights < heights.min(1, keepdims=True) + STOOD_ON * clip.size, axis=0)
+    far = limb_ends(clip, limbs) & ~np.isin(limbs, limbs[clip.probes.body[low]])
+    raised = np.unique(limbs[far])
+    # A tail or a neck has no twin.
+    _, shoulders, twins = np.unique(
+        clip.skeleton.parents[raised], return_inverse=True, return_counts=True
+    )
+    return far & np.isin(limbs, raised[twins[shoulders] > 1])

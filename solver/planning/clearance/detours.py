@@ -38,6 +38,7 @@ class Detours(NamedTuple):
     local: Floats
     through: Floats  # a point of the plane
     normal: Floats
+    aside: Floats  # the direction in which the point keeps its place; zero for none
 
 
 def find_detours(
@@ -84,15 +85,16 @@ class _WayFinder:
     def way_round(self, placed: Placed, found: Intrusions, sideways: float) -> Iterator[Detours]:
         """Yield the detours for one stay of a limb inside, unless it is too far round."""
         inside = placed.chosen(np.unique(found.rows))
+        travel = self._travel(inside, found)
         normal = found.depth @ found.normal / found.depth.sum()
         if np.linalg.norm(normal) > ONE_FACE:
             normal /= np.linalg.norm(normal)
             limit = min(2 * found.depth.max() + LEAST_STEP * self._clip.size, self._furthest)
             shift, blocked = self._march(inside, normal[None], np.array([limit]))
             if np.isfinite(shift[0]):
-                yield from self._detours(inside, blocked, normal, 0.0)
+                yield from self._detours(inside, blocked, normal, travel, 0.0)
                 return
-        directions = self._across(inside, found, normal)
+        directions = self._across(travel, normal)
         costs = 1 + sideways * (1 - directions @ self._clip.up)
         worst = placed.samples[found.rows[found.depth.argmax()]]
         some = np.isin(
@@ -104,10 +106,12 @@ class _WayFinder:
             direction = directions[costs.argmin()]
             shift, blocked = self._march(inside, direction[None], limits[:1])
             if np.isfinite(shift[0]):
-                yield from self._detours(inside, blocked, direction, CLEARANCE * self._clip.size)
+                yield from self._detours(
+                    inside, blocked, direction, travel, CLEARANCE * self._clip.size
+                )
 
-    def _across(self, inside: Placed, found: Intrusions, normal: Floats) -> Floats:
-        """Return directions across the limb's travel. Along it, the limb would wait and pop."""
+    def _travel(self, inside: Placed, found: Intrusions) -> Floats:
+        """Return the way that a limb goes past a piece, or zero if it goes in and comes back."""
         clip, part = self._clip, inside.parts[:1]
         ends = np.clip([inside.samples.min() - 1, inside.samples.max() + 1], 0, len(clip.times) - 1)
         piece = self._scenery.pieces[found.piece[found.depth.argmax()]]
@@ -115,11 +119,15 @@ class _WayFinder:
         in_piece = between(piece.to_local, ends) @ placed.to_world
         path = transformed(between(piece.to_world, ends[:1]) @ in_piece, clip.skin[part[0]].centre)
         travel = path[1] - path[0]
-        if np.linalg.norm(travel) < found.depth.max():  # it goes in and comes back
-            directions = np.r_[np.eye(3), -np.eye(3), [normal, clip.up]]
-            directions = directions[np.linalg.norm(directions, axis=1) > 0]
+        return _unit(travel) * (np.linalg.norm(travel) > found.depth.max())
+
+    def _across(self, travel: Floats, normal: Floats) -> Floats:
+        """Return directions across a limb's travel. Along it, the limb would wait and then pop."""
+        up = self._clip.up
+        if not travel.any():
+            directions = np.r_[np.eye(3), -np.eye(3), [normal + 1e-9 * up, up]]
         else:
-            side = np.cross(travel, clip.up) + 1e-9 * np.cross(travel, [1.0, 0.3, 0])
+            side = np.cross(travel, up) + 1e-9 * np.cross(travel, [1.0, 0.3, 0])
             axes = np.array([np.cross(side, travel), side])
             angles = 2 * np.pi * np.arange(DIRECTIONS) / DIRECTIONS
             directions = np.c_[np.cos(angles), np.sin(angles)] @ _unit(axes)
@@ -160,10 +168,10 @@ class _WayFinder:
         return furthest, _Blocked(*map(np.concatenate, zip(*blocked, strict=True)))
 
     def _detours(
-        self, inside: Placed, blocked: _Blocked, direction: Floats, clearance: float
+        self, inside: Placed, blocked: _Blocked, direction: Floats, travel: Floats, clearance: float
     ) -> Iterator[Detours]:
         """Yield the planes for the blocked points. One between two samples moves at both."""
-        skin = self._clip.skin
+        skin, aside = self._clip.skin, np.cross(travel, direction)
         for row in np.unique(blocked.rows):
             own = np.flatnonzero(blocked.rows == row)[::-1]
             own = own[np.unique(blocked.local[own], axis=0, return_index=True)[1]]
@@ -177,8 +185,9 @@ class _WayFinder:
                     local,
                     places + shift[:, None] * direction,
                     np.tile(direction, (len(own), 1)),
+                    np.tile(aside, (len(own), 1)),
                 )
 
 
 def _unit(vectors: Floats) -> Floats:
-    return vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
+    return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-300)
