@@ -11,6 +11,7 @@ from ..animation import pose
 from ..settings.access import (
     object_settings,
 )
+from ..settings.optimize_tags import SpacetimeTag
 from . import results
 
 MOST_OBJECTS = 8
@@ -28,14 +29,19 @@ class Cast:
         return self.figures + self.props
 
 
-def _held_props(obj: Object) -> list[Object]:
+def holds_of(obj: Object) -> list[SpacetimeTag]:
+    """Return the Hold tags that apply to what an object plays."""
     tags = [
         tag
         for tag in object_settings(obj).tags
         if tag.kind == "HOLD" and tag.enabled and tag.target
     ]
     source = results.source_and_result(obj)[0] if tags else None
-    return [tag.target for tag in tags if tag.action in (None, source)]
+    return [tag for tag in tags if tag.action in (None, source)]
+
+
+def _held_props(obj: Object) -> list[Object]:
+    return [tag.target for tag in holds_of(obj)]
 
 
 def linked(scene: Scene, obj: Object) -> Cast:

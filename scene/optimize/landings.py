@@ -7,48 +7,53 @@ import numpy as np
 
 from ...solver.arrays import Floats
 from ...solver.planning import solving
-from ...solver.planning.custom_tag import custom_tags
+from ...solver.planning.custom_tag import CustomTag
 from ...solver.planning.landing import solved
 from ...solver.planning.landing.falls import world_of
 from ...solver.planning.landing.simulation import Launch, Path, Steering, World, cleared, simulate
 from ...solver.planning.plan import Plan
-from ...solver.spacetime.pauses import showing
+from ...solver.spacetime.pauses import Pausing, showing
+from ...solver.spacetime.state import State
 from ..animation import timing
+from .held_objects import holds_of
 from .ranges import MOST_FRAMES, Range, asked_window
 from .reading import Reading, resampled
 from .writing import Writer
 
-DEEPEST_BOUNCE = 3.0  # metres below its keys and its holders, between two of them
+DEEPEST_FALL = 3.0  # metres below its keys and its holders; the last fall looks further
 MOST_LOOKS = 4  # for meshes along a fall, each of which may send it on to others
 
 
 def may_land(reading: Reading) -> bool:
     """Tell whether an object is a plain one that is free to fall on something."""
-    clip, options, obj = reading.clip, reading.options, reading.inputs.obj
+    clip, options = reading.clip, reading.options
     is_free = clip.skeleton.slides.sum() == 3 and not options.powered_root and options.physics > 0
-    falls = not obj.pose and is_free and clip.gravity.any() and not (clip.is_baked or clip.cyclic)
-    return bool(falls and reading.stage)
+    falls = is_free and clip.gravity.any() and not (clip.is_baked or clip.cyclic)
+    has_formulas = any(isinstance(tag, CustomTag) for tag in clip.tags)
+    is_plain = len(reading.rig.figure.nodes) == 1 and not has_formulas
+    return bool(falls and is_plain and reading.stage)
+
+
+def surrounded(readings: list[Reading]) -> Generator[None, None, list[Reading]]:
+    """Widen the set of each prop to what is around its holders, and to what it may fall on."""
+    points, widened = np.hstack([own.clip.points for own in readings]), []
+    for reading in readings:
+        falls = reading.inputs.is_prop or reading.options.bounce or not reading.span.keyed_end
+        if falls and may_land(reading):
+            below = points - DEEPEST_FALL * reading.clip.up
+            reading = yield from _looking_around(reading, np.hstack([points, below]))
+        widened.append(reading)
+    return widened
 
 
 def prepared(readings: list[Reading]) -> Generator[None, None, list[Reading]]:
-    """Give held props the set around their holders, and let launched objects fly through theirs.
-
-    The solve only finds how such an object sets off. `landed` then does the rest.
-    """
-    points = np.hstack([own.clip.points for own in readings])
-    changed = []
-    for reading in readings:
-        if reading.options.bounce and may_land(reading):
-            below = points - DEEPEST_BOUNCE * reading.clip.up
-            reading = yield from _looking_around(reading, np.hstack([points, below]))
-        elif reading.inputs.is_prop:
-            reading = yield from _looking_around(reading, points)
-        if may_land(reading) and not (reading.span.keyed_end or reading.inputs.is_prop):
-            clip = reading.clip
-            bound = np.arange(len(clip.frames)) < solved.last_bound(clip)
-            reading = replace(reading, clip=replace(clip, scenery=clip.scenery.during(bound)))
-        changed.append(reading)
-    return changed
+    """Return the readings to solve. What is launched flies through its set, until `landed`."""
+    first, *others = yield from surrounded(readings)
+    if may_land(first) and not first.span.keyed_end:
+        clip = first.clip
+        bound = np.arange(len(clip.frames)) < solved.last_bound(clip)
+        first = replace(first, clip=replace(clip, scenery=clip.scenery.during(bound)))
+    return [first, *others]
 
 
 def _looking_around(reading: Reading, points: Floats) -> Generator[None, None, Reading]:
@@ -62,13 +67,11 @@ def landed(
 ) -> Generator[None, None, tuple[Writer, solving.Outcome] | None]:
     """Return a new writer and outcome for an object that lands, which may have more frames."""
     plan, to_world = outcome.plan, outcome.to_world[:, 0]
-    if not may_land(reading) or plan.timeline.loops or custom_tags(plan):
+    if not may_land(reading) or plan.timeline.loops:
         return None
-    falls = []
-    if not reading.inputs.is_prop:
-        falls = yield from showing(None, solved.between_keys(plan, to_world))
-    has_landed = bool(falls) and falls[-1][1].last == len(to_world) - 1
-    launch = None if has_landed else solved.last_launch(plan, to_world)
+    falls, launch = yield from showing(None, solved.falls_of(plan, to_world))
+    if plan.gripped[-1] and reading.inputs.is_prop and _is_held_on(reading):
+        launch = None
     if launch and (last := (yield from _last_fall(reading, plan, launch))):
         reading, falls = last[0], [*falls, last[1:]]
     if not falls:
@@ -90,6 +93,38 @@ def landed(
     return writer, replace(outcome, plan=checked.plan, iterate=iterate)
 
 
+def previewed(reading: Reading, outcome: solving.Outcome) -> Pausing[solving.Outcome]:
+    """Return an outcome with the falls that lie within its frames. It reads none of the scene."""
+    plan, to_world = outcome.plan, outcome.to_world[:, 0]
+    if not may_land(reading) or plan.timeline.loops:
+        return outcome
+    falls, launch = yield from solved.falls_of(plan, to_world)
+    if launch and launch.sample < len(to_world) - 1:
+        falls.append((yield from _run_out(reading, plan, launch)))
+    if not falls:
+        return outcome
+    motion = solved.with_falls(plan, reading.clip, to_world, falls).source
+    state = replace(State.of(plan.model, motion), wrenches=outcome.iterate.state.wrenches)
+    return replace(outcome, iterate=replace(outcome.iterate, state=state))
+
+
+def _is_held_on(prop: Reading) -> bool:
+    """Tell whether a Hold tag keeps a prop beyond the last frame that is solved."""
+    figures = prop.inputs.cast.figures if prop.inputs.cast else []
+    holds = (tag for own in figures for tag in holds_of(own) if tag.target == prop.inputs.obj)
+    return any(tag.frame_end > prop.span.frames[-1] + 0.5 for tag in holds)
+
+
+def _run_out(reading: Reading, plan: Plan, launch: Launch) -> Pausing[tuple[World, Path]]:
+    """Return the fall from a launch to the end of a reading."""
+    count, steering = len(reading.clip.frames), Steering()
+    if plan.options.keeps_turn:
+        steering = Steering(np.broadcast_to(launch.turn, (count, 3, 3)))
+    world = world_of(reading.clip, plan.options, plan.clip.gravity, launch.sample)
+    path = yield from simulate(world, launch, count - 1, steering)
+    return world, (yield from cleared(world, path))
+
+
 def _last_fall(
     reading: Reading, plan: Plan, launch: Launch
 ) -> Generator[None, None, tuple[Reading, World, Path] | None]:
@@ -100,15 +135,11 @@ def _last_fall(
         return None
     longer = yield from resampled(reading, reading.inputs, span)
     points, pieces = longer.clip.points, -1
-    steering = Steering()
-    if np.array(reading.inputs.obj.lock_rotation).any():
-        steering = Steering(np.broadcast_to(launch.turn, (len(span.frames), 3, 3)))
     for _ in range(MOST_LOOKS):
         if len(longer.clip.scenery.pieces) == pieces:
             break
         pieces = len(longer.clip.scenery.pieces)
-        world = world_of(longer.clip, plan.options, plan.clip.gravity, launch.sample)
-        path = yield from showing(None, simulate(world, launch, len(span.frames) - 1, steering))
+        world, path = yield from showing(None, _run_out(longer, plan, launch))
         centres = np.r_[np.tile(launch.centre, (launch.sample, 1)), path.centres]
         reach = world.solid.radius * np.array([[-1], [1]])
         swept = [centres[:, None] + reach, np.r_[centres[:1], centres[:-1]][:, None] + reach]
@@ -116,7 +147,6 @@ def _last_fall(
         longer = yield from _looking_around(longer, points)
     if keyed.keyed_end and not path.touched.any():
         return None
-    path = yield from showing(None, cleared(world, path))
     moves = np.diff(world.solid.to_world(path.centres, path.turns), axis=0).any((1, 2))
     count = max(len(keyed.frames), launch.sample + np.flatnonzero(moves).max(initial=0) + 2)
     if count < len(span.frames):

@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 from bpy.types import Object
 
 from ...solver.errors import InputError
@@ -28,6 +29,7 @@ def read_options(obj: Object, anatomy: Anatomy) -> Options:
         natural_hinges=settings.natural_hinges,
         friction=settings.friction,
         bounce=settings.bounce,
+        keeps_turn=bool(np.array(obj.lock_rotation).any()),
         estimate_size=settings.size_mode == "AUTO",
         real_size=real_size if settings.size_mode == "CUSTOM" else 0.0,
         mass=settings.mass,

@@ -10,7 +10,7 @@ from ...solver.planning.contacts.evidence import SURE
 from ...solver.planning.solving import Outcome
 from ...solver.planning.windows import Outline
 from ...solver.spacetime.pauses import finished
-from ..optimize import contact_tags, detail, ranges, retiming
+from ..optimize import contact_tags, detail, landings, ranges, retiming
 from ..optimize.inputs import Inputs
 from ..optimize.ranges import Range
 from ..optimize.reading import Reading
@@ -104,6 +104,7 @@ def gather(stage: Stage, readers: list[Rereader], wanted: Wanted) -> list[Gather
                 finished(reader.reread(own.inputs, own.span.subdivided(count), sampler))
                 for reader, own, sampler in zip(readers, readings, samplers, strict=True)
             ]
+        readings = finished(landings.surrounded(readings))
         return [_gathered(*own, is_part=False) for own in zip(cast, readings, strict=True)]
 
 

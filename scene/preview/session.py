@@ -11,9 +11,10 @@ from ...solver.errors import InputError
 from ...solver.planning import solving
 from ...solver.planning.tags import FreeTime
 from ...solver.planning.windows import Outline
-from ...solver.spacetime.pauses import finished
+from ...solver.spacetime.pauses import finished, showing
 from ...solver.spacetime.solution import apart
 from ...solver.spacetime.warm_start import Edit, NeedsMoreFrames, WarmStart
+from ..optimize import landings
 from ..optimize.cleaning import replanted
 from ..optimize.time_warps import TimeWarp
 from . import curves
@@ -110,7 +111,7 @@ class Session:
         if cast[0].is_part and self._outline:
             self._outline = self._outline.spliced(outcomes[0].plan, warm.window)
         else:
-            is_alone = len(cast) == 1 and not timing
+            is_alone = len(cast) == 1 and not timing and not landings.may_land(first)
             self._outline = Outline.of(first.clip, outcomes[0].plan) if is_alone else None
         for reader in self._readers:
             reader.take_as_solved()
@@ -203,5 +204,9 @@ def _solving(cast: list[Gathered], warm: WarmStart) -> Generator[None, None, lis
     if not all(np.isfinite(outcome.to_world).all() for outcome in outcomes):
         raise InputError(
             "The solve broke down. Look for extreme values in the keys, masses and tags"
+        )
+    for number, own in enumerate(cast):
+        outcomes[number] = yield from showing(
+            None, landings.previewed(own.reading, outcomes[number])
         )
     return outcomes

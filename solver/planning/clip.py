@@ -48,6 +48,7 @@ class Options:
     natural_hinges: bool = True
     friction: float = 1.0
     bounce: float = 0.0  # the share of its speed with which an object leaves an impact
+    keeps_turn: bool = False  # its rotation is locked, so it lands without tumbling
     estimate_size: bool = True  # False takes `Clip.gravity` as it is
     real_size: float = 0.0  # metres; if above zero, gravity is scaled to suit it
     mass: float = 0.0  # kilograms; if zero, that of water filling the figure at its real size

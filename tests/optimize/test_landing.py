@@ -4,6 +4,7 @@ import bpy
 import numpy as np
 import pytest
 import watching as w
+from spacetime_motion import api
 from spacetime_motion.scene import shapes
 from spacetime_motion.scene.examples import building, planar
 
@@ -136,6 +137,21 @@ def test_a_ball_bounces_between_its_keys(floor, thrown):
     assert path[:, 2].min() > 0.195 and np.diff(path[:, 0]).min() >= 0
 
 
+def test_a_ball_bounces_on_from_a_last_key_on_the_floor(floor):
+    ball = w.keyed_ball({1: (0, 0, 2.2), 16: (1, 0, 0.2)})
+    ball.spacetime.bounce = 0.6
+    assert w.optimize() == []
+    assert tops(w.places(ball, FRAMES[15:])[:, 2] - 0.2)[0] == pytest.approx(0.72, abs=0.01)
+
+
+def test_the_preview_shows_the_landing(floor):
+    ball = w.keyed_ball({1: (0, 0, 2.2)})
+    ball.spacetime.bounce = 0.6
+    shown = np.array(api.preview(ball).to_world)[:, 0, :3, 3]
+    w.optimize()
+    assert np.abs(shown - w.places(ball, FRAMES)).max() < 1e-4
+
+
 def test_an_airborne_tag_keeps_a_high_throw(floor):
     ball = w.keyed_ball({1: (0, 0, 1), 40: (1, 0, 0.2)})
     w.tag("AIRBORNE", 1, 39)
@@ -185,6 +201,28 @@ def test_a_dropped_ball_bounces_on_after_the_keys_of_its_holder(floor):
     assert rig.animation_data.action.frame_range[1] == 20
     bpy.ops.spacetime.revert()
     assert ball.animation_data is None
+
+
+@pytest.mark.parametrize(
+    ("bounce", "last", "height"), [(0, 20, 1.45), (0.3, 20, 0.07), (0.3, 80, 1.45)]
+)
+def test_a_hold_to_the_last_key_lets_go_only_of_what_is_to_bounce(floor, bounce, last, height):
+    arm({1: 0, 20: 0})
+    ball = planar.add_ball(bpy.context, (0.76, 0, 1.45), 0.07, 0.01)
+    ball.spacetime.bounce = bounce
+    w.tag("HOLD", 1, last, "rod", target=ball)
+    w.optimize()
+    assert w.places(ball, [80])[0, 2] == pytest.approx(height, abs=0.002)
+
+
+def test_a_dropped_box_comes_to_rest_on_its_key(floor):
+    box = keyed_box({1: (0.9, 0, 1.45, 0, 0, 0), 70: (1.3, 0.1, 0.1, 0, 0, 0.5)}, bounce=0.3)
+    keyed = corners(box, [70])
+    arm({1: 0, 10: 0.2, 30: 0.3})
+    w.tag("HOLD", 1, 12, "rod", target=box)
+    w.optimize()
+    assert np.abs(corners(box, [50, 70]) - keyed).max() < 1e-3 and depth_in(box, floor) < 0.005
+    assert w.places(box, FRAMES)[:, 2].max() < 1.8
 
 
 @pytest.mark.parametrize("again", [False, True])

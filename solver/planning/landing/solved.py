@@ -28,8 +28,20 @@ def last_bound(clip: Clip) -> int:
     return int(np.flatnonzero(bound).max(initial=0))
 
 
-def between_keys(plan: Plan, to_world: Floats) -> Pausing[list[tuple[World, Path]]]:
-    """Return the falls that end before the next key, in a (K, 4, 4) solved motion."""
+def falls_of(
+    plan: Plan, to_world: Floats
+) -> Pausing[tuple[list[tuple[World, Path]], Launch | None]]:
+    """Return the falls between the keys of a (K, 4, 4) solved motion, and the launch of the last.
+
+    A held prop has had the former since it was planned.
+    """
+    falls = [] if plan.gripped.any() else (yield from _between_keys(plan))
+    has_landed = bool(falls) and falls[-1][1].last == len(to_world) - 1
+    return falls, None if has_landed else _last_launch(plan, to_world)
+
+
+def _between_keys(plan: Plan) -> Pausing[list[tuple[World, Path]]]:
+    """Return the falls that end before the next key."""
     clip = plan.clip
     falls: list[tuple[World, Path]] = []
     keys = np.flatnonzero(clip.keyed[:, clip.skeleton.slides].any(1))
@@ -81,16 +93,17 @@ def _launch(plan: Plan, world: World, sample: int, key_before: int) -> tuple[Lau
     return launch_of(world, source, sample, sample - 1, falls=False), None
 
 
-def last_launch(plan: Plan, to_world: Floats) -> Launch | None:
+def _last_launch(plan: Plan, to_world: Floats) -> Launch | None:
     """Return how a (K, 4, 4) solved motion goes on after all that binds it, unless it is over."""
     clip, sample = plan.clip, last_bound(plan.clip)
     world = world_of(clip, plan.options, clip.gravity, sample)
     lies = lies_on_the_set(world, sample, to_world[sample])
     if sample == len(clip.frames) - 1:
-        # A last key on the set is where the animator means it to stay, unless it is to bounce.
-        if not plan.flights.flying[-2] or plan.gripped[-1] or (lies and not world.bounce):
+        # On the set or in a hand it is where the animator means it to stay, unless it is to bounce.
+        flies, is_held = bool(plan.flights.flying[-2]), plan.gripped[-1]
+        if not (flies or is_held) or ((lies or is_held) and not world.bounce):
             return None
-        return launch_of(world, to_world, sample, sample - 1, falls=True)
+        return launch_of(world, to_world, sample, sample - 1, falls=flies)
     if not plan.gripped.any() and clip.keyed_bodies[sample, 0]:
         keys = np.flatnonzero(clip.keyed_bodies[: sample + 1, 0])
         return _launch(plan, world, sample, keys[-2:][0])[0]
