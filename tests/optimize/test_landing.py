@@ -75,6 +75,7 @@ def test_each_bounce_is_lower_by_the_square(scene, floor, bounce, unit):
     assert w.curves(ball) == source
 
 
+@pytest.mark.once
 @pytest.mark.parametrize("friction", [0.3, 0.6])
 def test_a_box_slides_as_far_as_its_friction_lets_it(floor, friction):
     box = keyed_box({1: (0, 0, 0.1)}, friction=friction)
@@ -84,6 +85,7 @@ def test_a_box_slides_as_far_as_its_friction_lets_it(floor, friction):
     assert w.places(box, FRAMES)[-1] == pytest.approx([distance, 0, 0.1], abs=0.005)
 
 
+@pytest.mark.once
 @pytest.mark.parametrize(
     ("tilt", "start", "on_it"),
     [(0, 0, True), (0.3, 0, True), (0, 1.1, False)],
@@ -102,6 +104,7 @@ def test_a_tumbling_box_comes_to_rest_on_a_face(floor, tilt, start, on_it):
     assert np.abs(np.sort(heights)[:4]).max() < 0.002 and np.abs(last - before).max() < 1e-5
 
 
+@pytest.mark.once
 def test_a_thrown_ball_goes_on_after_its_last_key_and_finds_what_is_far_off(floor):
     floor.location.z = -3
     ball = w.keyed_ball({1: (0, 0, 1.5), 12: (1, 0, 1.6)})
@@ -112,6 +115,7 @@ def test_a_thrown_ball_goes_on_after_its_last_key_and_finds_what_is_far_off(floo
     assert path[:, 2].min() == pytest.approx(-2.8, abs=0.002) == path[-1, 2]
 
 
+@pytest.mark.once
 @pytest.mark.parametrize("case", ["nothing below", "keyed on the floor", "scene ends"])
 def test_what_has_nowhere_to_land_ends_at_its_last_key(scene, floor, case):
     floor.location.y = 20 * (case == "nothing below")
@@ -122,6 +126,7 @@ def test_what_has_nowhere_to_land_ends_at_its_last_key(scene, floor, case):
     assert w.distance_from_free_fall(w.places(ball, range(1, 21)), 24) < 0.002
 
 
+@pytest.mark.once
 @pytest.mark.parametrize("thrown", [False, True])
 def test_a_ball_bounces_between_its_keys(floor, thrown):
     keys = {1: (0, 0, 1), 12: (1, 0, 2.2)} if thrown else {1: (0, 0, 2.2)}
@@ -137,6 +142,7 @@ def test_a_ball_bounces_between_its_keys(floor, thrown):
     assert path[:, 2].min() > 0.195 and np.diff(path[:, 0]).min() >= 0
 
 
+@pytest.mark.once
 def test_a_ball_bounces_on_from_a_last_key_on_the_floor(floor):
     ball = w.keyed_ball({1: (0, 0, 2.2), 16: (1, 0, 0.2)})
     ball.spacetime.bounce = 0.6
@@ -144,6 +150,7 @@ def test_a_ball_bounces_on_from_a_last_key_on_the_floor(floor):
     assert tops(w.places(ball, FRAMES[15:])[:, 2] - 0.2)[0] == pytest.approx(0.72, abs=0.01)
 
 
+@pytest.mark.once
 def test_the_preview_shows_the_landing(floor):
     ball = w.keyed_ball({1: (0, 0, 2.2)})
     ball.spacetime.bounce = 0.6
@@ -152,6 +159,7 @@ def test_the_preview_shows_the_landing(floor):
     assert np.abs(shown - w.places(ball, FRAMES)).max() < 1e-4
 
 
+@pytest.mark.once
 def test_an_airborne_tag_keeps_a_high_throw(floor):
     ball = w.keyed_ball({1: (0, 0, 1), 40: (1, 0, 0.2)})
     w.tag("AIRBORNE", 1, 39)
@@ -159,6 +167,7 @@ def test_an_airborne_tag_keeps_a_high_throw(floor):
     assert w.distance_from_free_fall(w.places(ball, range(1, 41)), 24) < 0.002
 
 
+@pytest.mark.once
 def test_a_box_slides_to_rest_on_its_last_key(floor):
     box = keyed_box({1: (0, 0, 1.5, 0.5, 1, 0), 50: (2.5, 0, 0.1, 0, np.pi, 0.4)}, friction=0.4)
     keyed = corners(box, [1, 50])
@@ -168,6 +177,7 @@ def test_a_box_slides_to_rest_on_its_last_key(floor):
     assert depth_in(box, floor) < 0.005 and corners(box, [16])[..., 2].min() < 0.005
 
 
+@pytest.mark.once
 def test_a_box_rides_on_the_platform_that_it_falls_on(floor):
     floor.keyframe_insert("location", frame=1)
     floor.location = (-2, 0, 0.5)
@@ -203,6 +213,7 @@ def test_a_dropped_ball_bounces_on_after_the_keys_of_its_holder(floor):
     assert ball.animation_data is None
 
 
+@pytest.mark.once
 @pytest.mark.parametrize(
     ("bounce", "last", "height"), [(0, 20, 1.45), (0.3, 20, 0.07), (0.3, 80, 1.45)]
 )
@@ -215,6 +226,7 @@ def test_a_hold_to_the_last_key_lets_go_only_of_what_is_to_bounce(floor, bounce,
     assert w.places(ball, [80])[0, 2] == pytest.approx(height, abs=0.002)
 
 
+@pytest.mark.once
 def test_a_dropped_box_comes_to_rest_on_its_key(floor):
     box = keyed_box({1: (0.9, 0, 1.45, 0, 0, 0), 70: (1.3, 0.1, 0.1, 0, 0, 0.5)}, bounce=0.3)
     keyed = corners(box, [70])
@@ -225,6 +237,7 @@ def test_a_dropped_box_comes_to_rest_on_its_key(floor):
     assert w.places(box, FRAMES)[:, 2].max() < 1.8
 
 
+@pytest.mark.once
 @pytest.mark.parametrize("again", [False, True])
 def test_a_box_that_is_put_down_stays_until_it_is_picked_up(floor, again):
     slab((0.5, -0.5, 0), (1.5, 0.5, 1.35), "Table")
@@ -243,6 +256,7 @@ def test_a_box_that_is_put_down_stays_until_it_is_picked_up(floor, again):
     assert end == pytest.approx(0.9 * np.array([np.cos(angle), 0, np.sin(angle)]), abs=0.02)
 
 
+@pytest.mark.once
 def test_a_bounce_pass_arrives_in_the_other_hand(floor):
     ball = planar.add_ball(bpy.context, (0, 0, 2.21), 0.07, 0.4)
     ball.spacetime.bounce = 0.8

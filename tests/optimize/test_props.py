@@ -84,6 +84,7 @@ def borne(report, sample):
     return supports[supports[:, 2] < 0.1, 5].sum() * report["mass"]
 
 
+@pytest.mark.once
 def test_a_heavier_crate_makes_its_carrier_sink_and_lean_back_more(scene):
     stances = []
     for mass in (0, 15, 40):
@@ -101,6 +102,7 @@ def test_a_heavier_crate_makes_its_carrier_sink_and_lean_back_more(scene):
     assert 1 < lean[1] < 0.7 * lean[2] and 5 < lean[2] < 15
 
 
+@pytest.mark.once
 @pytest.mark.parametrize("mass", [0, 40])
 def test_a_crate_does_not_jump_where_it_is_taken_between_keys(scene, mass):
     rig, crate = lift(mass)
@@ -150,6 +152,7 @@ def test_the_load_comes_and_goes_with_the_influence(scene):
     assert borne(report, 70) == pytest.approx(report["mass"] + 40, rel=0.005)
 
 
+@pytest.mark.once
 def test_the_report_finds_a_figure_that_its_load_would_topple(scene):
     rig = standing(last=48)
     load = box((0.1, 0.1, 0.1), (0, -1.2, 1), 0)
@@ -159,6 +162,7 @@ def test_the_report_finds_a_figure_that_its_load_would_topple(scene):
     assert [finding["kind"] for finding in w.check()["findings"]] == ["TIPS"]
 
 
+@pytest.mark.once
 def test_a_hat_with_no_mass_changes_nothing(scene):
     rig = w.example()
     w.optimize()
@@ -169,6 +173,7 @@ def test_a_hat_with_no_mass_changes_nothing(scene):
     assert np.abs(w.heads(rig) - bare).max() < 1e-4
 
 
+@pytest.mark.once
 @pytest.mark.parametrize("hands", [["hand.R"], ["hand.L", "hand.R"]], ids=len)
 def test_a_held_crate_stays_as_it_lies_in_the_hands(scene, hands):
     rig, crate = lift(25)
@@ -183,6 +188,7 @@ def test_a_held_crate_stays_as_it_lies_in_the_hands(scene, hands):
     assert w.places(crate, [52])[0, 2] > lying[0, 2, 3] + 0.2
 
 
+@pytest.mark.once
 def test_two_figures_share_a_plank(scene):
     plank, rigs = box((0.18, 0.8, 0.02), (0, -1, 0.9), 30), []
     for name, y in (("Near", 0), ("Far", -2)):
@@ -198,6 +204,7 @@ def test_two_figures_share_a_plank(scene):
     assert shares == pytest.approx([15, 15], abs=0.5)
 
 
+@pytest.mark.once
 def test_hands_that_are_keyed_apart_keep_their_keys_and_are_reported(scene):
     rig, crate = lift(5)
     unattached(crate)
@@ -212,6 +219,7 @@ def test_hands_that_are_keyed_apart_keep_their_keys_and_are_reported(scene):
     assert np.abs(np.diff(w.places(crate, range(52, 93)), 2, axis=0)).max() < 0.003
 
 
+@pytest.mark.once
 @pytest.mark.parametrize(
     ("lies", "radius", "offset", "from_tip"),
     [
