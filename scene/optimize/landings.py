@@ -42,6 +42,8 @@ def surrounded(readings: list[Reading]) -> Generator[None, None, list[Reading]]:
         if falls and may_land(reading):
             below = points - DEEPEST_FALL * reading.clip.up
             reading = yield from _looking_around(reading, np.hstack([points, below]))
+            if len(readings) == 1 and reading.span.keyed_end:
+                reading = replace(reading, clip=solved.with_toss(reading.clip, reading.options))
         widened.append(reading)
     return widened
 

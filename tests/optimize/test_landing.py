@@ -116,6 +116,20 @@ def test_a_thrown_ball_goes_on_after_its_last_key_and_finds_what_is_far_off(floo
 
 
 @pytest.mark.once
+@pytest.mark.parametrize(
+    ("bounce", "height", "flies"), [(0.5, 1.5, True), (0, 1.5, False), (0.5, 0.25, False)]
+)
+def test_two_keys_at_one_height_toss_what_is_to_bounce(floor, bounce, height, flies):
+    ball = w.keyed_ball({1: (0, 0, height), 8: (1, 0, height)})
+    ball.spacetime.bounce = bounce
+    w.optimize()
+    path = w.places(ball, FRAMES)
+    assert path[7] == pytest.approx([1, 0, height], abs=1e-5)
+    assert path[-1, 2] == pytest.approx(0.2 if flies else height, abs=0.002)
+    assert (w.distance_from_free_fall(path[:15], 24) < 0.002) == flies
+
+
+@pytest.mark.once
 @pytest.mark.parametrize("case", ["nothing below", "keyed on the floor", "scene ends"])
 def test_what_has_nowhere_to_land_ends_at_its_last_key(scene, floor, case):
     floor.location.y = 20 * (case == "nothing below")

@@ -26,10 +26,10 @@ def world_of(clip: Clip, options: Options, gravity: Floats, sample: int) -> Worl
     return World(solid, clip.solids, clip.times, gravity, options.bounce, options.friction)
 
 
-def lies_on_the_set(world: World, sample: int, to_world: Floats) -> bool:
-    """Tell whether the set is right under a solid that is at this (4, 4) place."""
+def lies_on_the_set(world: World, sample: int, to_world: Floats, gap: float = ON_THE_SET) -> bool:
+    """Tell whether the set is within `gap` sizes under a solid that is at this (4, 4) place."""
     solid = world.solid
-    within = max(ON_THE_SET * solid.size, LEAST_ON_THE_SET)
+    within = max(gap * solid.size, LEAST_ON_THE_SET)
     near = solid.touches(world.scenery, sample, solid.centres(to_world), to_world[:3, :3], within)
     return bool(np.any((near.normals @ world.up > FACING_UP) & (near.gaps < within)))
 

@@ -9,13 +9,14 @@ import numpy as np
 from ...arrays import Floats, Mask
 from ...spacetime.motion import Motion
 from ...spacetime.pauses import Pausing
-from ..clip import Clip, runs_of
+from ..clip import Clip, Options, runs_of
 from ..plan import Plan
 from ..tags import Airborne, Contact, Grip, Reach, Velocity
 from .falls import aimed, lands_early, launch_of, lies_on_the_set, world_of
 from .simulation import Launch, Path, World
 
 LIKE_AN_ARC = 0.35  # of its length; a source that is nearer than this to a free fall is one
+ALOFT = 0.5  # sizes above the set; a lower key may be one that was meant to be on it
 
 
 def last_bound(clip: Clip) -> int:
@@ -26,6 +27,27 @@ def last_bound(clip: Clip) -> int:
     for grip in clip.tagged(Grip):  # a hand lets go one sample after its force ends
         bound[grip.first : grip.last + 2] = True
     return int(np.flatnonzero(bound).max(initial=0))
+
+
+def with_toss(clip: Clip, options: Options) -> Clip:
+    """Return a clip that flies between its only two keys, if it is to bounce and both are aloft.
+
+    Keys at one height would otherwise be taken to slide on a floor that is not there.
+    """
+    keys = np.flatnonzero(clip.keyed[:, clip.skeleton.slides].any(1))
+    if not options.bounce or len(keys) != 2 or np.ptp(keys) < 2 or clip.tags:
+        return clip
+    (first, last), source = keys.tolist(), clip.to_world[:, 0]
+    world = world_of(clip, options, clip.gravity, first)
+    from_rest = launch_of(world, source, first, last, falls=False)._replace(velocity=np.zeros(3))
+    if (
+        not clip.scenery.pieces
+        or any(lies_on_the_set(world, key, source[key], ALOFT) for key in (first, last))
+        or np.allclose(source[first], source[last], atol=1e-3 * clip.size)
+        or lands_early(world, from_rest, last, source[last])
+    ):
+        return clip
+    return replace(clip, tags=(Airborne(first=first + 1, last=last - 1),))
 
 
 def falls_of(
