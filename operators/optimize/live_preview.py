@@ -26,7 +26,7 @@ from . import modal, preload
 if TYPE_CHECKING:
     from ...scene.preview.ghost_skin import GhostSkin
     from ...scene.preview.session import Session
-    from ...scene.preview.staging import Stage
+    from ...scene.preview.dry_run import DryRun
 
 # In seconds:
 SLICE = 0.03
@@ -171,18 +171,18 @@ def _chosen(context: Context) -> Object | None:
 
 def _glance(context: Context, obj: Object, following: _Following) -> bool:
     """Return whether the keys, tags or settings have changed with no notice from Blender."""
-    from ...scene.preview.staging import Stage  # loads scipy
+    from ...scene.preview.dry_run import DryRun  # loads scipy
 
-    stage = Stage(context, obj)
-    session = kept.session_of(stage.objects)
+    run = DryRun(context, obj)
+    session = kept.session_of(run.objects)
     before = session.looks
-    session.is_outdated(stage, keys_only=True)
+    session.is_outdated(run, keys_only=True)
     return session is not following.session or session.looks != before
 
 
 def _plan(context: Context, obj: Object, following: _Following) -> float | None:
     """Choose the work to do next. If there is none yet, return how long to wait."""
-    from ...scene.preview.staging import Stage  # loads scipy
+    from ...scene.preview.dry_run import DryRun  # loads scipy
 
     work, now, dragging = following.work, time.monotonic(), events.is_editing()
     if work and work.kind == "UPDATE" and now < work.began + SEEN_THROUGH:
@@ -193,7 +193,7 @@ def _plan(context: Context, obj: Object, following: _Following) -> float | None:
         following.edited, following.glanced = False, dragging
         if following.problem:
             events.redraw()
-        _look(Stage(context, obj), following, dragging)
+        _look(DryRun(context, obj), following, dragging)
     session = following.session
     if following.work or session is None or following.problem:
         return BETWEEN_LOOKS if following.glanced else None
@@ -201,30 +201,30 @@ def _plan(context: Context, obj: Object, following: _Following) -> float | None:
         return None
     if events.is_busy() or now < following.edited_at + REST:
         return BETWEEN_LOOKS
-    stage = Stage(context, obj)
-    _look(stage, following, dragging=False)
+    run = DryRun(context, obj)
+    _look(run, following, dragging=False)
     if following.work is None and session.needs_rehearsal:
-        following.work = _Work("REHEARSAL", session.rehearse(stage))
+        following.work = _Work("REHEARSAL", session.rehearse(run))
     elif following.work is None:
-        following.work = _Work("AFRESH", session.solve(stage, afresh=True, patience=SLICE))
+        following.work = _Work("AFRESH", session.solve(run, afresh=True, patience=SLICE))
     return None
 
 
-def _look(stage: "Stage", following: _Following, dragging: bool) -> None:
+def _look(run: "DryRun", following: _Following, dragging: bool) -> None:
     """Start an update if the scene has changed, in place of any work on what it was."""
     from ...scene.preview.ghost_skin import read_ghost_skin
 
-    session = kept.session_of(stage.objects)
+    session = kept.session_of(run.objects)
     before = session.looks if session is following.session else []
-    is_outdated = session.is_outdated(stage, keys_only=dragging)
+    is_outdated = session.is_outdated(run, keys_only=dragging)
     following.session, has_changed = session, session.looks != before
     following.problem = ""
     if has_changed:
         following.work = None
     if is_outdated and following.work is None:
-        following.work = _Work("UPDATE", session.solve(stage, True, patience=following.patience))
+        following.work = _Work("UPDATE", session.solve(run, True, patience=following.patience))
     if following.skinned != (scenes := [look.scene for look in session.looks]):
-        following.skins = [read_ghost_skin(stage.scene, obj) for obj in stage.objects]
+        following.skins = [read_ghost_skin(run.scene, obj) for obj in run.objects]
         following.skinned = scenes
         events.redraw()
 

@@ -62,6 +62,16 @@ def read(fcurve: FCurve, attributes: tuple[str, ...] = POINTS + ENUMS + EASING_S
     }
 
 
+def read_packed(fcurve: FCurve, enums: tuple[str, ...]) -> tuple[bytes, bytes]:
+    """Return `POINTS` as float32 and these enums as int32, column after column, for comparing."""
+    points = fcurve.keyframe_points
+    places = np.empty((len(POINTS), 2 * len(points)), dtype=np.float32)
+    numbers = np.empty((len(enums), len(points)), dtype=np.int32)
+    for name, column in zip(POINTS + enums, (*places, *numbers), strict=True):
+        points.foreach_get(name, column)
+    return places.tobytes(), numbers.tobytes()
+
+
 def evaluate(fcurve: FCurve, frames: Floats) -> Floats:
     """Return the curve's value on each frame, with its F-modifiers."""
     return np.fromiter(map(fcurve.evaluate, frames.tolist()), float, len(frames))

@@ -7,7 +7,7 @@ from bpy.types import Action, Object, Scene
 from ...solver.errors import InputError
 from ..animation import timing
 from ..animation.playback import Playback
-from ..rig.keying import Keying, read_keying
+from ..rig.keying import Keying, Known, read_keying
 from ..rig.nodes import Nodes
 from ..settings.formulas import SpacetimeFormula
 from ..settings.optimize_tags import SpacetimeTag
@@ -39,11 +39,15 @@ class Inputs:
 
 
 def read_inputs(
-    scene: Scene, playback: Playback, source: Action | None, cast: Cast | None
+    scene: Scene,
+    playback: Playback,
+    source: Action | None,
+    cast: Cast | None,
+    known: Known | None = None,
 ) -> Inputs:
     """Read the keys of the action that plays, with the tags and formulas of `source`."""
     obj = playback.obj
-    keying = read_keying(checked_nodes(obj), playback, timing.frame_rate(scene))
+    keying = read_keying(checked_nodes(obj), playback, timing.frame_rate(scene), known)
     own_tags = tags.checked_tags(obj, source, scene)
     formulas = formulas_stored.checked_formulas(obj, source)
     return Inputs(scene, playback, keying, own_tags, formulas, cast)

@@ -13,7 +13,6 @@ from ..animation.actions import CurveAddress
 
 FrameSpan = tuple[float, float]
 EVERY_FRAME = (-np.inf, np.inf)
-_COLUMNS = (*keys.POINTS, "interpolation", "type")
 _KEY, _HANDLES, _INTERPOLATION = [0, 1, 6, 7], slice(2, 6), 6  # columns of `CurveShape.rows`
 
 
@@ -27,24 +26,24 @@ class CurveShape:
     has_stepped_modifier: bool
 
     @classmethod
-    def of(cls, curve: FCurve) -> "CurveShape":
-        """Read a curve."""
-        key, left, right, modes, types = keys.read(curve, _COLUMNS).values()
-        modifiers = [modifier.type for modifier in curve.modifiers] if curve.modifiers else []
-        eased = not len(key) or max(modes.tolist()) > keys.enum("interpolation", "BEZIER")
-        is_special = modifiers or eased or curve.extrapolation != "CONSTANT"
-        return cls(
-            key.tobytes() + left.tobytes() + right.tobytes(),
-            modes.tobytes() + types.tobytes(),
-            snapshots.curve_digest(curve) if is_special else b"",
-            "STEPPED" in modifiers,
-        )
+    def of(cls, curve: FCurve, earlier: "CurveShape | None") -> "CurveShape":
+        """Read a curve. If it is as it was `earlier`, that very object is returned."""
+        points, enums = keys.read_packed(curve, ("interpolation", "type"))
+        is_plain = not curve.modifiers and curve.extrapolation == "CONSTANT"
+        same_keys = earlier and (earlier.points, earlier.enums) == (points, enums)
+        if earlier and same_keys and is_plain and not earlier.rest:
+            return earlier
+        modes = np.frombuffer(enums, np.int32).reshape(2, -1)[0]
+        is_plain &= bool(len(modes)) and modes.max() <= keys.enum("interpolation", "BEZIER")
+        rest = b"" if is_plain else snapshots.curve_digest(curve)
+        shape = cls(points, enums, rest, any(own.type == "STEPPED" for own in curve.modifiers))
+        return earlier if earlier and shape == earlier else shape
 
     @cached_property
     def rows(self) -> Floats:
         """A row for each key: its place, its two handles, its interpolation and its type."""
-        points = np.frombuffer(self.points).reshape(3, -1, 2)
-        return np.c_[*points, np.frombuffer(self.enums, np.int32).reshape(2, -1).T]
+        points = np.frombuffer(self.points, np.float32).reshape(3, -1, 2)
+        return np.c_[*points, np.frombuffer(self.enums, np.int32).reshape(2, -1).T].astype(float)
 
     @cached_property
     def is_stepped(self) -> bool:
@@ -65,8 +64,8 @@ def read_shapes(fcurves: Iterable[FCurve], known: Shapes) -> Shapes:
     """Return the shapes of the curves that play. One that is as in `known` is that very object."""
     shapes = {}
     for curve in filter(actions.plays, fcurves):
-        address, shape = actions.address_of(curve), CurveShape.of(curve)
-        shapes[address] = known[address] if known.get(address) == shape else shape
+        address = actions.address_of(curve)
+        shapes[address] = CurveShape.of(curve, known.get(address))
     return shapes
 
 
@@ -109,7 +108,7 @@ def changed_frames(
     first = _last_unchanged(before[: head + 1], after[: head + 1], head, handle=2, slack=slack)
     last = _last_unchanged(before[::-1][: tail + 1], after[::-1][: tail + 1], tail, 4, slack)
     span = -np.inf if first is None else first, np.inf if last is None else last
-    return span, CurveShape(points.tobytes(), new.enums, b"", False)
+    return span, CurveShape(points.astype(np.float32).tobytes(), new.enums, b"", False)
 
 
 def _last_unchanged(

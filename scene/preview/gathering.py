@@ -1,4 +1,4 @@
-"""Reads all that an update needs from Blender, in one visit to the stage."""
+"""Reads all that an update needs from Blender, in one dry run."""
 
 import time
 from dataclasses import dataclass, replace
@@ -22,7 +22,7 @@ from .rehearsal import Finish
 from .rereading import KeptSamples, Rereader
 from .riding import Riding
 from .shown import Contacts, Shown
-from .staging import Stage, Staged
+from .dry_run import DryRun, Prepared
 
 
 @dataclass(frozen=True)
@@ -75,22 +75,22 @@ class Gathered:
         )
 
 
-def gather(stage: Stage, readers: list[Rereader], wanted: Wanted) -> list[Gathered]:
+def gather(run: DryRun, readers: list[Rereader], wanted: Wanted) -> list[Gathered]:
     """Read each object of the cast. Raises `OutOfTime` if there is too much to sample at once."""
     began = time.perf_counter()
-    with stage.entered([reader.look for reader in readers if reader.look]) as cast:
+    with run.entered([reader.look for reader in readers if reader.look]) as cast:
         now = time.perf_counter()
-        for reader, staged in zip(readers, cast, strict=True):
-            reader.notice_keys(staged.inputs, staged.shapes)
+        for reader, prepared in zip(readers, cast, strict=True):
+            reader.notice_keys(prepared.inputs, prepared.shapes)
             reader.samples.deadline = now + max(wanted.patience, now - began)
-        span = ranges.common_range([staged.inputs for staged in cast])
+        span = ranges.common_range([prepared.inputs for prepared in cast])
         if part := _part(readers[0], cast[0].inputs, span, wanted):
             return [_gathered(cast[0], part, is_part=True)]
         readings = []
-        for reader, staged in zip(readers, cast, strict=True):
-            if not reader.keeps_rig(staged.inputs, span.frames[0]):
-                finished(detail.require_room(staged.inputs, span))
-            readings.append(finished(reader.read(staged.inputs, span, wanted.hurried)))
+        for reader, prepared in zip(readers, cast, strict=True):
+            if not reader.keeps_rig(prepared.inputs, span.frames[0]):
+                finished(detail.require_room(prepared.inputs, span))
+            readings.append(finished(reader.read(prepared.inputs, span, wanted.hurried)))
         samplers = [reader.samples for reader in readers]
         if wanted.timing and not np.array_equal(wanted.timing.old, wanted.timing.new):
             readers[0].restated, samplers = curves.EVERY_FRAME, [KeptSamples()]
@@ -124,7 +124,9 @@ def _part(reader: Rereader, inputs: Inputs, span: Range, wanted: Wanted) -> Read
         return None
     frozen = span.frozen[rows].copy()
     frozen[[0, -1]] |= [rows.start > 0, rows.stop < len(span.frames)]
-    part = finished(reader.reread(inputs, Range(span.frames[rows], frozen, span.keyed_end)))
+    part = finished(
+        reader.reread(inputs, Range(span.frames[rows], frozen, span.keyed_end), is_part=True)
+    )
     stated = outline.in_context(part.clip, part.options)
     if stated is None or _samples_a_frame(part) > 1:
         return None
@@ -135,8 +137,10 @@ def _samples_a_frame(reading: Reading) -> int:
     return ranges.samples_a_frame(reading.clip, object_settings(reading.inputs.obj).samples)
 
 
-def _gathered(staged: Staged, reading: Reading, is_part: bool) -> Gathered:
+def _gathered(prepared: Prepared, reading: Reading, is_part: bool) -> Gathered:
     figure = reading.rig.figure
     bones = tuple(contact_tags.bone_to_tag(figure, body) for body in range(len(figure.parts)))
-    riding, finish = Riding.of(reading), Finish.of(staged)
-    return Gathered(staged.inputs.obj.name, reading, is_part, staged.repairs, riding, finish, bones)
+    riding, finish = Riding.of(reading), Finish.of(prepared)
+    return Gathered(
+        prepared.inputs.obj.name, reading, is_part, prepared.repairs, riding, finish, bones
+    )

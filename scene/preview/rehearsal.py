@@ -14,7 +14,7 @@ from ..optimize import time_warps
 from ..optimize.reading import Reading
 from ..optimize.writing import Writer
 from ..rig.nodes import CHANNEL_WIDTHS, Nodes, Sampled, rigid_part
-from .staging import Staged
+from .dry_run import Prepared
 
 Channel = tuple[int, str, int]  # a node, the name of a property, and an index
 
@@ -27,16 +27,16 @@ class Finish:
     stepped: set[Channel]  # these keep their steps, unless they are written
 
     @classmethod
-    def of(cls, staged: Staged) -> "Finish":
-        """Read it while the object is on the stage."""
-        playback, nodes = staged.inputs.playback, staged.inputs.keying.nodes
+    def of(cls, prepared: Prepared) -> "Finish":
+        """Read it during the dry run."""
+        playback, nodes = prepared.inputs.playback, prepared.inputs.keying.nodes
         retimed = time_warps.free_timing_of(playback.action)
         polish = {}
-        for address, offset in staged.polish.items():
+        for address, offset in prepared.polish.items():
             if channel := _channel(nodes, address):
                 placed = np.c_[retimed(playback.to_scene(offset[:, 0])), offset[:, 1]]
                 polish[channel] = placed[placed[:, 0].argsort()]
-        stepped = (_channel(nodes, address) for address in staged.stepped)
+        stepped = (_channel(nodes, address) for address in prepared.stepped)
         return cls(polish, set(filter(None, stepped)))
 
     @property

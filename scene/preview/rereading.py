@@ -4,12 +4,13 @@ import math
 import time
 from collections.abc import Generator, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from bpy.types import Object, Scene
 
-from ...solver.arrays import Floats
+from ...solver.arrays import Floats, Ints
 from ..animation import pose
 from ..optimize import reading
 from ..optimize.inputs import Inputs
@@ -80,6 +81,12 @@ class _KeptRig:
     first_frame: float
     first_pose: Floats  # in which the skin was measured
 
+    @cached_property
+    def probes(self) -> tuple[Ints, Floats]:
+        """The contact candidates of the whole range."""
+        rig = self.reading.rig
+        return rig.figure.choose_probes(self.reading.sampled, rig.units.up)
+
 
 class Rereader:
     """Reads one object, and keeps track of the frames that have changed."""
@@ -148,6 +155,7 @@ class Rereader:
         if self._kept and self.keeps_rig(inputs, span.frames[0]):
             found = yield from self.reread(inputs, span)
             if hurried or np.array_equal(found.sampled.world[0], self._kept.first_pose):
+                self._kept = replace(self._kept, reading=found)
                 return found
         found = yield from reading.read(inputs, span, True, self.samples)
         first = span.frames[0], found.sampled.world[0].copy()
@@ -156,12 +164,17 @@ class Rereader:
         return found
 
     def reread(
-        self, inputs: Inputs, span: Range, sampler: reading.Sampler | None = None
+        self,
+        inputs: Inputs,
+        span: Range,
+        sampler: reading.Sampler | None = None,
+        is_part: bool = False,
     ) -> Generator[None, None, Reading]:
         """Read any frames with the rig that is kept."""
         assert self._kept is not None
         kept = self._kept.reading
         figure = replace(kept.rig.figure, nodes=inputs.keying.nodes)  # undo frees the old bones
+        figure = replace(figure, chosen_probes=self._kept.probes if is_part else None)
         options = read_options(inputs.obj, figure.anatomy)
         kept = replace(kept, rig=replace(kept.rig, figure=figure), options=options)
         return reading.resampled(kept, inputs, span, sampler or self.samples)

@@ -24,9 +24,10 @@ from .looking import Look, look_at
 from .rehearsal import Rehearsal
 from .rereading import OutOfTime, Rereader
 from .shown import Shown
-from .staging import Stage
+from .dry_run import DryRun
 
 TOLERANCE = 1.5e-3  # sizes
+LEAST_STEP, HURRIED_STEP = 1e-3, 5e-3  # sizes; a solve stops after a shorter one
 CONTEXT_SPANS = 2  # from pose to pose, that are planned on each side of the changed frames
 SMALL_PROBLEM = 5000  # samples × coordinates²
 Steps = Generator[None, None, None]
@@ -64,15 +65,15 @@ class Session:
         """Whether some bones are only where they would be if they rode rigidly on the body."""
         return self._unrehearsed is not None
 
-    def is_outdated(self, stage: Stage, keys_only: bool = False) -> bool:
+    def is_outdated(self, run: DryRun, keys_only: bool = False) -> bool:
         """Look at the scene, and return whether it has changed since the last solve."""
-        stage.evaluate()
-        for reader, obj in zip(self._readers, stage.objects, strict=True):
-            reader.notice(look_at(stage.scene, obj, reader.look, keys_only))
+        run.evaluate()
+        for reader, obj in zip(self._readers, run.objects, strict=True):
+            reader.notice(look_at(run.scene, obj, reader.look, keys_only))
         return self.looks != self._solved_looks
 
     def solve(
-        self, stage: Stage, hurried: bool = False, afresh: bool = False, patience: float = math.inf
+        self, run: DryRun, hurried: bool = False, afresh: bool = False, patience: float = math.inf
     ) -> Generator[None, None, bool]:
         """Try to solve what `is_outdated` has just seen. Return False if that takes another try.
 
@@ -85,7 +86,7 @@ class Session:
         outline = None if afresh or timing else self._outline
         wanted = Wanted(outline, self._unrehearsed, self._spans, timing, hurried, patience)
         try:
-            cast = gather(stage, self._readers, wanted)
+            cast = gather(run, self._readers, wanted)
         except OutOfTime:
             return False
         first = cast[0].reading
@@ -96,7 +97,8 @@ class Session:
             return False
         if len(cast) == 1 and not cast[0].is_part:
             cast = [replace(cast[0], reading=(yield from replanted(first, cast[0].repairs)))]
-        edit = Edit(TOLERANCE, self._readers[0].restated, cast[0].is_part, hurried=True)
+        least_step = HURRIED_STEP if hurried else LEAST_STEP
+        edit = Edit(TOLERANCE, self._readers[0].restated, cast[0].is_part, least_step)
         afresh |= not cast[0].is_part and self._gains_little(cast, hurried)
         warm = WarmStart() if afresh else self._warm.after(edit)
         try:
@@ -119,7 +121,7 @@ class Session:
         self.is_afresh = afresh
         return True
 
-    def rehearse(self, stage: Stage) -> Steps:
+    def rehearse(self, run: DryRun) -> Steps:
         """Have Blender pose the rig on the frames that have been solved since it last did.
 
         Every step uses Blender's data, so drop the steps if the session becomes outdated.
@@ -128,19 +130,19 @@ class Session:
             gathered, whole, part = solved.gathered, self.shown[number], solved.shown
             if gathered.needs_rehearsal:
                 rows = _rows_in(part.frames, self._unrehearsed)
-                reading = stage.rebound(gathered.reading, stage.objects[number])
-                rehearsal = Rehearsal(reading, solved.outcome.plan, gathered.finish, stage.kept)
+                reading = run.rebound(gathered.reading, run.objects[number])
+                rehearsal = Rehearsal(reading, solved.outcome.plan, gathered.finish, run.kept)
                 known = whole.solved[whole.rows_of(part)]
                 world = yield from rehearsal.rehearsed(solved.outcome.to_world, known, rows)
                 self.shown[number] = whole.spliced(replace(part, solved=world), rows)
         self._unrehearsed = None
 
-    def catch_up(self, stage: Stage) -> None:
+    def catch_up(self, run: DryRun) -> None:
         """Bring the motions up to date, with no pauses."""
-        if self.is_outdated(stage):
-            while not finished(self.solve(stage)):
+        if self.is_outdated(run):
+            while not finished(self.solve(run)):
                 pass
-        finished(self.rehearse(stage))
+        finished(self.rehearse(run))
 
     def _gains_little(self, cast: list[Gathered], hurried: bool) -> bool:
         """Return whether to solve afresh would take hardly longer than to start from the last."""

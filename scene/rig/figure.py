@@ -20,6 +20,9 @@ from .nodes import Nodes, Sampled
 MOST_JOINTS = 40
 SMALL_REACH, SMALL_MASS = 0.07, 0.004  # shares of the figure, of a part with all that it carries
 SHORT_LINK = 0.12
+# Toward the corners of a cube, then its edges, then its faces.
+_AROUND = np.array(np.meshgrid(*[[-1, 0, 1]] * 3)).reshape(3, -1).T
+_AROUND = _AROUND[np.argsort(-np.abs(_AROUND).sum(1), kind="stable")][:-1]
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,7 @@ class Figure:
     controls: Controls
     parts: Ints  # (B,) the part at the top of each body
     jointed: Mask  # (B,) whether its rotation is solved for
+    chosen_probes: tuple[Ints, Floats] | None = None  # for a part of a shot, those of the whole
 
     @cached_property
     def body_of(self) -> Ints:
@@ -107,12 +111,18 @@ class Figure:
         )
 
     def probes(self, sampled: Sampled, up: Floats) -> Probes:
-        """Return the contact candidates: a few well-spaced low and outer points of each body."""
-        anatomy, to_body = self.anatomy, self._part_to_body(sampled)
+        """Return the contact candidates."""
+        part, points = self.chosen_probes or self.choose_probes(sampled, up)
+        local = carried(self._part_to_body(sampled), part, points)
+        return Probes(self.body_of[part], local, self.anatomy.on_skin)
+
+    def choose_probes(self, sampled: Sampled, up: Floats) -> tuple[Ints, Floats]:
+        """Choose a few well-spaced low and outer points of each body, as parts and places."""
+        anatomy = self.anatomy
         counted = ~anatomy.left_out | anatomy.left_out.all()
         counts = [len(outline) for outline in anatomy.outlines]
         part, points = np.repeat(np.arange(len(counts)), counts), np.concatenate(anatomy.outlines)
-        some = np.unique(np.linspace(0, len(to_body) - 1, 16).astype(int))
+        some = np.unique(np.linspace(0, len(sampled.rigid) - 1, 16).astype(int))
         world = transformed(sampled.rigid[some][:, anatomy.nodes[part]], points)
         # In the object's own axes, so that the choice does not depend on which way it faces.
         axes = sampled.rigid[0, 0, :3, :3]
@@ -122,30 +132,22 @@ class Figure:
             own = np.flatnonzero((self.body_of[part] == body) & counted[part])
             if len(own):
                 chosen += own[_outermost(world[:, own], up, anatomy)].tolist()
-        return Probes(
-            self.body_of[part[chosen]],
-            carried(to_body, part[chosen], points[chosen]),
-            anatomy.on_skin,
-        )
+        return part[chosen], points[chosen]
 
 
 def _outermost(world: Floats, up: Floats, anatomy: Anatomy) -> list[int]:
     """Choose points of (samples, points, 3): first those that come lowest, then the outermost."""
     heights = world @ up
     lowest = world[heights.min(1).argmin()]
-    around = np.array(np.meshgrid(*[[-1, 0, 1]] * 3)).reshape(3, -1).T
-    around = around[np.argsort(-np.abs(around).sum(1), kind="stable")][:-1]
-    ranked = np.r_[
-        (lowest @ (0.15 * around - up).T).argmax(0),
-        heights.argmin(1),
-        (lowest @ around.T).argmax(0),
-    ]
+    low, outer = (lowest @ (0.15 * _AROUND - up).T).argmax(0), (lowest @ _AROUND.T).argmax(0)
+    ranked = list(dict.fromkeys([*low.tolist(), *heights.argmin(1).tolist(), *outer.tolist()]))
     spacing = anatomy.size * (0.025 if anatomy.on_skin else 0.01)
     kept: list[int] = []
-    for point in dict.fromkeys(ranked.tolist()):
-        if not kept or np.linalg.norm(lowest[kept] - lowest[point], axis=1).min() > spacing:
-            kept.append(point)
-    return kept
+    crowds = np.linalg.norm(lowest[ranked] - lowest[ranked, None], axis=-1) <= spacing
+    for rank, crowded in enumerate(crowds.tolist()):
+        if not any(crowded[other] for other in kept):
+            kept.append(rank)
+    return [ranked[rank] for rank in kept]
 
 
 def choose_figure(

@@ -34,6 +34,9 @@ class KeyedProperty:
         return np.isin(np.arange(3), list(self.curves))
 
 
+Known = Mapping[tuple[str, str], KeyedProperty]  # by the names of the node and the property
+
+
 @dataclass(frozen=True)
 class Keying:
     """The keyed properties of an object and its bones."""
@@ -99,10 +102,18 @@ def transform_curves(nodes: Nodes, fcurves: Iterable[FCurve]) -> dict[tuple[int,
     return dict(grouped)
 
 
-def read_keying(nodes: Nodes, playback: Playback, frame_rate: float) -> Keying:
-    """Read the keys of the action that is playing, and refuse one that is not a number."""
+def read_keying(
+    nodes: Nodes, playback: Playback, frame_rate: float, known: Known | None = None
+) -> Keying:
+    """Read the keys of the action that is playing, and refuse one that is not a number.
+
+    The properties that are `known` are taken to be as they were.
+    """
     properties = {}
     for (node, name), curves in transform_curves(nodes, playback.fcurves(playback.action)).items():
+        if known and (kept := known.get((nodes.names[node], name))):
+            properties[node, name] = replace(kept, curves=curves)
+            continue
         varies, cycles = False, []
         for curve in curves.values():
             points = keys.read_points(curve)

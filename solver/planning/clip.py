@@ -85,6 +85,7 @@ class Clip:
     held: Floats | None = None  # of props, whose force reaches the figure through a `Grip`
     scenery: Scenery = field(default_factory=Scenery)
     flesh: tuple[Part, ...] = ()  # none for bare bones
+    whole: "Clip | None" = None  # the shot that this is a part of, whose habits it shares
 
     def tagged(self, kind: type[T]) -> list[T]:
         return [tag for tag in self.tags if isinstance(tag, kind)]

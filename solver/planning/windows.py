@@ -9,16 +9,18 @@ from .clip import Clip, Options
 from .plan import Plan
 
 SHORTEST_SPAN = 0.45  # in the figure's unit of time; between closer poses a change hardly fades
+SHORT_SHOT = 80  # samples; a window would be most of them, so it is better to miss nothing
 LARGEST_PART = 0.7  # of a shot; a larger part saves too little
 
 
 def window_stops(plan: Plan) -> Ints:
     """Return the samples that a window may end on: both ends, and poses on the ground.
 
-    With wavelets or splines, the samples are not free one by one, so there are only the ends.
+    A short shot has only the ends. So has one in splines, whose samples are not free one by one.
     """
     clip, last = plan.clip, len(plan.clip.frames) - 1
-    poses = clip.poses[~plan.flights.freed[clip.poses] & (plan.options.detail is None)]
+    divides = plan.options.detail is None and (clip.whole is not None or last >= SHORT_SHOT)
+    poses = clip.poses[~plan.flights.freed[clip.poses] & divides]
     times, stops = clip.times / plan.units.time, [0]
     for pose in poses:
         if min(times[pose] - times[stops[-1]], times[last] - times[pose]) >= SHORTEST_SPAN:
@@ -58,7 +60,7 @@ class Outline:
             return None
 
         return (
-            replace(part, skeleton=skeleton, cyclic=False),
+            replace(part, skeleton=skeleton, cyclic=False, whole=self.whole),
             replace(options, real_size=self.real_size),
         )
 

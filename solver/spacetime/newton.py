@@ -149,7 +149,7 @@ class _Stepper:
             self._quadratics[number] = local
             yield None
         try:
-            for run in system.runs():
+            for run in system.runs(self._moving):
                 system.reduce(run, self._moving)
                 yield None
         except np.linalg.LinAlgError:

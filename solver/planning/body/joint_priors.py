@@ -25,6 +25,7 @@ class Hinge:
 
 def swings(clip: Clip) -> Floats:
     """Return the (B, 3, 3) covariance of each joint's rotation over the poses, in its own axes."""
+    clip = clip.whole or clip
     posed = clip.source.rotation[clip.poses]
     away = rotations.log(rotations.transposed(posed) @ rotations.nearest_rotation(posed.sum(0)))
     return np.einsum("kbi,kbj->bij", away, away) / len(posed) + LEAST_SWING**2 * np.eye(3)
@@ -39,6 +40,7 @@ def stiffness(covariance: Floats, power: float) -> Floats:
 
 def hinges(clip: Clip) -> list[Hinge]:
     """Return the joints between two long bones that the keys bend one way only."""
+    clip = clip.whole or clip
     skeleton, found = clip.skeleton, []
     keys = np.union1d(clip.poses, np.flatnonzero(clip.keyed_bodies.any(1)))
     for body in np.unique(skeleton.body):
@@ -86,9 +88,10 @@ def strengths(clip: Clip, bearing: Ints, leg_strength: float) -> Floats:
     strong as the whole figure needs.
     """
     skeleton = clip.skeleton
-    in_world = clip.to_world[0] @ skeleton.inertia @ rotations.transposed(clip.to_world[0])
+    first = (clip.whole or clip).to_world[0]
+    in_world = first @ skeleton.inertia @ rotations.transposed(first)
     below = np.einsum("ab,bij->aij", skeleton.subtree * 1.0, in_world)
-    joints, mass = clip.to_world[0, :, :3, 3], below[:, 3, 3]
+    joints, mass = first[:, :3, 3], below[:, 3, 3]
     spread = np.trace(below[:, :3, :3], axis1=1, axis2=2) - 2 * np.sum(joints * below[:, :3, 3], 1)
     spread += mass * np.sum(joints**2, 1)
     own = np.sqrt(np.maximum(spread * mass, 0)) / (clip.mass * clip.size)

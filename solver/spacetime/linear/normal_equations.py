@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from ..derivatives import cross_inertia, in_coordinates, torques_by_pose, torque
 from ..state import State
 
 RUN_ENTRIES = 64_000  # of one block of each sample in a run: few enough to stay in the cache
-LONGEST_RUN = 256
+SHORTEST_RUN, LONGEST_RUN = 4, 256
 
 
 class Rows(NamedTuple):
@@ -61,9 +62,21 @@ class NormalEquations:
                 return
         self._mass_terms.append((inertia, factors))
 
-    def runs(self) -> Iterator[slice]:
-        """Split the samples into the runs that `reduce` takes."""
-        return runs(*self.torque_gradient.shape)
+    def runs(self, moving: Mask | None = None) -> Iterator[slice]:
+        """Split the samples into the runs that `reduce` takes.
+
+        Those before and after the guarded samples that are `moving` get runs of their own.
+        """
+        count, size = self.torque_gradient.shape
+        edges = {0, count}
+        if moving is not None and moving.any():
+            first, last = np.flatnonzero(moving)[[0, -1]].tolist()
+            edges |= {
+                edge for edge in (first - 2, last + 1) if SHORTEST_RUN < edge < count - SHORTEST_RUN
+            }
+        for start, stop in pairwise(sorted(edges)):
+            for run in runs(stop - start, size):
+                yield slice(start + run.start, start + run.stop)
 
     def reduce(self, run: slice, moving: Mask | None = None) -> None:
         """Finish the chain rule and eliminate the wrenches. Call it on each of `runs`, in order.
@@ -223,6 +236,6 @@ def _inverse_root(matrices: Floats) -> Floats:
 
 def runs(count: int, size: int = 45) -> Iterator[slice]:
     """Split `count` samples of `size` coordinates into slices that fit the processor's cache."""
-    length = min(max(RUN_ENTRIES // max(size, 1) ** 2, 4), LONGEST_RUN)
+    length = min(max(RUN_ENTRIES // max(size, 1) ** 2, SHORTEST_RUN), LONGEST_RUN)
     parts = max(1, round(count / length))
     return (slice(count * part // parts, count * (part + 1) // parts) for part in range(parts))
