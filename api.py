@@ -20,8 +20,8 @@ from .pipeline.work import perform as _perform
 from .pipeline.work import wiggle as _wiggle
 from .scene.optimize.requirements import animated_object
 from .scene.preview import kept
-from .scene.preview.shown import Preview
 from .scene.preview.dry_run import DryRun
+from .scene.preview.shown import Preview
 from .solver.errors import InputError
 from .solver.findings import Finding
 
@@ -99,8 +99,8 @@ def perform(score: str | PathLike[str], settings: Perform | None = None) -> Repo
     Raises `InputError`, with nothing changed, for bad input.
     """
     _enable()
-    if settings and settings.run:
-        raise InputError("`perform` uses the open scene. Open the run first, or use `process`")
+    if settings and settings.stage:
+        raise InputError("`perform` uses the open scene. Open the stage first, or use `process`")
     assert bpy.context.scene is not None
     return _perform.perform(bpy.context.scene, Path(score), settings or Perform())
 

@@ -24,9 +24,9 @@ from ...solver.errors import InputError
 from . import modal, preload
 
 if TYPE_CHECKING:
+    from ...scene.preview.dry_run import DryRun
     from ...scene.preview.ghost_skin import GhostSkin
     from ...scene.preview.session import Session
-    from ...scene.preview.dry_run import DryRun
 
 # In seconds:
 SLICE = 0.03

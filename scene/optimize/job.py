@@ -81,7 +81,7 @@ class Job:
             if len(readings) == 1:
                 readings[0] = yield from replanted(readings[0], copies[0].repairs)
             readings = yield from landings.prepared(readings)
-            start = self._start(readings)
+            start = yield from self._start(readings)
             writers, outcomes = yield from self._solve(readings, start)
             for number, reading in enumerate(readings):
                 if landed := (yield from landings.landed(reading, outcomes[number])):
@@ -160,8 +160,9 @@ class Job:
     def _read_one(self, inputs: Inputs, span: ranges.Range) -> Steps[Reading]:
         return read(inputs, span, to_rewrite=True)
 
-    def _start(self, readings: list[Reading]) -> WarmStart:
+    def _start(self, readings: list[Reading]) -> Steps[WarmStart]:
         """Return where the solve begins. Optimize Motion owes nothing to an earlier one."""
+        yield
         return WarmStart()
 
     def _retime(self, readings: list[Reading]) -> Steps[list[Reading]]:

@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...solver.arrays import Floats
 from ...solver.findings import Finding
 from ...solver.planning.contacts.evidence import SURE
 from ...solver.planning.solving import Outcome
-from ...solver.planning.windows import Outline
+from ...solver.planning.updates.shot import Shot
 from ...solver.spacetime.pauses import finished
 from ..optimize import contact_tags, detail, landings, ranges, retiming
 from ..optimize.inputs import Inputs
@@ -17,21 +18,19 @@ from ..optimize.reading import Reading
 from ..optimize.time_warps import TimeWarp
 from ..settings.access import object_settings
 from . import curves
-from .curves import FrameSpan
+from .dry_run import DryRun, Prepared
 from .rehearsal import Finish
 from .rereading import KeptSamples, Rereader
 from .riding import Riding
 from .shown import Contacts, Shown
-from .dry_run import DryRun, Prepared
 
 
 @dataclass(frozen=True)
 class Wanted:
     """Which frames to read, and how."""
 
-    outline: Outline | None  # of the last solve; without one, every frame is read
-    covering: FrameSpan | None  # frames to read, besides those that have changed
-    spans: int  # from pose to pose, that are read on each side
+    shot: Shot | None  # as last solved
+    spans: int | None  # from pose to pose, to read on each side of what has changed; None for all
     timing: TimeWarp | None  # how Free Timing moves the keys
     hurried: bool
     patience: float  # seconds of sampling
@@ -43,7 +42,6 @@ class Gathered:
 
     name: str
     reading: Reading
-    is_part: bool
     repairs: list[Finding]
     riding: Riding
     finish: Finish
@@ -52,6 +50,14 @@ class Gathered:
     @property
     def needs_rehearsal(self) -> bool:
         return not self.riding.is_exact or self.finish.is_needed
+
+    def on(self, frames: Floats) -> "Gathered":
+        """Return it with only the samples on a run of its frames."""
+        reading = self.reading
+        first = int(np.searchsorted(reading.span.frames, frames[0]))
+        rows = slice(first, first + len(frames))
+        span = replace(reading.span, frames=frames, frozen=reading.span.frozen[rows])
+        return replace(self, reading=replace(reading, span=span, sampled=reading.sampled[rows]))
 
     def shown(self, outcome: Outcome) -> Shown:
         """Return a solved motion, with each bone riding on its body."""
@@ -76,7 +82,10 @@ class Gathered:
 
 
 def gather(run: DryRun, readers: list[Rereader], wanted: Wanted) -> list[Gathered]:
-    """Read each object of the cast. Raises `OutOfTime` if there is too much to sample at once."""
+    """Read each object of the cast. Return none if the shot plays as it did when last solved.
+
+    Raises `OutOfTime` if there is too much to sample at once.
+    """
     began = time.perf_counter()
     with run.entered([reader.look for reader in readers if reader.look]) as cast:
         now = time.perf_counter()
@@ -84,8 +93,10 @@ def gather(run: DryRun, readers: list[Rereader], wanted: Wanted) -> list[Gathere
             reader.notice_keys(prepared.inputs, prepared.shapes)
             reader.samples.deadline = now + max(wanted.patience, now - began)
         span = ranges.common_range([prepared.inputs for prepared in cast])
+        if wanted.shot and readers[0].is_as_solved(cast[0].inputs, span.frames[0]):
+            return []
         if part := _part(readers[0], cast[0].inputs, span, wanted):
-            return [_gathered(cast[0], part, is_part=True)]
+            return [_gathered(cast[0], part)]
         readings = []
         for reader, prepared in zip(readers, cast, strict=True):
             if not reader.keeps_rig(prepared.inputs, span.frames[0]):
@@ -104,22 +115,20 @@ def gather(run: DryRun, readers: list[Rereader], wanted: Wanted) -> list[Gathere
                 finished(reader.reread(own.inputs, own.span.subdivided(count), sampler))
                 for reader, own, sampler in zip(readers, readings, samplers, strict=True)
             ]
-        readings = finished(landings.surrounded(readings))
-        return [_gathered(*own, is_part=False) for own in zip(cast, readings, strict=True)]
+        readings = finished(landings.prepared(readings))
+        return [_gathered(*own) for own in zip(cast, readings, strict=True)]
 
 
 def _part(reader: Rereader, inputs: Inputs, span: Range, wanted: Wanted) -> Reading | None:
     """Return the frames around what has changed, if they can stand for the whole range."""
-    outline, changed = wanted.outline, curves.joined(reader.resampled, reader.restated)
-    changed = curves.joined(changed, wanted.covering)
-    if outline is None or not np.array_equal(span.frames, outline.whole.frames):
+    shot, changed = wanted.shot, curves.joined(reader.resampled, reader.restated)
+    if not (shot and changed and wanted.spans and np.array_equal(span.frames, shot.clip.frames)):
         return None
     if any(tag.kind == "TIMING" for tag in inputs.tags):
         return None
     if reader.first_pose_has_changed or not reader.keeps_rig(inputs, span.frames[0]):
         return None
-    first, last = changed or (span.frames[0], span.frames[0])
-    rows = outline.around(first, last, wanted.spans)
+    rows = shot.around(*changed, wanted.spans)
     if rows is None:
         return None
     frozen = span.frozen[rows].copy()
@@ -127,7 +136,7 @@ def _part(reader: Rereader, inputs: Inputs, span: Range, wanted: Wanted) -> Read
     part = finished(
         reader.reread(inputs, Range(span.frames[rows], frozen, span.keyed_end), is_part=True)
     )
-    stated = outline.in_context(part.clip, part.options)
+    stated = shot.in_context(part.clip, part.options)
     if stated is None or _samples_a_frame(part) > 1:
         return None
     return replace(part, clip=stated[0], options=stated[1])
@@ -137,10 +146,8 @@ def _samples_a_frame(reading: Reading) -> int:
     return ranges.samples_a_frame(reading.clip, object_settings(reading.inputs.obj).samples)
 
 
-def _gathered(prepared: Prepared, reading: Reading, is_part: bool) -> Gathered:
+def _gathered(prepared: Prepared, reading: Reading) -> Gathered:
     figure = reading.rig.figure
     bones = tuple(contact_tags.bone_to_tag(figure, body) for body in range(len(figure.parts)))
     riding, finish = Riding.of(reading), Finish.of(prepared)
-    return Gathered(
-        prepared.inputs.obj.name, reading, is_part, prepared.repairs, riding, finish, bones
-    )
+    return Gathered(prepared.inputs.obj.name, reading, prepared.repairs, riding, finish, bones)

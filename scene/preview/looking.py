@@ -133,11 +133,16 @@ def _scene_state(scene: Scene, obj: Object, named: list[ID]) -> State:
     own = reader.whole(but=(playback.action if playback else None, wiggle_tracks.action_of(obj)))
     seen = {identity(obj)}
     needed = _states(reader.pointed_to + named, seen)
-    others = (other for other in scene.objects if other.type in SOLIDS or _weight(other))
+    others = (other for other in scene.objects if _is_solid(other))
     solids = [_solid_state(other, obj) for other in others if identity(other) not in seen]
     clock = timing.frame_rate(scene), timing.stretch(scene)
     physics = scene.gravity[:], scene.use_gravity, units.system, units.scale_length
     return identity(scene), clock, physics, own, needed, solids
+
+
+def _is_solid(obj: Object) -> bool:
+    """Return whether an object may be part of the set, or be carried."""
+    return bool(obj.type in SOLIDS or obj.instance_collection or _weight(obj))
 
 
 def _solid_state(solid: Object, obj: Object) -> State:

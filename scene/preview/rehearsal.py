@@ -68,17 +68,13 @@ class Rehearsal(Writer):
         super().__init__(reading, plan)
         self._finish, self._kept = finish, kept
         self._offsets: dict[Channel, Floats] = {}
-        self._rows = range(0)
-        self._world = reading.sampled.world
+        self._world = reading.sampled.world.copy()
         self._seen: dict[Channel, Floats] = {}  # the offsets that `_world` shows
 
-    def rehearsed(
-        self, solved: Floats, known: Floats, rows: slice
-    ) -> Generator[None, None, Floats]:
-        """Return the nodes in the world. They are `known` on every sample but for these rows."""
-        self._rows, self._world = range(*rows.indices(len(known))), known.copy()
+    def rehearsed(self, solved: Floats) -> Generator[None, None, Floats]:
+        """Return the nodes in the world, given the bodies in metres."""
         yield from self.write(solved)
-        frames = self.reading.clip.frames
+        frames = self.reading.span.frames
         stepped = self._finish.stepped - self._offsets.keys()
         for channel, offset in self._finish.polish.items():
             added = np.interp(frames, offset[:, 0], offset[:, 1], left=0, right=0)
@@ -101,7 +97,7 @@ class Rehearsal(Writer):
         yield from self._pose_each_frame(set())
         source = self.reading.sampled
         carrier = source.object_basis @ np.linalg.pinv(source.world[:, 0])
-        world = self._world
+        world = self._world.copy()
         return replace(
             source, world=world, rigid=rigid_part(world), object_basis=carrier @ world[:, 0]
         )
@@ -111,14 +107,14 @@ class Rehearsal(Writer):
         values = {name: own.copy() for name, own in self.reading.sampled.channels.items()}
         for (node, name, index), offset in self._offsets.items():
             values[name][:, node, index] += offset
-        waiting = list(reversed(self._rows))
+        waiting = list(reversed(range(len(self._world))))
         while waiting:
             with self._kept(), _channels_kept(nodes):
                 deadline = time.perf_counter() + sampling.SLICE_SECONDS
                 view_layer = visibility.view_layer_of(scene)
                 while waiting and time.perf_counter() < deadline:
                     row = waiting.pop()
-                    sampling.go_to(scene, self.reading.clip.frames[row])
+                    sampling.go_to(scene, self.reading.span.frames[row])
                     played = {name: nodes.channel(name) for name in {own[1] for own in stepped}}
                     for node, name, index in stepped:
                         values[name][row, node, index] = played[name][node, index]

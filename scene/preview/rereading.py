@@ -96,7 +96,6 @@ class Rereader:
         self.look: Look | None = None
         self.resampled: FrameSpan | None = EVERY_FRAME  # since `take_as_solved`
         self.restated: FrameSpan | None = EVERY_FRAME  # likewise, by a tag, a setting or the rig
-        self.solution: object = None  # that those two are counted from, if others solve too
         self._played: Shapes = {}
         self._kept: _KeptRig | None = None
 
@@ -133,6 +132,10 @@ class Rereader:
     def first_pose_has_changed(self) -> bool:
         """Whether the keys may have moved the pose in which the skin was measured."""
         return bool(self._kept and self.resampled and self.resampled[0] < self._kept.first_frame)
+
+    def is_as_solved(self, inputs: Inputs, first_frame: float) -> bool:
+        """Return whether nothing that bears on the motion has changed since `take_as_solved`."""
+        return not (self.resampled or self.restated) and self.keeps_rig(inputs, first_frame)
 
     def take_as_solved(self) -> None:
         """Start counting the changed frames afresh."""

@@ -6,35 +6,34 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...solver.arrays import Floats
 from ...solver.errors import InputError
 from ...solver.planning import solving
 from ...solver.planning.tags import FreeTime
-from ...solver.planning.windows import Outline
-from ...solver.spacetime.pauses import finished, showing
-from ...solver.spacetime.solution import apart
-from ...solver.spacetime.warm_start import Edit, NeedsMoreFrames, WarmStart
+from ...solver.planning.updates.shot import Shot
+from ...solver.planning.updates.windows import Change, NeedsMoreFrames, NeedsWholeShot, solve_again
+from ...solver.spacetime.pauses import finished, last_of, showing
 from ..optimize import landings
 from ..optimize.cleaning import replanted
 from ..optimize.time_warps import TimeWarp
-from . import curves
-from .curves import EVERY_FRAME, FrameSpan
+from .curves import EVERY_FRAME
+from .dry_run import DryRun
 from .gathering import Gathered, Wanted, gather
 from .looking import Look, look_at
 from .rehearsal import Rehearsal
 from .rereading import OutOfTime, Rereader
 from .shown import Shown
-from .dry_run import DryRun
 
 TOLERANCE = 1.5e-3  # sizes
 LEAST_STEP, HURRIED_STEP = 1e-3, 5e-3  # sizes; a solve stops after a shorter one
-CONTEXT_SPANS = 2  # from pose to pose, that are planned on each side of the changed frames
+CONTEXT_SPANS = (2, 4)  # from pose to pose, that are planned on each side of the changed frames
 SMALL_PROBLEM = 5000  # samples × coordinates²
-Steps = Generator[None, None, None]
 
 
 @dataclass(frozen=True)
 class _Solved:
+    """The samples of one object that were solved."""
+
+    number: int  # in the cast
     gathered: Gathered
     outcome: solving.Outcome
     shown: Shown  # with every bone riding on its body
@@ -48,12 +47,10 @@ class Session:
         self.is_afresh = False  # the last solve was the very one that Optimize Motion makes
         self._readers = [Rereader() for _ in range(count)]
         self._solved_looks: list[Look] = []
-        self._solved: list[_Solved] = []
-        self._warm = WarmStart()
-        self._outline: Outline | None = None
-        self._spans = CONTEXT_SPANS
+        self._shot: Shot | None = None
+        self._parts_tried = 0  # of this edit
         self._timing: tuple[list[Look], TimeWarp] | None = None  # that Free Timing has chosen
-        self._unrehearsed: FrameSpan | None = None
+        self._unrehearsed: list[_Solved] = []  # the oldest first
 
     @property
     def looks(self) -> list[Look]:
@@ -63,7 +60,7 @@ class Session:
     @property
     def needs_rehearsal(self) -> bool:
         """Whether some bones are only where they would be if they rode rigidly on the body."""
-        return self._unrehearsed is not None
+        return bool(self._unrehearsed)
 
     def is_outdated(self, run: DryRun, keys_only: bool = False) -> bool:
         """Look at the scene, and return whether it has changed since the last solve."""
@@ -72,71 +69,6 @@ class Session:
             reader.notice(look_at(run.scene, obj, reader.look, keys_only))
         return self.looks != self._solved_looks
 
-    def solve(
-        self, run: DryRun, hurried: bool = False, afresh: bool = False, patience: float = math.inf
-    ) -> Generator[None, None, bool]:
-        """Try to solve what `is_outdated` has just seen. Return False if that takes another try.
-
-        Only the first step uses Blender's data, and it samples for `patience` seconds at most. In
-        a hurry the rig is kept wherever it can be. `afresh` solves as Optimize Motion does.
-        """
-        looks, earlier = self.looks, self._solved
-        afresh |= not self._solved_looks
-        timing = self._timing[1] if self._timing and self._timing[0] == looks else None
-        outline = None if afresh or timing else self._outline
-        wanted = Wanted(outline, self._unrehearsed, self._spans, timing, hurried, patience)
-        try:
-            cast = gather(run, self._readers, wanted)
-        except OutOfTime:
-            return False
-        first = cast[0].reading
-        if any(own.reading.clip.tagged(FreeTime) for own in cast) and not timing:
-            _require_one_figure(cast)
-            found = yield from solving.retime(first.clip, first.options)
-            self._timing = looks, TimeWarp(found.old, found.new)
-            return False
-        if len(cast) == 1 and not cast[0].is_part:
-            cast = [replace(cast[0], reading=(yield from replanted(first, cast[0].repairs)))]
-        least_step = HURRIED_STEP if hurried else LEAST_STEP
-        edit = Edit(TOLERANCE, self._readers[0].restated, cast[0].is_part, least_step)
-        afresh |= not cast[0].is_part and self._gains_little(cast, hurried)
-        warm = WarmStart() if afresh else self._warm.after(edit)
-        try:
-            outcomes = yield from _solving(cast, warm)
-        except NeedsMoreFrames:
-            self._spans *= 2
-            return False
-        if self.looks != looks or self._solved is not earlier:  # a script has been here meanwhile
-            return False
-        changed = self._changed_frames(cast, outcomes, warm)
-        self._show(cast, outcomes, changed)
-        if cast[0].is_part and self._outline:
-            self._outline = self._outline.spliced(outcomes[0].plan, warm.window)
-        else:
-            is_alone = len(cast) == 1 and not timing and not landings.may_land(first)
-            self._outline = Outline.of(first.clip, outcomes[0].plan) if is_alone else None
-        for reader in self._readers:
-            reader.take_as_solved()
-        self._solved_looks, self._warm, self._spans = looks, warm, CONTEXT_SPANS
-        self.is_afresh = afresh
-        return True
-
-    def rehearse(self, run: DryRun) -> Steps:
-        """Have Blender pose the rig on the frames that have been solved since it last did.
-
-        Every step uses Blender's data, so drop the steps if the session becomes outdated.
-        """
-        for number, solved in enumerate(self._solved if self._unrehearsed else ()):
-            gathered, whole, part = solved.gathered, self.shown[number], solved.shown
-            if gathered.needs_rehearsal:
-                rows = _rows_in(part.frames, self._unrehearsed)
-                reading = run.rebound(gathered.reading, run.objects[number])
-                rehearsal = Rehearsal(reading, solved.outcome.plan, gathered.finish, run.kept)
-                known = whole.solved[whole.rows_of(part)]
-                world = yield from rehearsal.rehearsed(solved.outcome.to_world, known, rows)
-                self.shown[number] = whole.spliced(replace(part, solved=world), rows)
-        self._unrehearsed = None
-
     def catch_up(self, run: DryRun) -> None:
         """Bring the motions up to date, with no pauses."""
         if self.is_outdated(run):
@@ -144,71 +76,109 @@ class Session:
                 pass
         finished(self.rehearse(run))
 
-    def _gains_little(self, cast: list[Gathered], hurried: bool) -> bool:
-        """Return whether to solve afresh would take hardly longer than to start from the last."""
-        samples, coordinates = cast[0].reading.clip.keyed.shape
-        everywhere = self._readers[0].restated == EVERY_FRAME and not hurried
-        return everywhere or len(cast) > 1 or samples * coordinates**2 < SMALL_PROBLEM
+    def solve(
+        self, run: DryRun, hurried: bool = False, afresh: bool = False, patience: float = math.inf
+    ) -> Generator[None, None, bool]:
+        """Try to solve what `is_outdated` has just seen. Return False if that takes another try.
 
-    def _changed_frames(
-        self, cast: list[Gathered], outcomes: list[solving.Outcome], warm: WarmStart
-    ) -> FrameSpan | None:
-        """Return the frames on which the keyed or the solved motion may differ from the last."""
-        reader, clip = self._readers[0], outcomes[0].plan.clip
-        earlier = self._warm.solutions()[-1] if self._warm.solutions() else None
-        if len(cast) > 1 or not earlier or reader.restated == EVERY_FRAME:
-            return EVERY_FRAME
-        changed = curves.joined(reader.resampled, reader.restated)
-        if cast[0].is_part:
-            moved = clip.frames[warm.window]
-        elif np.array_equal(earlier.frames, clip.frames):
-            before = earlier.solved.to_world(clip.skeleton.parents)
-            stirs = apart(before, outcomes[0].to_world, clip.size) > 1e-9
-            moved = clip.frames[np.convolve(stirs, np.ones(3))[1:-1] > 0]
+        Only the first step uses Blender's data, and it samples for `patience` seconds at most. In
+        a hurry the result may be centimetres off. `afresh` solves as Optimize Motion does.
+        """
+        looks, earlier = self.looks, self.shown
+        timing = self._timing[1] if self._timing and self._timing[0] == looks else None
+        shot, spans = None if afresh else self._shot, CONTEXT_SPANS[self._parts_tried :]
+        wanted = Wanted(shot, spans[0] if spans else None, timing, hurried, patience)
+        try:
+            cast = gather(run, self._readers, wanted)
+        except OutOfTime:
+            return False
+        if not cast:
+            self._solved_looks = looks
+            return True
+        if any(own.reading.clip.tagged(FreeTime) for own in cast) and not timing:
+            self._timing = looks, (yield from _free_timing(cast))
+            return False
+        if len(cast) > 1:
+            clips = [(own.reading.clip, own.reading.options) for own in cast]
+            shot = solved = None
+            outcomes = yield from last_of(solving.optimize_together(clips))
         else:
-            return EVERY_FRAME
-        return curves.joined(changed, (moved[0], moved[-1]) if len(moved) else None)
+            reading = yield from replanted(cast[0].reading, cast[0].repairs)
+            cast = [replace(cast[0], reading=reading)]
+            shot = shot if self._is_worth_resuming(cast[0], hurried) else None
+            try:
+                solved, outcome = yield from solve_again(
+                    shot, reading.clip, reading.options, self._change(hurried)
+                )
+            except NeedsWholeShot as need:
+                self._parts_tried += 1 if isinstance(need, NeedsMoreFrames) else len(CONTEXT_SPANS)
+                return False
+            outcomes = [outcome]
+            solved = None if landings.may_land(reading) else solved  # a fall has no poses to end on
+        if not all(np.isfinite(outcome.to_world).all() for outcome in outcomes):
+            raise InputError(
+                "The solve broke down. Look for extreme values in the keys, masses and tags"
+            )
+        for number, own in enumerate(cast):
+            landing = landings.previewed(own.reading, outcomes[number])
+            outcomes[number] = yield from showing(None, landing)
+        if self.looks != looks or self.shown is not earlier:  # a script has been here meanwhile
+            return False
+        self._show(cast, outcomes)
+        for reader in self._readers:
+            reader.take_as_solved()
+        self.is_afresh, self._shot = shot is None, solved
+        self._solved_looks, self._parts_tried = looks, 0
+        return True
 
-    def _show(
-        self, cast: list[Gathered], outcomes: list[solving.Outcome], changed: FrameSpan | None
-    ) -> None:
-        self._solved, shown = [], []
-        for number, (gathered, outcome) in enumerate(zip(cast, outcomes, strict=True)):
-            part = gathered.shown(outcome)
-            self._solved.append(_Solved(gathered, outcome, part))
-            if gathered.is_part or changed != EVERY_FRAME:
-                part = self.shown[number].spliced(part, _rows_in(part.frames, changed))
-            shown.append(part)
+    def rehearse(self, run: DryRun) -> Generator[None, None, None]:
+        """Have Blender pose the rig on the frames that have been solved since it last did.
+
+        Every step uses Blender's data, so drop the steps if the session becomes outdated.
+        """
+        earlier = self.shown
+        shown = list(earlier)
+        for solved in self._unrehearsed:
+            reading = run.rebound(solved.gathered.reading, run.objects[solved.number])
+            rehearsal = Rehearsal(reading, solved.outcome.plan, solved.gathered.finish, run.kept)
+            world = yield from rehearsal.rehearsed(solved.outcome.to_world)
+            shown[solved.number] = shown[solved.number].spliced(replace(solved.shown, solved=world))
+        if self.shown is earlier:
+            self.shown, self._unrehearsed = shown, []
+
+    def _change(self, hurried: bool) -> Change:
+        reader, least_step = self._readers[0], HURRIED_STEP if hurried else LEAST_STEP
+        return Change(reader.resampled, reader.restated, TOLERANCE, least_step, hurried)
+
+    def _is_worth_resuming(self, gathered: Gathered, hurried: bool) -> bool:
+        """Return False if to solve afresh would take hardly longer than to start from the last."""
+        clip = gathered.reading.clip
+        samples, coordinates = clip.keyed.shape
+        is_small = samples * coordinates**2 < SMALL_PROBLEM
+        everywhere = self._readers[0].restated == EVERY_FRAME and not hurried
+        return clip.whole is not None or not (is_small or everywhere)
+
+    def _show(self, cast: list[Gathered], outcomes: list[solving.Outcome]) -> None:
+        shown = []
+        for number, (read, outcome) in enumerate(zip(cast, outcomes, strict=True)):
+            gathered = read.on(outcome.plan.clip.frames)
+            part, is_part = gathered.shown(outcome), outcome.plan.clip.whole is not None
+            shown.append(self.shown[number].spliced(part) if is_part else part)
+            self._unrehearsed = [
+                own
+                for own in self._unrehearsed
+                if own.number != number or (is_part and not part.rows_of(own.shown))
+            ]
             if gathered.needs_rehearsal:
-                self._unrehearsed = curves.joined(self._unrehearsed, changed)
+                self._unrehearsed.append(_Solved(number, gathered, outcome, part))
         self.shown = shown
 
 
-def _rows_in(frames: Floats, span: FrameSpan | None) -> slice:
-    first, last = span or (np.inf, np.inf)
-    return slice(int(np.searchsorted(frames, first)), int(np.searchsorted(frames, last, "right")))
-
-
-def _require_one_figure(cast: list[Gathered]) -> None:
+def _free_timing(cast: list[Gathered]) -> Generator[None, None, TimeWarp]:
     if len(cast) > 1:
         raise InputError(
             "Free Timing works on one figure, not on a throw. "
             "Disable the Free Timing tag or the Hold tags"
         )
-
-
-def _solving(cast: list[Gathered], warm: WarmStart) -> Generator[None, None, list[solving.Outcome]]:
-    outcomes: list[solving.Outcome] = []
-    clips = [(own.reading.clip, own.reading.options) for own in cast]
-    for latest in solving.optimize_together(clips, warm):
-        outcomes = latest or outcomes
-        yield
-    if not all(np.isfinite(outcome.to_world).all() for outcome in outcomes):
-        raise InputError(
-            "The solve broke down. Look for extreme values in the keys, masses and tags"
-        )
-    for number, own in enumerate(cast):
-        outcomes[number] = yield from showing(
-            None, landings.previewed(own.reading, outcomes[number])
-        )
-    return outcomes
+    found = yield from solving.retime(cast[0].reading.clip, cast[0].reading.options)
+    return TimeWarp(found.old, found.new)

@@ -45,17 +45,16 @@ class Shown:
         """Return the run of samples that a part of the same figure is on, if there is one."""
         first = int(np.searchsorted(self.frames, part.frames[0]))
         rows = slice(first, first + len(part.frames))
-        alike = (self.nodes, self.contacts.bones) == (part.nodes, part.contacts.bones)
-        return rows if alike and np.array_equal(self.frames[rows], part.frames) else None
+        return rows if np.array_equal(self.frames[rows], part.frames) else None
 
-    def spliced(self, part: "Shown", changed: slice) -> "Shown":
-        """Return the motion with those samples of a part that have `changed` in place."""
+    def spliced(self, part: "Shown") -> "Shown":
+        """Return the motion with a part in place."""
         rows = self.rows_of(part)
         assert rows is not None
 
         def joined(old: np.ndarray, new: np.ndarray) -> np.ndarray:
             both = old.copy()
-            both[rows][changed] = new[changed]
+            both[rows] = new
             return both
 
         old, new = self.contacts, part.contacts

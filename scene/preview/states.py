@@ -86,12 +86,15 @@ class Reader:
             own = _armature(block)
         elif isinstance(block, Mesh):
             own = self._mesh(block)
+        elif isinstance(block, bpy.types.Collection):
+            self.pointed_to += block.all_objects
+            own = _flat(block.instance_offset), tuple(map(identity, block.all_objects))
         elif isinstance(block, bpy.types.Key):
             own = tuple(self._shape_key(key) for key in block.key_blocks)
         return identity(block), own, self._custom(block, ""), self._animation(but)
 
     def _object(self, obj: Object) -> State:
-        self.pointed_to += filter(None, (obj.parent, obj.data))
+        self.pointed_to += filter(None, (obj.parent, obj.data, obj.instance_collection))
         modifiers = [
             (self.struct(own, path := _item("modifiers", own.name)), self._inputs(own, path))
             for own in obj.modifiers

@@ -3,6 +3,8 @@
 import numpy as np
 from bpy.types import Context, Object
 
+from ...solver.planning.updates.shot import SHORT_SHOT, Shot
+from ...solver.planning.updates.windows import Change, solve_again
 from ...solver.spacetime.warm_start import Edit, WarmStart
 from ..animation import visibility
 from ..optimize import last_solve
@@ -21,29 +23,33 @@ class Update(Job):
 
     def __init__(self, context: Context, obj: Object, live: bool = False) -> None:
         super().__init__(context, obj, live)
-        self._readers = {own.session_uid: kept.rereader_of(own) for own in self._cast.objects}
+        self._kept = {own.session_uid: kept.update_of(own) for own in self._cast.objects}
+        self._shot: Shot | None = None
 
     def optimize(self) -> Steps[None]:
         visibility.view_layer_of(self._scene).update()
         for obj in self._cast.objects:
-            reader = self._readers[obj.session_uid]
+            reader = self._kept[obj.session_uid].reader
             reader.notice(look_at(self._scene, obj, reader.look))
         yield
         yield from super().optimize()
-        for reader in self._readers.values():
-            reader.take_as_solved()
-            reader.solution = last_solve.start_of(self._cast.objects[0])
+        for own in self._kept.values():
+            own.reader.take_as_solved()
+            own.shot = self._shot
 
     def _read_one(self, inputs: Inputs, span: Range) -> Steps[Reading]:
-        reader, playback = self._readers[inputs.obj.session_uid], inputs.playback
+        reader, playback = self._kept[inputs.obj.session_uid].reader, inputs.playback
         reader.notice_keys(inputs, curves.read_shapes(playback.fcurves(playback.action), {}))
         return reader.read(inputs, span)
 
-    def _start(self, readings: list[Reading]) -> WarmStart:
-        obj = self._cast.objects[0]
-        last, reader = last_solve.start_of(obj), self._readers[obj.session_uid]
-        solutions = last.solutions()
-        if not solutions or not np.array_equal(solutions[0].frames, readings[0].clip.frames):
+    def _start(self, readings: list[Reading]) -> Steps[WarmStart]:
+        """Solve the window of a long shot. That leaves the run itself only the forces to find."""
+        obj, clip = self._cast.objects[0], readings[0].clip
+        last, own = last_solve.start_of(obj).attempts, self._kept[obj.session_uid]
+        if len(readings) > 1 or not last or not np.array_equal(last[0].frames, clip.frames):
             return WarmStart()
-        # Optimize Motion may have solved other tags and settings since the reader last looked.
-        return last.after(Edit(TOLERANCE, reader.restated) if reader.solution is last else None)
+        if len(clip.frames) <= SHORT_SHOT or not all(solution.is_finite for solution in last):
+            return WarmStart([solution for solution in last if solution.is_finite])
+        change = Change(own.reader.resampled, own.reader.restated, TOLERANCE)
+        self._shot, _ = yield from solve_again(own.shot, clip, readings[0].options, change)
+        return WarmStart(self._shot.solutions if self._shot else (), Edit(window=slice(0, 0)))

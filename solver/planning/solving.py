@@ -25,7 +25,6 @@ from .costs import avoidance, physics
 from .costs.recipe import posing
 from .plan import Plan, planning
 from .report import Report, judging
-from .windows import window_stops
 
 PATIENT_WORK = 6e5  # samples × coordinates² × iterations that a small problem may take
 POLISH = 12  # steps; by then a jump is within a millimetre of its optimum
@@ -68,10 +67,10 @@ def optimize_together(
         yield from _with_props((yield from showing([], props.planning_together(cast))))
     else:
         plan = yield from showing([], planning(*cast[0]))
-        yield from _alone(plan, warm or WarmStart())
+        yield from optimize_alone(plan, warm or WarmStart())
 
 
-def _alone(plan: Plan, warm: WarmStart) -> Iterator[list[Outcome]]:
+def optimize_alone(plan: Plan, warm: WarmStart) -> Iterator[list[Outcome]]:
     """Solve one figure, and again without the stretches that the solve made worse."""
     problem = yield from showing([], posing(plan))
     for latest in _resumed(plan, problem, warm):
@@ -90,7 +89,7 @@ def _alone(plan: Plan, warm: WarmStart) -> Iterator[list[Outcome]]:
 
 def _resumed(plan: Plan, problem: Problem, warm: WarmStart) -> Iterator[newton.Iterate]:
     solve = partial(_clearing, [plan], ())
-    return warm.iterates(problem, plan.clip.frames, window_stops(plan), solve)
+    return warm.iterates(problem, plan.clip.frames, solve)
 
 
 def _with_props(together: props.Together) -> Iterator[list[Outcome]]:

@@ -5,7 +5,7 @@ a short piece, and only the loops that call them yield: those in `newton`, and t
 kind of unknowns.
 """
 
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Iterable
 from typing import TypeVar
 
 Result = TypeVar("Result")
@@ -45,3 +45,11 @@ def finished(work: Pausing[Result]) -> Result:
             next(work)
         except StopIteration as stop:
             return stop.value
+
+
+def last_of(values: Iterable[Result]) -> Generator[None, None, Result]:
+    """Pause at each of the values, of which there is at least one, and return the last."""
+    for value in values:
+        last = value
+        yield
+    return last

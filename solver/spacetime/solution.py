@@ -9,13 +9,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .. import rotations
-from ..arrays import Floats, Ints, Mask
+from ..arrays import Floats, Ints
 from .motion import Motion
 from .problem import Problem
 from .skeleton import Skeleton
 from .state import State
 
 NO_SUPPORT = -1
+INWARD = 0.1
 LIMB_ARM = 0.15  # sizes; how far from its joint a turning body is watched
 
 
@@ -27,10 +28,8 @@ class Solution:
     skeleton: Skeleton
     start: Motion
     solved: Motion
-    fixed: Mask  # (K, n)
     bearers: Ints  # (K, A) the body of each support, or `NO_SUPPORT`
     wrenches: Floats  # (K, A, 6) in body weights
-    owed: Floats  # sizes by which the motion has moved since its neighbours were solved
 
     @classmethod
     def of(cls, problem: Problem, frames: Floats, state: State) -> "Solution":
@@ -41,10 +40,8 @@ class Solution:
             model.skeleton,
             problem.start,
             state.motion,
-            problem.fixed,
             _bearers(problem),
             state.wrenches / model.units.force,
-            np.zeros(len(frames)),
         )
 
     @property
@@ -52,9 +49,9 @@ class Solution:
         parts = self.solved.rotation, self.solved.translation, self.wrenches
         return all(np.isfinite(part).all() for part in parts)
 
-    def suits(self, problem: Problem) -> bool:
-        """Return whether the problem is of a figure with the same joints."""
-        one, other = self.skeleton, problem.model.skeleton
+    def suits(self, other: Skeleton) -> bool:
+        """Return whether a figure has the same joints."""
+        one = self.skeleton
         return (
             np.array_equal(one.parents, other.parents)
             and np.array_equal(one.body, other.body)
@@ -73,10 +70,8 @@ class Solution:
             self.skeleton,
             self.start[rows],
             self.solved[rows],
-            self.fixed[rows],
             self.bearers[rows],
             self.wrenches[rows],
-            self.owed[rows],
         )
 
     def spliced(self, part: "Solution") -> "Solution":
@@ -99,27 +94,8 @@ class Solution:
             whole.skeleton,
             joined_motion(whole.start, part.start),
             joined_motion(whole.solved, part.solved),
-            joined(whole.fixed, part.fixed),
             joined(whole.bearers, part.bearers),
             joined(whole.wrenches, part.wrenches),
-            joined(whole.owed, part.owed),
-        )
-
-    def differs(self, problem: Problem, distance: float) -> Mask:
-        """Return where a problem on the same frames has other keys, supports or starting poses.
-
-        A pose counts if it is further than `distance`, in sizes.
-        """
-        bearers = _bearers(problem)
-        slots = max(self.bearers.shape[1], bearers.shape[1])
-        parents, length = self.skeleton.parents, problem.model.units.length
-        moved = apart(self.start.to_world(parents), problem.start.to_world(parents), length)
-        return (
-            (moved > distance)
-            | (self.fixed != problem.fixed).any(1)
-            | (_padded(self.bearers, slots, NO_SUPPORT) != _padded(bearers, slots, NO_SUPPORT)).any(
-                1
-            )
         )
 
     def guess(self, problem: Problem, frames: Floats, window: slice | None = None) -> State:
@@ -164,7 +140,8 @@ class Solution:
         carried = kept.wrenches[:, :slots] * model.units.force
         same = (kept.bearers == _padded(bearers, kept.bearers.shape[1], NO_SUPPORT)).all(1)
         inside = ((model.supports.margins(carried) > 0).all(2) | ~model.supports.pushes_only).all(1)
-        return np.where((same & inside)[:, None, None], carried, shared)
+        # A wrench on a face of its cone could not move along it, so it is drawn inside a little.
+        return shared + (1 - INWARD) * (same & inside)[:, None, None] * (carried - shared)
 
     def _with_slots(self, slots: int) -> "Solution":
         return replace(

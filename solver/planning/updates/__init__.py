@@ -1,0 +1,1 @@
+"""Solves a shot again after an edit, only where that changes it."""
