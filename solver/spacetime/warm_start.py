@@ -11,6 +11,7 @@ from .problem import Problem
 from .solution import Solution, apart
 from .state import State
 
+LEAST_GAIN = 0.015  # share of the cost
 Solver = Callable[[Problem, State | None, "Edit | None"], Generator[Iterate, None, State]]
 
 
@@ -55,6 +56,7 @@ def until_settled(iterates: Iterator[Iterate], edit: Edit | None) -> Iterator[It
         if edit and edit.least_step and earlier and latest.count > earlier.count:
             length = latest.state.model.units.length
             step = apart(latest.state.to_world, earlier.state.to_world, length).max()
-            if 0 < step < edit.least_step:
+            # The poses may also stall while the forces find their way along the friction cones.
+            if 0 < step < edit.least_step and earlier.cost - latest.cost < LEAST_GAIN * latest.cost:
                 break
         earlier = latest

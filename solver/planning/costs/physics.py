@@ -40,7 +40,7 @@ def balance(plan: Plan) -> Iterator[Term]:
     if not plan.clip.travels or not weights.balance or plan.options.powered_root:
         return
     price = weights.balance * plan.model.dynamic_span
-    spread = round(RESIDUAL_SPREAD * plan.units.time / np.median(plan.timeline.steps))
+    spread = residual_spread(plan)
     scale = skeleton.floating / torque_units(plan)
     for share, tolerance in (
         (
@@ -53,6 +53,11 @@ def balance(plan: Plan) -> Iterator[Term]:
             penalty = Equality(price * share, tolerance, spread)
             yield Torque(penalty, scale * skeleton.slides)
             yield Torque(penalty, scale * ~skeleton.slides * weights.balance_turn)
+
+
+def residual_spread(plan: Plan) -> int:
+    """Return with how many samples on either side the residual force of each is pooled."""
+    return round(float(RESIDUAL_SPREAD * plan.units.time / np.median(plan.timeline.steps)))
 
 
 def _known_support(plan: Plan) -> Floats:

@@ -71,7 +71,7 @@ class Shot:
         )
 
     def with_window(self, plan: Plan, attempts: list[Solution], window: slice) -> "Shot":
-        """Return the shot after these samples of a plan, which is of some of its own, are solved."""
+        """Return the shot with these samples solved again. The plan is of a run of its own."""
         rows = self.solutions[0].rows_of(plan.clip.frames[window])
         solutions = tuple(
             solution_of(self.solutions, number).spliced(solution_of(attempts, number)[window])

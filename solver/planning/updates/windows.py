@@ -16,11 +16,12 @@ from ...spacetime.solution import apart
 from ...spacetime.warm_start import Edit, WarmStart
 from .. import solving
 from ..clip import Clip, Options
+from ..costs.physics import residual_spread
 from ..plan import Plan, planning
 from .cutting import cut, decide
 from .shot import Shot, decisions_of, divides, stops_of
 
-HELD = 2  # samples beyond each edge of a window, which an acceleration there reaches
+REACH = 2  # samples beyond each edge of a window, whose accelerations it changes
 # In tolerances:
 NOTICED = 1.0  # a change of the starting pose
 MOST_OWED = 4.0  # by an edge of the window; a quarter of it or so reaches the frames beyond
@@ -92,9 +93,10 @@ def _in_windows(
         shot, plan, rows, stops, slice(stops[lowest], stops[highest] + 1), change
     )
     before, owed = shot.solutions[-1].solved[rows].to_world(parents), shot.owed[rows]
+    margin = REACH + residual_spread(plan)
     while lowest <= first and last <= highest:
         start, end = stops[[first, last]].tolist()
-        held = slice(max(start - HELD, 0), min(end + 1 + HELD, count))
+        held = slice(max(start - margin, 0), min(end + 1 + margin, count))
         window = slice(start - held.start, end + 1 - held.start)
         part, kept = cut(plan, held), [own[rows][held] for own in shot.solutions]
         warm = WarmStart(kept, Edit(change.least_step, window))
