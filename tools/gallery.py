@@ -21,6 +21,8 @@ EXAMPLES = {
     "LAMP": (FRONT, 3, 0.06),
     "THROW": (FRONT, 2, 0.0),
     "GIVE_AND_GO": (FRONT, 2, 0.0),
+    "STAIRS": (SIDE, 7, 0.0),
+    "BAR_SWING": (SIDE, 4, 0.0),
     "CRATE": (SIDE, 20, 0.07),
     "SURFBOARD": (ABOVE, 4, 0.55),
 }

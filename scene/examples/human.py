@@ -121,6 +121,7 @@ class Foot:
 
     place: tuple[float, float] = (0.0, 0.0)  # the point below the ankle, were the foot flat
     heel_lift: float = 0.0  # about the ball of the foot; if negative, the toes lift about the heel
+    ground: float = 0.0  # the height at which its toes stay flat
 
 
 @dataclass(frozen=True)
@@ -200,7 +201,7 @@ def leg_pitches(hip: Floats, ankle: Floats) -> tuple[float, float]:
 def _limb_pitches(pose: Pose, hip: Floats, side: str) -> dict[str, float]:
     foot = pose.feet[side]
     thigh, shin = leg_pitches(hip, _ankle(foot))
-    planted_toes = foot.heel_lift > 0 and foot.place[1] == 0
+    planted_toes = foot.heel_lift > 0 and foot.place[1] == foot.ground
     return {
         f"upper_arm.{side}": -pose.arms + (pose.swing if side == "L" else -pose.swing),
         f"forearm.{side}": -pose.elbows,

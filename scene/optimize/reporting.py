@@ -58,6 +58,8 @@ def report_text(
         slide=solved.slide,
         mean_leftover=float(solved.residual.mean()),
         bodies=[figure.nodes.label(node) for node in figure.body_nodes],
+        set_objects=list(dict.fromkeys(piece.name for piece in reading.clip.scenery.pieces)),
+        left_out_of_set=list(reading.left_out),
         samples=samples,
     )
     return (yield from reports.encode(report))

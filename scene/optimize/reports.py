@@ -24,6 +24,7 @@ NUMBERS_AT_ONCE = 20_000
 MOST_REMEMBERED = 4
 _HUGE = 1e15
 _MEASURES = ("mass", "height", "modelled_height", "implied_height", "gravity", "slide")
+_NAMES = ("bodies", "set_objects", "left_out_of_set")
 _as_json = json.JSONEncoder(separators=(",", ":"), default=float).encode
 _decoded: dict[str, "RunReport | None"] = {}  # by text, since a panel asks at every redraw
 
@@ -66,6 +67,8 @@ class RunReport:
     slide: float | None
     mean_leftover: float | None
     bodies: list[str]
+    set_objects: list[str]
+    left_out_of_set: list[str]  # though they are near
     samples: Samples | None
 
     @property
@@ -169,8 +172,8 @@ def _parsed(data: dict[str, Any] | None) -> RunReport | None:
         loop=data.get("loop") is True,
         treadmill=[_number(own) or 0.0 for own in _list(data.get("treadmill"))],
         mean_leftover=_number(data.get("mean_leftover")),
-        bodies=[str(name) for name in _list(data.get("bodies"))],
         samples=_samples(data),
+        **{key: [str(name) for name in _list(data.get(key))] for key in _NAMES},
         **{name: _number(data.get(name)) for name in _MEASURES},
     )
 

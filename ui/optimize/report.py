@@ -21,6 +21,7 @@ OPEN_SHARE = 0.25  # of the sidebar's height, for findings. Those that do not fi
 ROW = 20  # unscaled pixels
 FIRST_PROBLEMS = 1  # of a finding that is too long and yet has to show
 MOST_FINDINGS = 50
+MOST_NAMES = 20
 NOTICEABLE_RATIO = 1.1  # between two heights
 REMEDIES: dict[str, tuple[str, Icon]] = {
     "MISMATCH": ("spacetime.bake_copy", "DUPLICATE"),
@@ -68,6 +69,8 @@ class SPACETIME_PT_optimize_report(SubPanel):
                 text.hint(body, context, f"Only the first {MOST_FINDINGS} are listed.")
         if report.repairs:
             _draw_repairs(layout, context, report.repairs)
+        if report.set_objects or report.left_out_of_set:
+            _draw_set(layout, context, report)
         _draw_figures(layout.column(align=True), context, object_settings(obj), report)
 
 
@@ -122,6 +125,21 @@ def _draw_repairs(layout: UILayout, context: Context, repairs: list[Finding]) ->
     if body:
         for repair in repairs[:MOST_FINDINGS]:
             _draw_finding(body, context, [replace(repair, fix="")])
+
+
+def _draw_set(layout: UILayout, context: Context, report: RunReport) -> None:
+    header, body = layout.panel("spacetime_set", default_closed=True)
+    header.label(text=f"{len(report.set_objects)} in the Set")
+    if body and report.set_objects:
+        text.paragraph(body, context, _listed(report.set_objects))
+    if body and report.left_out_of_set:
+        reason = "Left out, for changing shape or having your poses deep inside"
+        text.hint(body, context, f"{reason}: {_listed(report.left_out_of_set)}.")
+
+
+def _listed(names: list[str]) -> str:
+    more = len(names) - MOST_NAMES
+    return ", ".join(names[:MOST_NAMES]) + f" and {more} more" * (more > 0)
 
 
 def _draw_figures(
