@@ -9,6 +9,7 @@ from scipy.ndimage import maximum_filter1d, uniform_filter1d
 from ..arrays import Floats, Mask
 from ..rotations import length
 from ..spacetime.pauses import Pausing
+from ..spacetime.state import State
 from .checks.judged import Judged
 from .plan import Plan
 
@@ -35,17 +36,33 @@ def harmed_samples(judged: Judged) -> Pausing[Mask]:
     strays = length(new - old).max(1) > furthest + lift
     sinks = (new @ clip.up).min(1) < (old @ clip.up).min() - DEEPEST_SINK
     yield None
-    harmed = (strays | sinks | _jolts(plan, old, new)) & plan.unasked & ~clip.frozen
+    pops, judders = _jolts(plan, old, new)
+    judders &= ~clip.frozen
+    if judders.any():  # a step over an edge is rougher than a glide through it, and still better
+        judders &= ~(yield from _blocked(plan))
+    harmed = (strays | sinks | pops | judders) & plan.unasked & ~clip.frozen
     if clip.is_baked:
         return maximum_filter1d(harmed, 2 * NEARBY_FRAMES + 1)
     return clip.from_pose_to_pose(harmed)
 
 
-def _jolts(plan: Plan, old: Floats, new: Floats) -> Mask:
-    """Return the (K,) samples at which the points pop or judder, as the source did not nearby."""
+def _blocked(plan: Plan) -> Pausing[Mask]:
+    """Return the (K,) samples around those at which the source goes through the set."""
+    clip = plan.clip
+    inside = np.zeros(len(clip.frames), dtype=bool)
+    for barrier in plan.barriers:
+        if barrier.own is None:
+            _, _, placed, found = yield from barrier.search(State.of(plan.model, clip.source))
+            deep = found.rows[found.depth > DEEPEST_SINK * clip.size]
+            inside[placed.samples[deep].astype(int)] = True
+    return maximum_filter1d(clip.from_pose_to_pose(inside), 2 * NEARBY_FRAMES + 1)
+
+
+def _jolts(plan: Plan, old: Floats, new: Floats) -> tuple[Mask, Mask]:
+    """Return the (K,) samples that pop, and those that judder, as the source did not nearby."""
     stride = max(round(FRAME_TIME / np.median(plan.timeline.steps)), 1)
     if len(old) <= 3 * stride:
-        return np.zeros(len(old), dtype=bool)
+        return np.zeros(len(old), dtype=bool), np.zeros(len(old), dtype=bool)
 
     def jerk(points: Floats) -> Floats:
         for _ in range(3):
@@ -59,4 +76,4 @@ def _jolts(plan: Plan, old: Floats, new: Floats) -> Mask:
     calm, rough = (uniform_filter1d(np.sqrt((own**2).mean(1)), width) for own in (was, now))
     # A take-off and a landing are abrupt by nature.
     judders = (rough - 2 * calm > LARGEST_JUDDER) & (plan.leaping == 0)
-    return judders | (pop > LARGEST_POP * (1 + plan.leaping))
+    return pop > LARGEST_POP * (1 + plan.leaping), judders

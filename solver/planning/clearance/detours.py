@@ -22,6 +22,7 @@ from .barriers import Barrier
 # In sizes:
 FURTHEST = 0.3  # a longer way round is another motion, which is the animator's to key
 TAGGED_FURTHEST = 2.0
+LEAST_DEPTH = 1e-3  # that is worth another solve
 LEAST_STEP = 0.004
 CLEARANCE = 0.004  # over an edge
 ONE_FACE = 0.9  # the length of the mean normal, from which a limb has only dipped into one face
@@ -52,6 +53,8 @@ def find_detours(
     finder = _WayFinder(barrier, scenery, to_world, furthest * barrier.clip.size)
     movable = between(1.0 * free, placed.samples, barrier.body_of[placed.parts]) > 0
     found = found.chosen(movable[found.rows])
+    if found.depth.max(initial=0) < LEAST_DEPTH * barrier.clip.size:
+        return []
     halves = np.rint(2 * placed.samples[found.rows]).astype(int)
     bodies = barrier.body_of[placed.parts[found.rows]]
     detours: list[Detours] = []
