@@ -4,10 +4,9 @@ import re
 from collections.abc import Iterable, Sequence
 
 from ..solver.errors import InputError
+from ..solver.listing import listed
 
 Names = list[str] | tuple[str, ...]  # and not one string, which is a sequence of strings too
-
-_MOST_LISTED = 20
 
 
 def matching(patterns: Sequence[str], names: Iterable[str], noun: str) -> list[str]:
@@ -24,9 +23,3 @@ def matching(patterns: Sequence[str], names: Iterable[str], noun: str) -> list[s
             raise InputError(f'No {noun} is named "{pattern}". {choice}')
         found.update(own)
     return [name for name in known if name in found]
-
-
-def listed(names: Sequence[str]) -> str:
-    """Return the names in quotes for a message, cut short if there are many."""
-    more = f" and {len(names) - _MOST_LISTED} more" if len(names) > _MOST_LISTED else ""
-    return ", ".join(f'"{name}"' for name in names[:_MOST_LISTED]) + more

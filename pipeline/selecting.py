@@ -6,7 +6,8 @@ from ..scene.animation import visibility
 from ..scene.animation.playback import playback_of
 from ..scene.optimize.requirements import animated_object
 from ..solver.errors import InputError
-from .names import listed, matching
+from ..solver.listing import listed
+from .names import matching
 from .options import Selection
 from .shot import Shot
 from .takes import Take, takes_of

@@ -19,7 +19,7 @@ LAYERS = ["solver", "scene", "pipeline", "operators", "ui"]  # each may import t
 # Inside a package, a part may import only from earlier lines. Parts on one line are independent.
 INNER_LAYERS = {
     "solver": [
-        "arrays errors findings text",
+        "arrays errors findings listing text",
         "rotations key_reduction",
         "spacetime wiggle",
         "wavelets music scenery",

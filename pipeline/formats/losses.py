@@ -8,7 +8,7 @@ import numpy as np
 from bpy.types import ID
 
 from ...scene.animation import actions, keys, pose
-from ..names import listed
+from ...solver.listing import listed
 from ..options import FileOptions
 from ..shot import Shot
 from ..takes import Take, latest, takes_of
@@ -39,7 +39,7 @@ def warn(shot: Shot, suffix: str, takes: list[Take], options: FileOptions) -> No
 
 def _named(things: str, names: list[str]) -> Iterator[str]:
     if names:
-        yield f"{things} {listed(list(dict.fromkeys(names)))}"
+        yield f"{things} {listed(names)}"
 
 
 def _not_in_bvh(shot: Shot, take: Take) -> Iterator[str]:

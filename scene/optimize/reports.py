@@ -24,7 +24,6 @@ NUMBERS_AT_ONCE = 20_000
 MOST_REMEMBERED = 4
 _HUGE = 1e15
 _MEASURES = ("mass", "height", "modelled_height", "implied_height", "gravity", "slide")
-_NAMES = ("bodies", "set_objects", "left_out_of_set")
 _as_json = json.JSONEncoder(separators=(",", ":"), default=float).encode
 _decoded: dict[str, "RunReport | None"] = {}  # by text, since a panel asks at every redraw
 
@@ -173,7 +172,9 @@ def _parsed(data: dict[str, Any] | None) -> RunReport | None:
         treadmill=[_number(own) or 0.0 for own in _list(data.get("treadmill"))],
         mean_leftover=_number(data.get("mean_leftover")),
         samples=_samples(data),
-        **{key: [str(name) for name in _list(data.get(key))] for key in _NAMES},
+        bodies=_names(data.get("bodies")),
+        set_objects=_names(data.get("set_objects")),
+        left_out_of_set=_names(data.get("left_out_of_set")),
         **{name: _number(data.get(name)) for name in _MEASURES},
     )
 
@@ -188,6 +189,10 @@ def _loaded(text: str) -> dict[str, Any] | None:
 
 def _number(value: object) -> float | None:
     return float(value) if isinstance(value, int | float) and abs(value) < _HUGE else None
+
+
+def _names(value: Any) -> list[str]:
+    return [str(name) for name in _list(value)]
 
 
 def _list(value: object) -> list[object]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..arrays import Floats, Mask
 from ..findings import Finding
+from ..listing import listed
 from ..planning.clip import runs_of
 from . import glitches, noise
 from .channel import Channel
@@ -52,7 +53,8 @@ class _Repairs:
             for run in runs_of(lost):
                 names.setdefault(run, []).append(channel.name)
         for run, own in names.items():
-            self._note("GAP", run, 0.0, f"NaN values of {_listed(own)} were interpolated")
+            named = listed(own, MOST_NAMED)
+            self._note("GAP", run, 0.0, f"NaN values of {named} were interpolated")
 
     def drop_calibration(self, is_captured: bool) -> None:
         if count := glitches.calibration_samples(self.channels, is_captured):
@@ -80,7 +82,7 @@ class _Repairs:
             size = max(turns, default=0.0)
             kind = "FLIP" if size > glitches.LEAST_FLIP else "SPIKE"
             what = f"a {kind.lower()}" + (f" of {np.degrees(size):.0f}°" if turns else "")
-            names = _listed([self.channels[index].name for index, _ in found])
+            names = listed((self.channels[index].name for index, _ in found), MOST_NAMED)
             self._note(kind, run, size, f"{what} in {names} was taken out")
 
     def denoise(self, is_captured: bool) -> Generator[None, None, None]:
@@ -90,7 +92,7 @@ class _Repairs:
         yield from self._smooth(places, "the locations")
         if not (yield from self._smooth(joints, "the joints")) and is_captured:
             for index in [index for index in joints if noise.is_steady(self.channels[index])]:
-                yield from self._smooth([index], _listed([self.channels[index].name]), LONE_NOISE)
+                yield from self._smooth([index], listed([self.channels[index].name]), LONE_NOISE)
 
     def _smooth(
         self, indices: list[int], where: str, times: float = 1.0
@@ -120,9 +122,3 @@ class _Repairs:
 def repair(kind: str, first_frame: float, last_frame: float, size: float, done: str) -> Finding:
     """Return the record of a repair."""
     return Finding.of(kind, first_frame, last_frame, size, done, "Turn off Clean Up to keep it")
-
-
-def _listed(names: list[str]) -> str:
-    unique = list(dict.fromkeys(names))
-    more = f" and {len(unique) - MOST_NAMED} more" if len(unique) > MOST_NAMED else ""
-    return ", ".join(f'"{name}"' for name in unique[:MOST_NAMED]) + more

@@ -137,7 +137,8 @@ def _fits(clip: Clip, falling: Floats, span: Ints, keys: Ints, told: bool) -> bo
 
 def _stays_low(clip: Clip, arc: Floats, span: Ints) -> bool:
     """Tell whether an arc over these samples rises little above the source."""
-    overshoot = (arc @ clip.up).max() - (clip.centre[span] @ clip.up).max()
+    source = clip.on_ground(clip.centre)[span] @ clip.up
+    overshoot = (source + (arc - clip.centre[span]) @ clip.up).max() - source.max()
     return bool(overshoot < PARAMETERS.overshoot * clip.size)
 
 

@@ -35,7 +35,7 @@ def implied_size(clip: Clip) -> Pausing[float | None]:
     for first, last in runs_of(ground.aloft):
         around = 0 if last - first >= 4 else 1
         poses = clip.poses[max(first - around, 0) : last + around + 1]
-        heights = clip.centre[poses] @ clip.up
+        heights = clip.on_ground(clip.centre)[poses] @ clip.up
         arches = len(poses) >= 3 and 0 < heights.argmax() < len(poses) - 1
         long = np.ptp(clip.poses[max(first - 1, 0) : last + 2]) >= SHORTEST_FLIGHT
         clear = ground.clearance[first : last + 1].max() > LOWEST_FLIGHT

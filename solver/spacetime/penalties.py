@@ -133,9 +133,8 @@ class YieldingInequality:
 
     def value(self, residual: Floats, barrier: float) -> float:
         firm, held = self._split(residual)
-        return firm.value(held, barrier * self.give**2) + float(
-            np.sum(self.price * (held - residual))
-        )
+        slope = firm.quadratic(held, barrier * self.give**2, None).gradient
+        return firm.value(held, barrier * self.give**2) + float(np.sum(slope * (residual - held)))
 
     def quadratic(self, residual: Floats, barrier: float, earlier: Quadratic | None) -> Quadratic:
         firm, held = self._split(residual)

@@ -15,7 +15,12 @@ from spacetime_motion.solver import rotations
 from spacetime_motion.solver.spacetime.linear.normal_equations import NormalEquations
 from spacetime_motion.solver.spacetime.linear.unknowns import SampleUnknowns
 from spacetime_motion.solver.spacetime.pauses import finished
-from spacetime_motion.solver.spacetime.penalties import Equality, Inequality, Squared
+from spacetime_motion.solver.spacetime.penalties import (
+    Equality,
+    Inequality,
+    Squared,
+    YieldingInequality,
+)
 from spacetime_motion.solver.spacetime.terms import (
     all_points,
     covariant,
@@ -99,6 +104,7 @@ def test_torques_under_a_changing_load_match_finite_differences():
         Equality(np.array([1, 2, 0, 4, 5.0]), 0.1, spread=2),
         Inequality(2.0),
         Inequality(2.0, give=0.1),
+        YieldingInequality(np.full((5, 1), 3.0), give=0.3),
     ],
     ids=repr,
 )

@@ -13,6 +13,7 @@ from ...scene.settings.access import (
 )
 from ...scene.settings.optimize import SpacetimeObject
 from ...solver.findings import Finding
+from ...solver.listing import listed
 from .. import text
 from ..base import Icon, button, layout_of
 from .base import SubPanel, subject
@@ -21,7 +22,6 @@ OPEN_SHARE = 0.25  # of the sidebar's height, for findings. Those that do not fi
 ROW = 20  # unscaled pixels
 FIRST_PROBLEMS = 1  # of a finding that is too long and yet has to show
 MOST_FINDINGS = 50
-MOST_NAMES = 20
 NOTICEABLE_RATIO = 1.1  # between two heights
 REMEDIES: dict[str, tuple[str, Icon]] = {
     "MISMATCH": ("spacetime.bake_copy", "DUPLICATE"),
@@ -131,15 +131,10 @@ def _draw_set(layout: UILayout, context: Context, report: RunReport) -> None:
     header, body = layout.panel("spacetime_set", default_closed=True)
     header.label(text=f"{len(report.set_objects)} in the Set")
     if body and report.set_objects:
-        text.paragraph(body, context, _listed(report.set_objects))
+        text.paragraph(body, context, listed(report.set_objects))
     if body and report.left_out_of_set:
         reason = "Left out, for changing shape or having your poses deep inside"
-        text.hint(body, context, f"{reason}: {_listed(report.left_out_of_set)}.")
-
-
-def _listed(names: list[str]) -> str:
-    more = len(names) - MOST_NAMES
-    return ", ".join(names[:MOST_NAMES]) + f" and {more} more" * (more > 0)
+        text.hint(body, context, f"{reason}: {listed(report.left_out_of_set)}.")
 
 
 def _draw_figures(

@@ -11,7 +11,7 @@ from ....scene.animation import pose, timing
 from ....solver import rotations, text
 from ....solver.arrays import Floats
 from ....solver.errors import InputError
-from ...names import listed
+from ....solver.listing import first_few, listed
 from ...options import FileOptions
 from .. import importing, rates
 from ..imported import Changes, ImportedShot, NodeChange
@@ -55,7 +55,7 @@ class BvhShot(ImportedShot):
                 held_back[self.joints[change.node.key].name] = miss
         if held_back:
             self.warnings.append(
-                f"{listed(list(held_back))} turned by up to {max(held_back.values()):.0f}° about "
+                f"{listed(held_back)} turned by up to {max(held_back.values()):.0f}° about "
                 "an axis that the file has no channel for. Write another format to keep that"
             )
         changed = values != self.rows.values  # which holds for a gap too
@@ -118,7 +118,7 @@ def load(path: Path, options: FileOptions, needs: Needs) -> BvhShot:
     if not encoding.startswith("utf") and needs.converts:
         shot.warnings.append(f"The names are not Unicode, and were read as {encoding}")
     if hierarchy.unknown_channels:
-        unknown = listed(list(dict.fromkeys(hierarchy.unknown_channels)))
+        unknown = listed(hierarchy.unknown_channels)
         shot.warnings.append(f"The channels {unknown} are of no known kind, and move nothing")
     if scaled := _scaled(joints, shot.values):
         shot.warnings.append(f"The scale channels of {listed(scaled)} were not applied")
@@ -143,14 +143,10 @@ def _fill_gaps(shot: BvhShot) -> None:
             runs = np.split(np.add(rows, 1), np.flatnonzero(np.diff(rows) > 1) + 1)
             spans = [f"{run[0]}" if len(run) == 1 else f"{run[0]} to {run[-1]}" for run in runs]
             frames = "frame" if len(rows) == 1 else "frames"
-            named.append(f'"{joint.name}" on {frames} {_first_few(spans, ", ")}')
+            named.append(f'"{joint.name}" on {frames} {first_few(spans, _MOST_GAPS_NAMED)}')
     if named:
-        shot.warnings.append(f"NaN values were interpolated: {_first_few(named, '; ')}")
-
-
-def _first_few(items: list[str], separator: str) -> str:
-    more = len(items) - _MOST_GAPS_NAMED
-    return separator.join(items[:_MOST_GAPS_NAMED]) + (f" and {more} more" if more > 0 else "")
+        gaps = first_few(named, _MOST_GAPS_NAMED, "; ")
+        shot.warnings.append(f"NaN values were interpolated: {gaps}")
 
 
 def _build(shot: BvhShot, name: str, rate: float, z_up: bool) -> None:

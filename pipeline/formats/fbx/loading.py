@@ -13,8 +13,8 @@ from bpy.types import Action
 from ....scene.animation import actions, timing
 from ....solver import text
 from ....solver.arrays import Floats
+from ....solver.listing import listed
 from ... import destinations
-from ...names import listed
 from ...options import FileOptions
 from ...takes import stash
 from .. import importing, limits, rates

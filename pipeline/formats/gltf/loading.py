@@ -13,8 +13,8 @@ from mathutils import Matrix
 from ....scene.animation import actions, keys, timing
 from ....solver import rotations, text
 from ....solver.arrays import Floats
+from ....solver.listing import listed
 from ... import destinations
-from ...names import listed
 from ...options import FileOptions
 from .. import importing, limits, rates
 from ..imported import Changes, ImportedShot, NodeChange, NoPlaceFor

@@ -7,8 +7,10 @@ import numpy as np
 from ...arrays import Floats, Ints, Mask
 from ...findings import Finding
 from ...scenery.intrusions import deepest
+from ...scenery.platforms import WALKABLE
 from ...spacetime.pauses import finished
-from ..clearance.barriers import Barrier
+from ..clearance.barriers import Barrier, KeysInside
+from ..plan import Plan
 from .footing import sunk_depths
 from .judged import Judged
 
@@ -16,6 +18,7 @@ from .judged import Judged
 NOTICEABLE_DEPTH = 0.004
 NOTICEABLE_OWN_DEPTH = 0.015
 RESTING_DEPTH = 0.025  # a body may well be keyed this far into what it rests on
+FEET_BELOW = 0.25  # the centre of mass
 
 
 def collisions(judged: Judged) -> Iterator[Finding]:
@@ -49,14 +52,22 @@ def _sinking(judged: Judged) -> Mask:
     return judged.plan.clip.from_pose_to_pose(sinks)
 
 
+def _meant(plan: Plan, keys: KeysInside) -> Mask:
+    """Return the (K, B) bodies that are keyed into what they rest on or hold."""
+    clip, schedule = plan.clip, plan.schedule
+    owner = clip.probes.body[:, None] == np.arange(len(clip.names))
+    # Toes in a riser do not rest on it, but a hand on a rail is all around it.
+    along = np.sum(schedule.normal * keys.normal[:, clip.probes.body], axis=-1) > WALKABLE
+    raised = (clip.points - clip.centre[:, None]) @ clip.up > -FEET_BELOW * clip.size
+    resting = (schedule.supporting & (along | raised)) @ owner
+    holding = schedule.grips @ clip.skeleton.subtree[:, clip.probes.body].T
+    return holding | (resting & (keys.depth < RESTING_DEPTH * clip.size))
+
+
 def _depths(judged: Judged, barrier: Barrier) -> tuple[Floats, Ints]:
     """Return the (K, B) metres by which each body is inside without cause, and in which piece."""
-    clip, schedule = judged.plan.clip, judged.plan.schedule
-    depth, pieces = barrier.at_keys[0].copy(), barrier.at_keys[1].copy()
-    owner = clip.probes.body[:, None] == np.arange(len(clip.names))
-    meant = (schedule.supporting @ owner) & (depth < RESTING_DEPTH * clip.size)
-    meant |= schedule.grips @ clip.skeleton.subtree[:, clip.probes.body].T
-    depth *= ~meant & (barrier.own is None)
+    clip, pieces = judged.plan.clip, barrier.at_keys.piece.copy()
+    depth = barrier.at_keys.depth * (~_meant(judged.plan, barrier.at_keys) & (barrier.own is None))
 
     _, _, placed, found = finished(barrier.search(judged.state))
     found = found.chosen(placed.samples[found.rows] % 1 == 0)

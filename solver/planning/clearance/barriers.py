@@ -32,6 +32,14 @@ class Search(NamedTuple):
     found: Intrusions
 
 
+class KeysInside(NamedTuple):
+    """The deepest point of each body at each of its keys."""
+
+    depth: Floats  # (K, B) metres
+    piece: Ints
+    normal: Floats  # (K, B, 3) the way out
+
+
 @dataclass(frozen=True)
 class Barrier:
     """Some bodies of a figure, and what they may go no deeper into than they do at their keys."""
@@ -67,8 +75,7 @@ class Barrier:
         )
 
     @cached_property
-    def at_keys(self) -> tuple[Floats, Ints]:
-        """Return the (K, B) metres by which each key is inside, and the piece that it is in."""
+    def at_keys(self) -> KeysInside:
         clip, shape = self.clip, self.keyed.shape
         samples, parts = np.nonzero((self.keyed & self.bodies)[:, self.body_of])
         placed = Placed.of(clip.skin, clip.to_world, samples, parts)
@@ -76,13 +83,15 @@ class Barrier:
         found = find_intrusions(clip.skin, self.scenery(clip.to_world), placed, least, clip.size)
         cells = np.ravel_multi_index((samples[found.rows], self.body_of[parts[found.rows]]), shape)
         depth, pieces = deepest(found, cells, self.keyed.size), np.zeros(self.keyed.size, dtype=int)
-        pieces[cells[found.depth == depth[cells]]] = found.piece[found.depth == depth[cells]]
-        return (depth + (depth > 0) * self.slack / 2).reshape(shape), pieces.reshape(shape)
+        worst, normal = found.depth == depth[cells], np.zeros((self.keyed.size, 3))
+        pieces[cells[worst]], normal[cells[worst]] = found.piece[worst], found.normal[worst]
+        depth += (depth > 0) * self.slack / 2
+        return KeysInside(depth.reshape(shape), pieces.reshape(shape), normal.reshape(*shape, 3))
 
     @cached_property
     def allowed(self) -> Floats:
         """Return the (K, B) metres by which a body may be inside: as at the deeper key nearby."""
-        depth, samples = self.at_keys[0], np.arange(len(self.keyed))
+        depth, samples = self.at_keys.depth, np.arange(len(self.keyed))
         allowed = np.zeros_like(depth)
         for body in np.flatnonzero(depth.any(0)):
             keys = np.flatnonzero(self.keyed[:, body])

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import binary_dilation
 
 from ...arrays import Floats, Ints, Mask
 from ...scenery.intrusions import Intrusions, Placed, deepest
@@ -16,7 +17,7 @@ from ...scenery.pieces import Scenery, between
 from ...spacetime.motion import transformed
 from ...spacetime.pauses import Pausing
 from ...spacetime.state import State
-from ..clip import runs_of
+from ..clip import Clip, runs_of
 from .barriers import Barrier
 
 # In sizes:
@@ -28,6 +29,7 @@ CLEARANCE = 0.004  # over an edge
 ONE_FACE = 0.9  # the length of the mean normal, from which a limb has only dipped into one face
 DIRECTIONS = 12
 ROUGH_STRIDE = 5  # directions are compared on every so many points of the skin
+ROUGH_HASTE = 0.25  # and in steps of at least this share of the way so far
 SIDEWAYS, LEG_SIDEWAYS = 0.5, 3.0  # what a level way out costs more than one straight up
 
 
@@ -58,16 +60,33 @@ def find_detours(
     halves = np.rint(2 * placed.samples[found.rows]).astype(int)
     bodies = barrier.body_of[placed.parts[found.rows]]
     detours: list[Detours] = []
-    for limb in np.unique(limbs[bodies]):
-        inside = np.isin(np.arange(2 * len(to_world)), halves[limbs[bodies] == limb])
-        inside[1:-1] |= inside[:-2] & inside[2:]
-        for first, last in runs_of(inside):
-            own = (limbs[bodies] == limb) & (halves >= first) & (halves <= last)
-            sideways = LEG_SIDEWAYS if legs[bodies[own]].any() else SIDEWAYS
-            way = finder.way_round(placed, found.chosen(own), sideways)
+    hopeless = np.zeros(len(halves), dtype=bool)
+    for limb, stay in _stays(limbs[bodies], halves):
+        if (stay := stay & ~hopeless).any():
+            sideways = LEG_SIDEWAYS if legs[bodies[stay]].any() else SIDEWAYS
+            way = list(finder.way_round(placed, found.chosen(stay), sideways))
             detours += [rows for rows in way if free[rows.samples[0], rows.bodies[0]]]
+            if not way and barrier.clip.skeleton.parents[limb] < 0:
+                # Where the trunk goes through, a limb that held back would only pop after it.
+                passage = _passage(barrier.clip, halves[stay] // 2)
+                hopeless |= passage[halves // 2] & np.isin(found.piece, found.piece[stay])
             yield None
     return detours
+
+
+def _stays(limbs: Ints, halves: Ints) -> Iterator[tuple[int, Mask]]:
+    """Group points that are inside, given the limb and the half sample of each. The root leads."""
+    for limb in np.unique(limbs):
+        inside = np.isin(np.arange(halves.max() + 1), halves[limbs == limb])
+        inside[1:-1] |= inside[:-2] & inside[2:]
+        for first, last in runs_of(inside):
+            yield limb, (limbs == limb) & (halves >= first) & (halves <= last)
+
+
+def _passage(clip: Clip, samples: Ints) -> Mask:
+    """Return the (K,) samples as far as the second pose before and after these."""
+    between_poses = clip.from_pose_to_pose(np.isin(np.arange(len(clip.frames)), samples))
+    return clip.from_pose_to_pose(binary_dilation(between_poses))
 
 
 class _Blocked(NamedTuple):
@@ -143,7 +162,7 @@ class _WayFinder:
 
         It is infinite past a direction's limit, or once another has got clear at less cost.
         """
-        stride = 1 if costs is None else ROUGH_STRIDE
+        stride, haste = (1, 0.0) if costs is None else (ROUGH_STRIDE, ROUGH_HASTE)
         costs = np.ones(len(directions)) if costs is None else costs
         way, rows = np.divmod(np.arange(len(directions) * len(inside.parts)), len(inside.parts))
         shift, furthest = np.zeros(len(rows)), np.zeros(len(directions))
@@ -153,11 +172,12 @@ class _WayFinder:
             moved.to_world[:, :3, 3] += shift[:, None] * directions[way]
             found = self._barrier.intrusions(self._scenery, moved, stride)
             facing = np.sum(found.normal * directions[way[found.rows]], axis=1)
+            least = np.maximum(LEAST_STEP * self._clip.size, haste * shift[found.rows])
             # Out through the nearest face the distance is known. Elsewhere it is at least that.
             steps = np.where(
                 facing > 0.5,
                 (found.depth + self._barrier.slack) / np.maximum(facing, 0.5),
-                np.maximum(found.depth, LEAST_STEP * self._clip.size),
+                np.maximum(found.depth, least),
             )
             blocked.append(_Blocked(rows[found.rows], found.local, shift[found.rows] + steps))
             steps = deepest(found._replace(depth=steps), found.rows, len(rows))

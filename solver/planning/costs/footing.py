@@ -87,7 +87,8 @@ def floor(plan: Plan) -> Iterator[Term]:
     least = schedule.floor - _depth_of_keys(plan, schedule.floor - heights)
     # There may be a floor that was not found, and the source shows where it is not.
     unknown = np.isinf(least) & plan.unasked[:, None]
-    least[unknown] = heights.min() - DEEPEST_DIP * clip.size
+    on_ground = clip.on_ground(clip.points) @ clip.up
+    least[unknown] = (heights - on_ground + on_ground.min() - DEEPEST_DIP * clip.size)[unknown]
     least = least - plan.joining[:, None] * np.maximum(least - heights, 0)
     above = heights + np.minimum(plan.flights.lift @ clip.up, 0)[:, None] - least
     held = (schedule.pinned & (schedule.score >= CERTAIN)) | np.all(plan.fixed, 1)[:, None]
