@@ -115,7 +115,7 @@ def gather(run: DryRun, readers: list[Rereader], wanted: Wanted) -> list[Gathere
                 finished(reader.reread(own.inputs, own.span.subdivided(count), sampler))
                 for reader, own, sampler in zip(readers, readings, samplers, strict=True)
             ]
-        readings = finished(landings.prepared(readings))
+        readings = finished(landings.surrounded(readings))
         return [_gathered(*own) for own in zip(cast, readings, strict=True)]
 
 
