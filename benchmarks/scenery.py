@@ -79,11 +79,11 @@ def main() -> int:
     best = np.min([[case() for case in cases.values()] for _ in range(REPEATS)], axis=0)
     for name, spent in zip(cases, best, strict=True):
         print(f"{name}: {spent:.2f} s, {spent / best[0]:.2f} times")
-    none, small, million, _, far = best
+    none, _, million, unseen, far = best
     prepare(lambda: replace_floor(5.2e6))
     refusal = seconds(refuse)
     print(f"Refused in {refusal:.2f} s")
-    slow = million > MOST_RATIO * none or far > MOST_FAR_RATIO * small
+    slow = million > MOST_RATIO * none or far > MOST_FAR_RATIO * unseen
     return int(slow or refusal > MOST_REFUSAL_SECONDS)
 
 
