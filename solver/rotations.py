@@ -9,6 +9,12 @@ from .arrays import Floats
 
 _IDENTITY = np.eye(3)
 _SKEW = np.cross(_IDENTITY[:, None], _IDENTITY).swapaxes(1, 2).reshape(3, 9)
+_PAIRS = ((0, 0), (1, 1), (2, 2), (0, 1), (1, 2), (2, 0))
+_TWICE = (_SKEW.reshape(3, 1, 3, 3) @ _SKEW.reshape(3, 3, 3)).reshape(3, 3, 9)
+# What 1, each component, and each product of two add to `I + skew(v) + skew(v)²`.
+_SERIES = np.array(
+    [_IDENTITY.ravel(), *_SKEW, *(_TWICE[i, j] + (i != j) * _TWICE[j, i] for i, j in _PAIRS)]
+)
 
 
 def skew(vector: Floats) -> Floats:
@@ -32,8 +38,21 @@ def transposed(matrix: Floats) -> Floats:
 def exp(rotation_vector: Floats) -> Floats:
     """Return the rotation matrices of rotation vectors (axis times angle)."""
     half = np.maximum(length(rotation_vector) / 2, 1e-30)
-    sine = skew(rotation_vector * (np.sin(half) / half)[..., None])
-    return _IDENTITY + sine @ (np.cos(half)[..., None, None] * _IDENTITY + sine / 2)
+    sinc = np.sin(half) / half
+    return _series(rotation_vector, sinc * np.cos(half), sinc**2 / 2)
+
+
+def _series(vector: Floats, first: Floats | float, second: Floats) -> Floats:
+    """Return `I + first K + second K²` for `K = skew(vector)`.
+
+    It is one large product, as a batch of small ones costs a call for each.
+    """
+    parts = vector.reshape(-1, 3).T
+    factors, scaled = np.ones((len(_SERIES), parts.shape[1])), np.ravel(second) * parts
+    np.multiply(np.ravel(first), parts, out=factors[1:4])
+    np.multiply(scaled, parts, out=factors[4:7])
+    np.multiply(scaled, parts[[1, 2, 0]], out=factors[7:])
+    return (factors.T @ _SERIES).reshape(*vector.shape, 3)
 
 
 def log(matrix: Floats) -> Floats:
@@ -49,10 +68,8 @@ def log(matrix: Floats) -> Floats:
 
 def log_derivative(rotation_vector: Floats) -> Floats:
     """Return `d log(R exp(δ)) / dδ` at δ = 0, where `rotation_vector` is `log(R)`."""
-    half = np.maximum(length(rotation_vector), 1e-3)[..., None] / 2
-    across = skew(rotation_vector / 2)
-    bent = skew(rotation_vector * ((1 - half / np.tan(half)) / (2 * half**2)))
-    return _IDENTITY + across + across @ bent
+    half = np.maximum(length(rotation_vector), 1e-3) / 2
+    return _series(rotation_vector, 0.5, (1 - half / np.tan(half)) / (4 * half**2))
 
 
 def length(vector: Floats) -> Floats:

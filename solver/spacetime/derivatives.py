@@ -4,10 +4,14 @@ import numpy as np
 
 from ..arrays import Floats, Ints, Mask
 from ..rotations import cross, skew, transposed
-from .state import UNIT_TWISTS, State, as_matrix, axial
+from .motion import times_own
+from .state import UNIT_TWISTS, State, axial
 
 _Masked = tuple[Floats, Floats, Mask]
 _TO_SPATIAL = np.einsum("arp,brq->pqab", UNIT_TWISTS, UNIT_TWISTS).reshape(16, 36)
+_TO_TURNED = transposed(axial(np.eye(12).reshape(12, 1, 3, 4) @ transposed(UNIT_TWISTS))).reshape(
+    12, 18
+)
 
 
 def cross_inertia(state: State, moments: Floats, guarded: slice, lag: int) -> Floats:
@@ -60,7 +64,7 @@ def torques_by_pose(state: State, samples: slice, out: Floats | None = None) -> 
     count, size = twists.shape[:2]
     jacobian = np.empty((count, size, 3, size)) if out is None else out
 
-    moments = state.to_world[both] @ skeleton.inertia
+    moments = times_own(state.to_world[both], skeleton.inertia)
     onward = in_coordinates(state, cross_inertia(state, moments, both, 1), both, 1)
     np.multiply(stencil[:, 0], transposed(onward[:-1]), out=jacobian[:, :, 0])
     np.multiply(stencil[:, 2], onward[1:], out=jacobian[:, :, 2])
@@ -69,7 +73,7 @@ def torques_by_pose(state: State, samples: slice, out: Floats | None = None) -> 
     columns = stencil[:, 1] * np.einsum("knab,knb->kna", composite, twists)
     # A step also turns the lever arms, and the axes below it.
     loads, couples = state.loads(samples)
-    columns[..., :3] += axial(loads @ transposed(as_matrix(twists)).copy())
+    columns[..., :3] += _turned_loads(loads, twists)
     rows = columns.copy()
     rows[..., :3] -= cross(twists[..., :3], couples)
     carried = skeleton.carried_by
@@ -79,6 +83,12 @@ def torques_by_pose(state: State, samples: slice, out: Floats | None = None) -> 
     if state.model.carried is not None:
         _add_carried(state, samples, state.model.carried[samples], jacobian)
     return jacobian
+
+
+def _turned_loads(loads: Floats, twists: Floats) -> Floats:
+    """Return `axial(M Sᵀ)` for (..., 3, 4) loads `M` and their twists, with no product of each."""
+    forms = (loads.reshape(-1, 12) @ _TO_TURNED).reshape(*loads.shape[:-2], 3, 6)
+    return np.einsum("...ab,...b->...a", forms, twists)
 
 
 def _add_carried(state: State, samples: slice, carried: Floats, jacobian: Floats) -> None:

@@ -12,6 +12,7 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..rotations import cross, transposed
 from .linear.normal_equations import NormalEquations, Rows
+from .motion import times_own
 from .state import as_wrench
 
 SAMPLES_IN_CACHE = 32
@@ -114,7 +115,7 @@ class OfAllPoints:
     inertia_root: Floats  # (B, 4, 4)
 
     def accumulate(self, system: NormalEquations, gradient: Floats, curvature: Floats) -> None:
-        pull = gradient @ transposed(self.inertia_root).copy()
+        pull = times_own(gradient, transposed(self.inertia_root))
         weight = curvature[:, 0, 0, 0]
         factors = np.zeros((len(gradient) + 2, 3))
         pulls = np.zeros((len(gradient) + 2, *pull.shape[1:]))
@@ -145,6 +146,7 @@ def _scatter(total: Floats, samples: Ints, bodies: Ints, rows: Floats) -> None:
     """Add rows to their cells as `np.add.at` does, which is slow in older Blenders' numpy."""
     cells = samples * total.shape[1] + bodies
     order = np.argsort(cells, kind="stable")
-    firsts = np.flatnonzero(np.diff(cells[order], prepend=-1))
+    rising = np.concatenate([[-1], cells[order]])
+    firsts = np.flatnonzero(rising[1:] != rising[:-1])
     if len(firsts):
         total[samples[order[firsts]], bodies[order[firsts]]] += np.add.reduceat(rows[order], firsts)

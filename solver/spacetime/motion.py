@@ -80,6 +80,16 @@ def rotated(matrix: Floats, vector: Floats) -> Floats:
     return turned
 
 
+def times_own(matrices: Floats, own: Floats) -> Floats:
+    """Return `matrices @ own` for (samples, B, r, c) matrices and each body's own (B, c, d).
+
+    It takes one product for each body, where numpy would take one for each sample too.
+    """
+    count, bodies, rows, columns = matrices.shape
+    by_body = matrices.swapaxes(0, 1).reshape(bodies, count * rows, columns) @ own
+    return by_body.reshape(bodies, count, rows, own.shape[-1]).swapaxes(0, 1).copy()
+
+
 def transformed(transform: Floats, point: Floats) -> Floats:
     """Apply 3×4 or 4×4 transforms to points."""
     return rotated(transform, point) + transform[..., :3, 3]

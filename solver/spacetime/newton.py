@@ -26,6 +26,7 @@ MOST_HALVINGS = 12  # of a step, in the line search
 SUFFICIENT_DECREASE = 1e-3  # Armijo's share of the promised gain
 FALLS_SHORT = 1.3  # a step that gains this many times what it promised is tried longer
 OVERSHOOT = 2.0
+NEAR_THE_END = 0.1  # of the cost; a step that promises more is seldom better for being longer
 SETTLED = 7e-4  # sizes; once no joint moves further in a step, more polish would not be seen
 
 
@@ -220,7 +221,8 @@ def _search_line(
     else:
         return start, length
     # An exact penalty's curvature is overstated, so its steps fall short.
-    if length == 1 and fall > FALLS_SHORT * step.gain and 2 * step.largest < LONGEST_TURN:
+    falls_short = length == 1 and fall > FALLS_SHORT * step.gain and 2 * step.largest < LONGEST_TURN
+    if falls_short and step.gain < NEAR_THE_END * sum(map(abs, point.costs(NO_BARRIER))):
         further = yield from stepped(OVERSHOOT)
         if sum(further.costs(barrier)) < merit - fall:
             return further, length

@@ -100,18 +100,21 @@ class Skeleton:
         return self.below | (self.above & self.above.T & (self.kind[:, None] >= self.kind))
 
     @cached_property
-    def turning_joints(self) -> list[tuple[Ints, Ints]]:
+    def turning_joints(self) -> list[tuple[Ints, Ints, bool]]:
         """Group the joints by how many axes they turn about, so that each group is one array.
 
-        A group is its bodies, and their (bodies, axes) turning coordinates.
+        A group is its bodies, their (bodies, axes) turning coordinates, and whether each of them
+        turns as a `ball_joint` does.
         """
         turns = (self.body == np.arange(len(self.parents))[:, None]) & ~self.slides
         counts = turns.sum(1)
-        groups: list[tuple[Ints, Ints]] = []
+        groups: list[tuple[Ints, Ints, bool]] = []
         for count in np.unique(counts[counts > 0]):
             bodies = np.flatnonzero(counts == count)
             _, coordinates = np.nonzero(turns[bodies])
-            groups.append((bodies, coordinates.reshape(-1, count)))
+            own = coordinates.reshape(-1, count)
+            inner = count == 3 and np.all(self.kind[own] == Kind.INNER)
+            groups.append((bodies, own, bool(inner and np.all(self.axes[own] == np.eye(3)))))
         return groups
 
     @cached_property

@@ -14,7 +14,7 @@ import numpy as np
 from .. import rotations
 from ..arrays import Floats, Ints
 from .model import Model
-from .motion import Motion, rotated, transformed
+from .motion import Motion, rotated, times_own, transformed
 from .skeleton import Kind
 from .timeline import differenced
 
@@ -139,7 +139,9 @@ class State:
         felt = self.acceleration.copy()
         gravity = self.model.gravity
         felt[..., 3] -= gravity if gravity.ndim == 3 else gravity[..., None, :]
-        needed = felt @ self.model.laden_inertia @ self.to_world_transposed[1:-1]
+        inertia = self.model.laden_inertia
+        needed = times_own(felt, inertia) if inertia.ndim == 3 else felt @ inertia
+        needed = needed @ self.to_world_transposed[1:-1]
         moments = rotated(supports.frame, self.wrenches[..., 3:] * supports.arms)
         points = np.concatenate([self.support_points, np.ones((*supports.body.shape, 1))], axis=-1)
         owner = (supports.body[:, None] == np.arange(needed.shape[1])[:, None]).astype(float)

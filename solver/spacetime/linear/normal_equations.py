@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import combinations_with_replacement, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +11,9 @@ from scipy.linalg.lapack import dtrtri
 from ...arrays import Floats, Ints, Mask
 from ...rotations import transposed
 from ..derivatives import cross_inertia, in_coordinates, torques_by_pose, torques_by_wrench
+from ..motion import times_own
 from ..state import State
+from .block_cholesky import SMALL_BLOCK
 
 RUN_ENTRIES = 64_000  # of one block of each sample in a run: few enough to stay in the cache
 SHORTEST_RUN, LONGEST_RUN = 4, 256
@@ -90,7 +92,7 @@ class NormalEquations:
             ahead = slice(run.start + 2 if run.start else 0, run.stop + 2)
             self._fold_bodies(ahead)
             self._fold_joints(ahead)
-        self._fold_torques(run, posed)
+        self._fold_torques(run, posed, moving)
 
     def wrench_step(self, pose_step: Floats) -> Floats:
         """Return the wrenches' part of the step, (K, A, 6), given the poses' part."""
@@ -121,7 +123,8 @@ class NormalEquations:
         state = self.state
         wrenches = state.model.skeleton.sum_below(self.body_gradient[run])
         self.gradient[run] += np.einsum("kni,kni->kn", state.twists[run], wrenches)
-        moments = [(state.to_world[run] @ own, factors) for own, factors in self._mass_terms]
+        to_world = state.to_world[run]
+        moments = [(times_own(to_world, own), factors) for own, factors in self._mass_terms]
         for lag, at in self._lagged(run):
             forms: list[Floats] = [] if lag else [self.body_curvature[at]]
             for moment, factors in moments:
@@ -137,7 +140,12 @@ class NormalEquations:
         skeleton, axes = self.state.model.skeleton, self.state.own_axes
         gradients = np.einsum("kni,kni->kn", axes[run], self.joint_gradient[run, skeleton.body])
         self.gradient[run] += gradients * ~skeleton.slides
-        for bodies, turns in skeleton.turning_joints:
+        for bodies, turns, are_balls in skeleton.turning_joints:
+            if are_balls:  # their axes are those that the curvature is in
+                for lag, at in self._lagged(run):
+                    own = self.joint_curvature[at, lag, bodies]
+                    self.blocks[at, lag, turns[:, :, None], turns[:, None]] += own
+                continue
             by_body = axes[run.start : run.stop + 2, turns]
             by_column = transposed(by_body).copy()
             for lag, at in self._lagged(run):
@@ -181,7 +189,7 @@ class NormalEquations:
                 by_wrench[place] = rows.by_wrench[picked]
         return by_pose.transpose(2, 0, 1, 3), by_wrench, gradient[..., None], curvature[..., None]
 
-    def _fold_torques(self, run: slice, posed: bool) -> None:
+    def _fold_torques(self, run: slice, posed: bool, moving: Mask | None) -> None:
         """Add the torques' rows, and eliminate the wrenches by a Schur complement.
 
         With `L Lᵀ` the wrenches' own block, `wrench_curvature` then holds `L⁻¹`, and
@@ -203,23 +211,39 @@ class NormalEquations:
         # Each row, less what the wrenches can make up for. The last slots may all be empty.
         used = np.flatnonzero(by_wrench.any((0, 1))).max(initial=-1) + 1
         whitened = by_wrench[..., :used] @ transposed(whiten[:, :used, :used])
-        self.coupling[run, used:] = 0
+        self.coupling[run] = 0
         coupling = self.coupling[run, :used].reshape(count, used, 3, size).transpose(2, 0, 1, 3)
-        relieved = self._buffer("relieved", *by_pose.shape)
-        if used:
-            np.matmul(transposed(curvature * whitened), by_pose, out=coupling)
-            np.subtract(by_pose, np.matmul(whitened, coupling, out=relieved), out=relieved)
-        np.multiply(relieved if used else by_pose, curvature, out=relieved)
-        gradients = (
-            transposed(gradient - curvature * (whitened @ wrench_gradient[:, :used])) @ by_pose
-        )
-        product = self._buffer("product", count, size, size)
+        relieved, weighted = self._buffer("relieved", *by_pose.shape), curvature * whitened
+        supported = np.any(by_wrench, (1, 2))
+        for at in _spans(~supported, size):
+            np.multiply(by_pose[:, at], curvature[at], out=relieved[:, at])
+        for at in _spans(supported, size):
+            np.matmul(transposed(weighted[at]), by_pose[:, at], out=coupling[:, at])
+            rows = np.matmul(whitened[at], coupling[:, at], out=relieved[:, at])
+            np.multiply(np.subtract(by_pose[:, at], rows, out=rows), curvature[at], out=rows)
+        gradients = transposed(gradient - weighted @ wrench_gradient[:, :used]) @ by_pose
         for first in range(3):
-            at = slice(run.start + first, run.stop + first)
-            self.gradient[at] += gradients[first, :, 0]
-            for later in range(first, 3):
-                np.matmul(transposed(by_pose[first]), relieved[later], out=product)
-                self.blocks[at, later - first] += product
+            self.gradient[run.start + first : run.stop + first] += gradients[first, :, 0]
+        self._add_products(run, by_pose, relieved, moving)
+
+    def _add_products(self, run: slice, left: Floats, right: Floats, moving: Mask | None) -> None:
+        """Add `leftᵀ right` of (3, samples, rows, n) Jacobians to the blocks that are needed."""
+        _, count, _, size = left.shape
+        product = self._buffer("product", count, size, size)
+        moves = np.ones(count + 2, bool) if moving is None else moving[run.start : run.stop + 2]
+        for first, later in combinations_with_replacement(range(3), 2):
+            blocks = self.blocks[run.start + first : run.stop + first, later - first]
+            for at in _spans(moves[first:][:count] & moves[later:][:count], size):
+                blocks[at] += np.matmul(transposed(left[first, at]), right[later, at], product[at])
+
+
+def _spans(needed: Mask, size: int) -> list[slice]:
+    """Return slices that cover the `needed` samples, and with large blocks no others."""
+    if size < SMALL_BLOCK:
+        return [slice(None)] if needed.any() else []
+    padded = np.concatenate([[False], needed, [False]])
+    edges = np.flatnonzero(padded[1:] != padded[:-1]).tolist()
+    return list(map(slice, edges[::2], edges[1::2]))
 
 
 def _inverse_root(matrices: Floats) -> Floats:

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Floats
+from ...rotations import cross
 from ..jacobians import OfAllPoints, OfCoordinates
-from ..motion import centre_of_mass
+from ..motion import centre_of_mass, times_own
 from ..state import State
 from ..timeline import differenced
 from .term import Term
@@ -25,7 +26,7 @@ class AllPoints(Term):
 
     def residual(self, state: State) -> Floats:
         rate = differenced(self.stencil, state.to_world[..., :3, :])
-        return (rate - self.target) @ self.inertia_root
+        return times_own(rate - self.target, self.inertia_root)
 
     def jacobian(self, state: State) -> OfAllPoints:
         return OfAllPoints(self.stencil, self.inertia_root)
@@ -50,12 +51,10 @@ class CentreRise(Term):
 
     def jacobian(self, state: State) -> OfCoordinates:
         skeleton, stencil = state.model.skeleton, state.model.timeline.acceleration_stencil
-        moments = skeleton.sum_below((state.to_world @ skeleton.inertia[..., 3:])[..., 0])
-        rises = (
-            (state.twist_matrices @ moments[..., None])[..., 0]
-            @ self.direction
-            / skeleton.masses.sum()
-        )
+        moments = skeleton.sum_below(times_own(state.to_world, skeleton.inertia[..., 3:])[..., 0])
+        twists, along = state.twists, self.direction / skeleton.masses.sum()
+        rises = np.einsum("kni,kni->kn", twists[..., :3], cross(moments[..., :3], along))
+        rises += twists[..., 3:] @ along * moments[..., 3]
         values = np.stack(
             [-stencil[:, [o]] * rises[o : o + len(stencil)] for o in range(3)], axis=1
         )

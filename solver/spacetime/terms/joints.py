@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ... import rotations
-from ...arrays import Floats
+from ...arrays import Floats, Mask
 from ..jacobians import OfJoints
+from ..motion import rotated
 from ..state import State
 from .term import Term
 
@@ -22,7 +23,7 @@ class JointPose(Term):
         return rotations.log(rotations.transposed(self.target) @ state.motion.rotation)
 
     def residual(self, state: State) -> Floats:
-        return (self.metric @ self._away(state)[..., None])[..., 0]
+        return rotated(self.metric, self._away(state))
 
     def jacobian(self, state: State) -> OfJoints:
         return OfJoints({0: self.metric @ rotations.log_derivative(self._away(state))})
@@ -37,7 +38,7 @@ class JointRate(Term):
     target: Floats | float = 0.0
 
     def residual(self, state: State) -> Floats:
-        return (self.metric @ (joint_rate(state, self.stencil) - self.target)[..., None])[..., 0]
+        return rotated(self.metric, joint_rate(state, self.stencil) - self.target)
 
     def jacobian(self, state: State) -> OfJoints:
         values = joint_rate_derivatives(state, self.stencil)
@@ -79,19 +80,27 @@ class JointBend(Term):
     """`half_range ∓ axis · log(middleᵀ R)`, (K, B, 2): how far a hinge is inside its range."""
 
     middle: Floats  # (B, 3, 3)
-    axis: Floats  # (B, 3)
+    axis: Floats  # (B, 3) zero for a joint that is no hinge
     half_range: Floats  # (B,)
 
-    def _away(self, state: State) -> Floats:
-        return rotations.log(rotations.transposed(self.middle) @ state.motion.rotation)
+    def _away(self, state: State) -> tuple[Mask, Floats]:
+        """Return which joints are hinges, and the rotation vectors of those from their middles."""
+        hinges, rotation = np.any(self.axis, 1), state.motion.rotation
+        turned = rotations.transposed(self.middle[hinges]) @ rotation[:, hinges]
+        return hinges, rotations.log(turned)
 
     def residual(self, state: State) -> Floats:
-        bend = np.sum(self.axis * self._away(state), axis=-1, keepdims=True)
-        return self.half_range[:, None] + bend * [1, -1]
+        hinges, away = self._away(state)
+        bend = np.zeros((len(away), len(hinges)))
+        bend[:, hinges] = np.einsum("bi,kbi->kb", self.axis[hinges], away)
+        return np.stack([self.half_range + bend, self.half_range - bend], axis=-1)
 
     def jacobian(self, state: State) -> OfJoints:
-        by_turn = self.axis[:, None] @ rotations.log_derivative(self._away(state))
-        return OfJoints({0: by_turn * [[1], [-1]]})
+        hinges, away = self._away(state)
+        by_turn = self.axis[hinges, None] @ rotations.log_derivative(away)
+        values = np.zeros((len(away), len(hinges), 2, 3))
+        values[:, hinges] = by_turn * [[1], [-1]]
+        return OfJoints({0: values})
 
 
 @dataclass(frozen=True)
