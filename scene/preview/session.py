@@ -24,7 +24,7 @@ from .rereading import OutOfTime, Rereader
 from .shown import Shown
 
 TOLERANCE = 1.5e-3  # sizes
-LEAST_STEP, HURRIED_STEP = 1e-3, 5e-3  # sizes; a solve stops after a shorter one
+LEAST_STEP, HURRIED_STEP = 2.5e-3, 5e-3  # sizes; a solve stops after a shorter one
 CONTEXT_SPANS = (2, 4)  # from pose to pose, that are planned on each side of the changed frames
 SMALL_PROBLEM = 5000  # samples × coordinates²
 

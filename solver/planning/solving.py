@@ -117,10 +117,11 @@ def _clearing(
     parts: Sequence[Part],
     problem: Problem,
     guess: State | None = None,
+    former: State | None = None,
     edit: Edit | None = None,
 ) -> Generator[newton.Iterate, None, State]:
     """Solve, and again with a detour around whatever the motion runs into, until it is clear."""
-    for latest in until_settled(_iterates(plans, problem, guess), edit):
+    for latest in until_settled(_iterates(plans, problem, guess, former), edit):
         yield latest
     for _ in range(DETOUR_ROUNDS):
         earlier, posed = latest, problem
@@ -129,7 +130,8 @@ def _clearing(
             problem = yield from showing(latest, work)
         if problem is posed:
             break
-        iterates = until_settled(_iterates(plans, problem, latest.state), edit)
+        former = latest.state if edit else None
+        iterates = until_settled(_iterates(plans, problem, latest.state, former), edit)
         for latest in _counted_on(earlier, iterates):
             yield latest
     return latest.state
@@ -173,7 +175,7 @@ def check(clip: Clip, options: Options) -> Iterator[Outcome | None]:
 
 
 def _iterates(
-    plans: list[Plan], problem: Problem, guess: State | None = None
+    plans: list[Plan], problem: Problem, guess: State | None = None, former: State | None = None
 ) -> Iterator[newton.Iterate]:
     plan = plans[0]
     stopping = replace(newton.Stopping(), polish=POLISH * (not plan.clip.is_baked))
@@ -186,7 +188,7 @@ def _iterates(
 
         source = ensemble.side_by_side([own.clip.source for own in plans])
         return _on_one_thread(refinement.iterate(problem, stopping, plan.options.detail, source))
-    return _on_one_thread(newton.iterate(problem, stopping, guess=guess))
+    return _on_one_thread(newton.iterate(problem, stopping, guess=guess, former=former))
 
 
 def _on_one_thread(steps: Iterator[T]) -> Generator[T, None, Any]:

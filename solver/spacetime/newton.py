@@ -11,6 +11,7 @@ from .linear.unknowns import SampleUnknowns, Unknowns
 from .pauses import Pausing, showing
 from .penalties import Equality, Inequality, Quadratic, Squared
 from .problem import Problem
+from .recall import Recall
 from .state import State
 from .wide_rows import WideEquations
 
@@ -22,6 +23,7 @@ LEAST_DAMPING = 1e-6
 MOST_DAMPING = 1e12
 LONGEST_TURN = 0.8  # radians in one step, beyond which the linear model says little
 INSIDE = 0.99  # share of the way to a cone's face that one step may go
+MOST_OF_A_STEP = 2 / 3
 MOST_HALVINGS = 12  # of a step, in the line search
 SUFFICIENT_DECREASE = 1e-3  # Armijo's share of the promised gain
 FALLS_SHORT = 1.3  # a step that gains this many times what it promised is tried longer
@@ -49,6 +51,7 @@ class Iterate:
     cost: float = np.inf
     progress: float = 0.0  # from 0 to 1
     converged: bool = False
+    hindered: bool = False  # the line search or a friction cone cut the last step short
 
 
 class _Point:
@@ -82,17 +85,20 @@ def iterate(
     stopping: Stopping | None = None,
     unknowns: Unknowns | None = None,
     guess: State | None = None,
+    former: State | None = None,
 ) -> Iterator[Iterate]:
     """Yield the best iterate so far, many times in each step. The last is the result.
 
     A `guess` must meet the keys. It is taken to be near the result, so the barrier starts low.
+    `former` is the solution that it was made from.
     If a step cannot be solved for, the solve ends with an iterate that has not converged.
     """
     stopping = stopping or Stopping()
     latest = Iterate(guess or State.of(problem.model, problem.start))
     yield latest
     unknowns = unknowns or SampleUnknowns(problem.model.timeline, problem.fixed)
-    stepper = _Stepper(problem, unknowns)
+    recall = Recall(problem, former, stopping.barrier) if former else None
+    stepper = _Stepper(problem, unknowns, recall)
     point = yield from showing(latest, _evaluate(problem, latest.state))
     barrier = max(WARM_BARRIER if guess else FIRST_BARRIER, stopping.barrier)
     for count in range(1, stopping.iterations + 1):
@@ -115,7 +121,9 @@ def iterate(
         converged = barrier <= stopping.barrier and share < wanted and not unknowns.growing
         closeness = np.log(min(share, 1.0)) / np.log(stopping.gain)
         progress = max(latest.progress, count / stopping.iterations, 0.95 * min(closeness, 1.0))
-        latest = Iterate(point.state, count, sum(costs), progress, converged)
+        room = problem.model.supports.longest_step(start.state.wrenches, step.wrenches)
+        hindered = bool(min(length, room.min()) < MOST_OF_A_STEP)
+        latest = Iterate(point.state, count, sum(costs), progress, converged, hindered)
         yield latest
         if converged:
             return
@@ -131,7 +139,8 @@ def _moved(before: State, after: State) -> float:
 class _Stepper:
     """Proposes Gauss-Newton steps. It holds what one step hands to the next."""
 
-    def __init__(self, problem: Problem, unknowns: Unknowns) -> None:
+    def __init__(self, problem: Problem, unknowns: Unknowns, recall: Recall | None) -> None:
+        self._recall, self._count = recall, 0
         self._terms, self._unknowns = problem.terms, unknowns
         self._moving = unknowns.moving if isinstance(unknowns, SampleUnknowns) else None
         self._scale = problem.model.coordinate_scale
@@ -144,11 +153,14 @@ class _Stepper:
         system = self._system = WideEquations(point.state, self._system)
         for number, (term, residual) in enumerate(zip(self._terms, point.residuals, strict=True)):
             local = term.penalty.quadratic(residual, barrier, self._quadratics[number])
+            if self._recall:
+                local = self._recall.firmed(number, term.penalty, local, self._count)
             jacobian = term.jacobian(point.state)
             yield None
             jacobian.accumulate(system, local.gradient, local.curvature)
             self._quadratics[number] = local
             yield None
+        self._count += 1
         try:
             for run in system.runs(self._moving):
                 system.reduce(run, self._moving)

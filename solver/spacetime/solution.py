@@ -16,7 +16,7 @@ from .skeleton import Skeleton
 from .state import State
 
 NO_SUPPORT = -1
-INWARD = 0.1
+INWARD = 0.1  # a wrench on a face of its cone could not move along it, so it is drawn inside
 LIMB_ARM = 0.15  # sizes; how far from its joint a turning body is watched
 
 
@@ -104,14 +104,23 @@ class Solution:
         If there is a `window`, they are this solution's frames, and outside it the poses stay.
         """
         model = problem.model
-        nearest = self[np.searchsorted((self.frames[:-1] + self.frames[1:]) / 2, frames)]
+        nearest = self._nearest(frames)
         motion = problem.start.stepped(model.skeleton, nearest._pose_step(problem))
         if window is not None:
             inside, motion = motion, nearest.solved  # which is a copy
             motion.rotation[window] = inside.rotation[window]
             motion.translation[window] = inside.translation[window]
         state = State.of(model, motion)
-        return State(model, state.guarded, nearest._wrenches_for(problem, state.wrenches))
+        return State(model, state.guarded, nearest._wrenches_for(problem, state.wrenches, INWARD))
+
+    def state_in(self, problem: Problem, frames: Floats) -> State:
+        """Return these very poses and forces as a state of a problem on `frames`."""
+        nearest = self._nearest(frames)
+        state = State.of(problem.model, nearest.solved)
+        return replace(state, wrenches=nearest._wrenches_for(problem, state.wrenches, 0))
+
+    def _nearest(self, frames: Floats) -> "Solution":
+        return self[np.searchsorted((self.frames[:-1] + self.frames[1:]) / 2, frames)]
 
     def _pose_step(self, problem: Problem) -> Floats:
         """Return how far each coordinate was moved, with no move at the problem's keys, (K, n)."""
@@ -132,7 +141,7 @@ class Solution:
             step[[0, -1]] = step[0] * ~problem.fixed[-1]
         return step
 
-    def _wrenches_for(self, problem: Problem, shared: Floats) -> Floats:
+    def _wrenches_for(self, problem: Problem, shared: Floats, inward: float) -> Floats:
         """Return these wrenches where the supports are the same, and the `shared` elsewhere."""
         model, bearers = problem.model, _bearers(problem)
         slots = bearers.shape[1]
@@ -140,8 +149,7 @@ class Solution:
         carried = kept.wrenches[:, :slots] * model.units.force
         same = (kept.bearers == _padded(bearers, kept.bearers.shape[1], NO_SUPPORT)).all(1)
         inside = ((model.supports.margins(carried) > 0).all(2) | ~model.supports.pushes_only).all(1)
-        # A wrench on a face of its cone could not move along it, so it is drawn inside a little.
-        return shared + (1 - INWARD) * (same & inside)[:, None, None] * (carried - shared)
+        return shared + (1 - inward) * (same & inside)[:, None, None] * (carried - shared)
 
     def _with_slots(self, slots: int) -> "Solution":
         return replace(

@@ -11,8 +11,9 @@ from .problem import Problem
 from .solution import Solution, apart
 from .state import State
 
-LEAST_GAIN = 0.015  # share of the cost
-Solver = Callable[[Problem, State | None, "Edit | None"], Generator[Iterate, None, State]]
+Solver = Callable[
+    [Problem, State | None, State | None, "Edit | None"], Generator[Iterate, None, State]
+]
 
 
 @dataclass(frozen=True)
@@ -34,12 +35,13 @@ class WarmStart:
         """Yield the iterates of the next attempt, whose samples are on `frames`."""
         kept = solution_of(self._kept, len(self.attempts)) if self._kept else None
         if kept is None or not kept.suits(problem.model.skeleton):
-            state = yield from solve(problem, None, None)
+            state = yield from solve(problem, None, None, None)
         else:
             window = self._edit.window if self._edit else None
             guess, fixed = kept.guess(problem, frames, window), np.ones_like(problem.fixed)
             fixed[window or slice(None)] = problem.fixed[window or slice(None)]
-            state = yield from solve(replace(problem, fixed=fixed), guess, self._edit)
+            former = kept.state_in(problem, frames)
+            state = yield from solve(replace(problem, fixed=fixed), guess, former, self._edit)
         self.attempts.append(Solution.of(problem, frames, state))
 
 
@@ -57,6 +59,6 @@ def until_settled(iterates: Iterator[Iterate], edit: Edit | None) -> Iterator[It
             length = latest.state.model.units.length
             step = apart(latest.state.to_world, earlier.state.to_world, length).max()
             # The poses may also stall while the forces find their way along the friction cones.
-            if 0 < step < edit.least_step and earlier.cost - latest.cost < LEAST_GAIN * latest.cost:
+            if 0 < step < edit.least_step and not latest.hindered:
                 break
         earlier = latest

@@ -29,6 +29,7 @@ class Shot:
     solutions: tuple[Solution, ...]  # of each attempt
     decisions: Floats  # see `decisions_of`
     flying: Mask
+    overhang: Floats
     stops: Mask  # where a window may end
     owed: Floats  # sizes by which the motion on one side has moved since the other was solved
 
@@ -38,10 +39,8 @@ class Shot:
         if not solutions or not all(own.is_finite for own in solutions):
             return None
         stops = np.isin(np.arange(len(clip.frames)), stops_of(plan))
-        owed = np.zeros(len(stops))
-        return cls(
-            clip, plan, tuple(solutions), decisions_of(plan), plan.flights.flying, stops, owed
-        )
+        decided = decisions_of(plan), plan.flights.flying, plan.overhang
+        return cls(clip, plan, tuple(solutions), *decided, stops, np.zeros(len(stops)))
 
     @property
     def divides(self) -> bool:
@@ -88,6 +87,7 @@ class Shot:
             solutions=solutions,
             decisions=joined(self.decisions, decisions_of(plan)),
             flying=joined(self.flying, plan.flights.flying),
+            overhang=joined(self.overhang, plan.overhang),
         )
 
 

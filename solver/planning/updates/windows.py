@@ -16,6 +16,7 @@ from ...spacetime.solution import apart
 from ...spacetime.warm_start import Edit, WarmStart
 from .. import solving
 from ..clip import Clip, Options
+from ..contacts.patches import LASTING
 from ..costs.physics import residual_spread
 from ..plan import Plan, planning
 from .cutting import cut, decide
@@ -74,11 +75,15 @@ def solve_again(
 
 
 def _look_beyond(part: Plan, shot: Shot, rows: slice) -> None:
-    """Tell a part of the flights outside it, and of the limbs that bear weight there."""
+    """Tell a part of the flights outside it, and of how the figure stands there."""
     flying = shot.flying.copy()
     flying[rows] = part.flights.flying
     whole = replace(shot.plan, flights=replace(shot.plan.flights, flying=flying))
     decide(part, leaping=whole.leaping[rows], legs=part.legs | shot.plan.legs)
+    times, reach = part.clip.times, LASTING / 2 * part.units.time
+    by_a_cut = (times < times[0] + reach) & (rows.start > 0)
+    by_a_cut |= (times > times[-1] - reach) & (rows.stop < len(flying))
+    decide(part, overhang=np.where(by_a_cut, shot.overhang[rows], part.overhang))
 
 
 def _in_windows(
