@@ -11,8 +11,10 @@ from ...solver import rotations
 from ...solver.arrays import Floats, Mask
 from ...solver.planning import keys
 from ...solver.planning.plan import Plan
+from ...solver.planning.restraint import blocked_samples
 from ...solver.planning.tags import FreeTime, LockedKey
 from ...solver.spacetime.motion import transformed
+from ...solver.spacetime.pauses import showing
 from ..animation import actions
 from ..rig import channels, fallback, retarget
 from ..rig.keying import KeyedProperty, key_samples
@@ -72,6 +74,9 @@ class Writer:
         given_up = popped.copy()
         for attempt in range(MOST_FALLBACKS):
             pops = fallback.pops(figure, shown, wanted, source)
+            if pops.any():  # a knee that snaps is better than a foot through a step
+                blocked = yield from showing(None, blocked_samples(self._plan))
+                pops &= ~blocked[:, None] | fallback.flips(shown, wanted).any(0)
             if not pops.any():
                 break
             popped |= pops

@@ -39,14 +39,14 @@ def harmed_samples(judged: Judged) -> Pausing[Mask]:
     pops, judders = _jolts(plan, old, new)
     judders &= ~clip.frozen
     if judders.any():  # a step over an edge is rougher than a glide through it, and still better
-        judders &= ~(yield from _blocked(plan))
+        judders &= ~(yield from blocked_samples(plan))
     harmed = (strays | sinks | pops | judders) & plan.unasked & ~clip.frozen
     if clip.is_baked:
         return maximum_filter1d(harmed, 2 * NEARBY_FRAMES + 1)
     return clip.from_pose_to_pose(harmed)
 
 
-def _blocked(plan: Plan) -> Pausing[Mask]:
+def blocked_samples(plan: Plan) -> Pausing[Mask]:
     """Return the (K,) samples around those at which the source goes through the set."""
     clip = plan.clip
     inside = np.zeros(len(clip.frames), dtype=bool)
