@@ -20,12 +20,14 @@ from ..animation import sampling, visibility
 from ..rig.nodes import rigid_part
 from ..units import Units
 from .candidates import Candidates
+from .foliage import is_foliage
 from .trees import Triangles
 
 MOST_TRIANGLES = 5_000_000
 MOST_PIECES = 2000
 NEAR = 0.5  # sizes
 SMALLEST = 0.04  # sizes across; a pebble or a marker is neither stood on nor stepped over
+FEW_INSTANCES = 4
 STRETCH_SAMPLES = 8  # the figure's path is covered by a box for each so many
 LOOKS = (0.23, 0.61, 1.0)  # shares of the range at which a shape is compared with the first
 SAME_SHAPE = 1e-3  # of its extent
@@ -102,8 +104,10 @@ class Stage:
             yield
         yield from showing(None, clip.placing())
         near = self._near(clip, paths, clip.points if around is None else around)
+        foliage = yield from self._foliage(near, clip)
+        near = {key: entry for key, entry in near.items() if entry.holder not in foliage}
         yield from self._read(near)
-        pieces, left_out = [], []
+        pieces, left_out = [], [holder.name for holder in foliage]
         for key, entry in near.items():
             piece = self._piece(key, entry, clip, paths)
             if piece and not membership.is_entered(clip, piece):
@@ -111,7 +115,8 @@ class Stage:
             else:
                 left_out.append(entry.holder.name)
             yield
-        return Scenery(tuple(pieces)), tuple(dict.fromkeys(left_out))
+        taken = {piece.name for piece in pieces}
+        return Scenery(tuple(pieces)), tuple(sorted(set(left_out) - taken))
 
     def _listed(self, objects: Iterable[Object]) -> Iterator[_Listed]:
         """Yield every mesh of these objects, as on the frame that shows."""
@@ -161,6 +166,27 @@ class Stage:
         near &= np.abs(np.linalg.det(np.nan_to_num(to_world))) > 0
         return dict(entries[number] for number in np.flatnonzero(near))
 
+    def _foliage(self, near: dict[Key, _Entry], clip: Clip) -> Generator[None, None, list[Object]]:
+        """Return the objects that are blades, leaves or cards. A few instances speak for all."""
+        keys_of: dict[Object, list[Key]] = {}
+        for key, entry in near.items():
+            keys_of.setdefault(entry.holder, []).append(key)
+        looked_at = {key: near[key] for keys in keys_of.values() for key in keys[:FEW_INSTANCES]}
+        yield from self._read(looked_at)
+        foliage = []
+        for holder, keys in keys_of.items():
+            surfaces = [(self._surfaces.get(key), near[key]) for key in keys[:FEW_INSTANCES]]
+            placed = [(own, self._in_metres(entry.to_world)) for own, entry in surfaces if own]
+            foliage += [holder] * is_foliage(placed, clip.centre, clip.size)
+            yield
+        return foliage
+
+    def _in_metres(self, to_world: Floats) -> Floats:
+        """Return (..., 4, 4) world matrices without their scale, and in metres."""
+        rigid = rigid_part(to_world)
+        rigid[..., :3, 3] *= self._metres
+        return rigid
+
     def _read(self, near: dict[Key, _Entry]) -> Generator[None, None, None]:
         """Read the triangles of those meshes that are new, and keep their shape."""
         wanted = {key: entry for key, entry in near.items() if key not in self._surfaces}
@@ -197,11 +223,10 @@ class Stage:
         """Return a mesh as the solver sees it, unless it changes its shape."""
         surface, count = self._surfaces.get(key), len(clip.frames)
         path = entry.along(paths) if entry.holder in paths else entry.to_world[None]
-        to_world = rigid_part(path)
+        to_world = self._in_metres(path)
         scale = (rigid_inverse(to_world) @ path)[:, :3, :3]
         if surface is None or not np.ptp(scale, axis=0).max() <= SAME_SHAPE * np.abs(scale).max():
             return None
-        to_world[:, :3, 3] *= self._metres
         to_world = np.broadcast_to(to_world, (count, 4, 4))
         piece = Piece(entry.holder.name, surface, to_world, np.ones(count, dtype=bool))
         if membership.is_inside_out(clip, piece):
@@ -210,7 +235,7 @@ class Stage:
 
 
 def _array(matrix: Matrix) -> Floats:
-    return np.array([row[:] for row in matrix.row])  # several times faster than numpy's own way
+    return np.array([row[:] for row in matrix[:]])  # several times faster than numpy's own way
 
 
 def _merged(boxes: Floats, starts: Ints) -> Floats:

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from mathutils.bvhtree import BVHTree
 
-from ...solver.arrays import Floats, Ints
+from ...solver.arrays import Floats, Ints, Mask
 
 LEAF_TRIANGLES = 4000
 SAME_DISTANCE = 1e-4  # as a share; triangles this nearly as far share the nearest edge
@@ -33,13 +33,22 @@ class Triangles:
 
     def distances(self, points: Floats, within: Floats) -> tuple[Floats, Floats]:
         """Return the signed distance of (N, 3) points, infinite beyond `within`, and the normal."""
-        found = _Found(points, within)
-        self._root.search(found, np.flatnonzero(self._root.gaps(points) <= within))
+        found = self._nearest(points, within)
         distance = np.where(found.facing.any(1), found.distance, np.inf)
         sign = np.where(found.cosine < BEHIND, -1.0, 1.0)
         # At an edge the way out is along the line to it, and not the normal of either face.
         at_an_edge = (np.abs(found.cosine) < 1 - SAME_DISTANCE)[:, None]
         return sign * distance, np.where(at_an_edge, sign[:, None] * found.away, found.facing)
+
+    def beside_rims(self, points: Floats, within: float) -> Mask:
+        """Tell which points are so near to the rim of a sheet, and to its side."""
+        found = self._nearest(points, np.full(len(points), within))
+        return found.facing.any(1) & (np.abs(found.cosine) < -BEHIND)
+
+    def _nearest(self, points: Floats, within: Floats) -> "_Found":
+        found = _Found(points, within)
+        self._root.search(found, np.flatnonzero(self._root.gaps(points) <= within))
+        return found
 
 
 class _Found:

@@ -126,15 +126,7 @@ def key_rigify_jump(rig, fk):
 
 
 def test_a_rigify_jump_in_ik_and_fk(scene):
-    import addon_utils  # on the path once bpy is loaded
-
-    addon_utils.enable("rigify", default_set=True)
-    try:
-        bpy.ops.object.armature_human_metarig_add()
-        bpy.ops.pose.rigify_generate()
-        rig, scene.render.fps = bpy.context.object, 30
-    finally:
-        addon_utils.disable("rigify", default_set=True)
+    rig, scene.render.fps = w.rigify_human(), 30
     for fk in (False, True):
         key_rigify_jump(rig, fk)
         for frame in (1, 60) if not fk else ():  # as keying the whole character does

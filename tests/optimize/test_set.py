@@ -274,3 +274,47 @@ def test_too_large_a_set_is_refused_by_name(scene, monkeypatch, limit, things):
     with pytest.raises(RuntimeError, match=f'the limit is {things}. .* are in "Kerb"'):
         w.optimize()
     assert w.curves(rig) == keys
+
+
+@pytest.mark.parametrize("instanced", [False, True])
+def test_a_foot_brushes_through_grass(scene, instanced):
+    rig, blade = blocked(STEP_UP), np.array([(-0.01, 0, 0), (0.01, 0, 0), (0, 0.03, 0.15)])
+    roots = np.random.default_rng(0).uniform((-0.5, -1, 0), (0.5, 0.5, 0), (3000, 3))
+    grass = add_box("Grass", *KERB)
+    grass.data.clear_geometry()
+    if instanced:
+        grass.data.from_pydata(roots.tolist(), [], [])
+        grass.instance_type = "VERTS"
+        blades = [shapes.Shape(blade, [[0, 1, 2]], False)]
+        building.add_mesh(bpy.context, "Blade", blades).parent = grass
+    else:
+        corners = np.arange(3 * len(roots)).reshape(-1, 3).tolist()
+        grass.data.from_pydata((roots[:, None] + blade).reshape(-1, 3).tolist(), [], corners)
+    plain_kerb()
+    assert w.optimize() == []
+    assert set_of(rig) == ["Floor", "Kerb"]
+    assert "Grass" in report_of(rig)["left_out_of_set"]
+
+
+@pytest.mark.once
+def test_a_stretched_ik_leg_still_lifts_its_foot_over_a_step(scene):
+    rig = w.rigify_human("armature_basic_human_metarig_add")
+    soles = [("DEF-toe.R", shapes.box((-0.14, -0.18, 0), (-0.05, -0.095, 0.04)))]
+    flesh = [bone for bone in rig.data.bones if bone.use_deform and "toe.R" not in bone.name]
+    rods = [(bone.name, shapes.capsule(bone.head_local, bone.tail_local, 0.014)) for bone in flesh]
+    building.add_skin(bpy.context, rig, soles + rods)
+    building.add_floor(bpy.context)
+    steps = [((-0.6, -2, 0), (0.6, -0.22, 0.18)), ((-0.6, -2, 0.18), (0.6, -0.54, 0.36))]
+    building.add_mesh(bpy.context, "Stairs", [shapes.box(*step) for step in steps])
+    paths = {
+        "foot_ik.L": {1: (0, -0.32, 0.18)},
+        "foot_ik.R": {1: (0, 0, 0), 5: (0, 0, 0), 19: (0, -0.64, 0.36)},
+        "torso": {1: (0, -0.16, -0.03), 12: (0, -0.34, 0.13), 19: (0, -0.47, 0.15)},
+    }
+    for name, places in paths.items():
+        for frame, place in places.items():
+            rig.pose.bones[name].location = place
+            rig.pose.bones[name].keyframe_insert("location", frame=frame)
+    assert max(depth_in(w.skin(rig, range(1, 20)), *step) for step in steps) > 0.05
+    w.optimize()
+    assert max(depth_in(w.skin(rig, range(1, 20)), *step) for step in steps) < SKIN_DEEP

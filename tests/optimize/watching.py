@@ -23,6 +23,18 @@ def fresh(name="HUMAN_JUMP"):
     return example(name)
 
 
+def rigify_human(metarig="armature_human_metarig_add"):
+    import addon_utils  # on the path once bpy is loaded
+
+    addon_utils.enable("rigify", default_set=True)
+    try:
+        getattr(bpy.ops.object, metarig)()
+        bpy.ops.pose.rigify_generate()
+    finally:
+        addon_utils.disable("rigify", default_set=True)
+    return bpy.context.object
+
+
 def optimize():
     """The kinds of the findings."""
     assert bpy.ops.spacetime.optimize_motion() == {"FINISHED"}

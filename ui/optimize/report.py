@@ -133,7 +133,7 @@ def _draw_set(layout: UILayout, context: Context, report: RunReport) -> None:
     if body and report.set_objects:
         text.paragraph(body, context, listed(report.set_objects))
     if body and report.left_out_of_set:
-        reason = "Left out, for changing shape or having your poses deep inside"
+        reason = "Left out as foliage, for changing shape, or for having your poses deep inside"
         text.hint(body, context, f"{reason}: {listed(report.left_out_of_set)}.")
 
 
