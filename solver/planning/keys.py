@@ -75,6 +75,20 @@ def placed_bodies(clip: Clip, timeline: Timeline) -> Mask:
     return placed
 
 
+def passing_limbs(clip: Clip) -> Mask:
+    """Return the (K, B) bodies of IK limbs that are on their way from one own key to the next.
+
+    A pose of the rest of the figure keeps them where they are, unless that is in the set.
+    """
+    passing = np.zeros_like(clip.keyed_bodies)
+    for placement in clip.placements:
+        limb = clip.skeleton.subtree[placement.chain[0]]
+        held = clip.resting(placement) | clip.keyed_bodies[:, limb].any(1)
+        passing[np.ix_(~held, limb)] = True
+    passing[[0, -1]] = False
+    return passing & ~(clip.frozen | clip.covered_by(LockedKey) | clip.is_baked)[:, None]
+
+
 def fixed_coordinates(clip: Clip, timeline: Timeline, flights: Flights, holding: bool) -> Mask:
     """Return the (K, n) fixed coordinates. With `holding`, holds and partial keys count too."""
     skeleton, exact = clip.skeleton, exact_bodies(clip, timeline)

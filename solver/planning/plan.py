@@ -116,9 +116,13 @@ class Plan:
         return limbs_of(self.clip)
 
     @cached_property
+    def passing(self) -> Mask:
+        return keys.passing_limbs(self.clip)
+
+    @cached_property
     def barriers(self) -> list[Barrier]:
         placed = keys.placed_bodies(self.clip, self.timeline)
-        return list(barriers_of(self.clip, placed, self.body_limbs))
+        return list(barriers_of(self.clip, placed, self.passing, self.body_limbs))
 
     @cached_property
     def gripped(self) -> Mask:

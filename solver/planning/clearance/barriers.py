@@ -134,10 +134,13 @@ class Barrier:
         return self._last[0][1]
 
 
-def barriers_of(clip: Clip, keyed: Mask, limbs: Ints) -> Iterator[Barrier]:
-    """Yield a figure's barriers, given its (K, B) keys and the (B,) top of each body's limb."""
+def barriers_of(clip: Clip, keyed: Mask, passing: Mask, limbs: Ints) -> Iterator[Barrier]:
+    """Yield a figure's barriers, given its (K, B) keys and the (B,) top of each body's limb.
+
+    The (K, B) `passing` bodies have no key of their own, and make way for the set.
+    """
     if clip.solids:
-        yield Barrier(clip, keyed, np.ones(len(limbs), dtype=bool))
+        yield Barrier(clip, keyed & ~passing, np.ones(len(limbs), dtype=bool))
     forearms = _forearms(clip, limbs)
     if clip.flesh and forearms.any() and not clip.is_baked:
         yield Barrier(clip, keyed, forearms, ~np.isin(limbs, limbs[forearms]))

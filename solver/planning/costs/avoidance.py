@@ -15,6 +15,7 @@ from ...spacetime.terms.placements import PointOffset
 from ...spacetime.terms.term import Term
 from ..clearance.barriers import Barrier
 from ..clearance.detours import FURTHEST, TAGGED_FURTHEST, Detours, find_detours
+from ..clip import runs_of
 from ..plan import Plan
 from ..tags import Obstacle
 
@@ -31,8 +32,9 @@ def with_detours(problem: Problem, plan: Plan, state: State, part: Part | None) 
     """
     clip = plan.clip
     first_body, coordinates = (part.bodies.start, part.coordinates) if part else (0, slice(None))
-    free = ~problem.fixed[:, coordinates] @ clip.skeleton.moves
+    solved = ~problem.fixed[:, coordinates] @ clip.skeleton.moves
     for barrier in plan.barriers:
+        free = solved | (plan.passing & ~barrier.keyed)
         furthest = TAGGED_FURTHEST if barrier.own is None and clip.tagged(Obstacle) else FURTHEST
         found = yield from find_detours(barrier, state, free, plan.body_limbs, plan.legs, furthest)
         if not found:
@@ -70,12 +72,15 @@ def _lane(plan: Plan, samples: Ints) -> Floats:
 
 
 def _slackened(plan: Plan, barrier: Barrier, detours: Detours, free: Mask) -> Mask:
-    """Return the (K, n) knees and elbows that overreach in the source, and now have to bend."""
+    """Return the (K, n) joints of each IK limb that has to go around, between its own keys.
+
+    They may have been fixed by a pose of the rest, or because the limb overreaches.
+    """
     clip, slack = plan.clip, np.zeros_like(plan.fixed)
     for limb in clip.placements:
-        if limb.taut is not None:
-            own = clip.skeleton.subtree[limb.chain[0], detours.bodies]
-            around = clip.from_pose_to_pose(np.isin(np.arange(len(slack)), detours.samples[own]))
-            around &= limb.taut & free[:, limb.body] & ~barrier.keyed[:, limb.body]
-            slack[np.ix_(around, np.isin(clip.skeleton.body, limb.chain[1:]))] = True
+        own = clip.skeleton.subtree[limb.chain[0], detours.bodies]
+        joints = np.isin(clip.skeleton.body, [*limb.chain, limb.body])
+        for first, last in runs_of(free[:, limb.body] & ~barrier.keyed[:, limb.body]):
+            if np.any(own & (detours.samples >= first) & (detours.samples <= last)):
+                slack[first : last + 1, joints] = True
     return slack
