@@ -5,8 +5,10 @@ from pathlib import Path
 from typing import Any
 
 import bpy
+import numpy as np
 
 from .. import register
+from ..scene.animation import sampling
 from ..scene.settings.optimize import STYLES
 from . import film, pictures
 
@@ -21,10 +23,13 @@ EXAMPLES = {
     "LAMP": (FRONT, 3, 0.06),
     "THROW": (FRONT, 2, 0.0),
     "GIVE_AND_GO": (FRONT, 2, 0.0),
-    "STAIRS": (SIDE, 7, 0.0),
-    "BAR_SWING": (SIDE, 4, 0.0),
     "CRATE": (SIDE, 20, 0.07),
     "SURFBOARD": (ABOVE, 4, 0.55),
+}
+# The view, the frames that are drawn, and the bone whose tip leaves a trail.
+IN_THE_SET = {
+    "STAIRS": (SIDE, range(27, 44, 4), "toe.R"),
+    "BAR_SWING": ((1, 0.25, 0), range(1, 28, 13), "hand.R"),
 }
 _bpy: Any = bpy
 
@@ -55,6 +60,23 @@ def draw_follow_through(folder: Path) -> None:
         )
 
 
+def draw_set(folder: Path) -> None:
+    """Write a picture of each example with a set, before and after."""
+    for name, (view, shown, bone) in IN_THE_SET.items():
+        _bpy.ops.wm.read_homefile(use_empty=True)
+        _bpy.ops.spacetime.add_example(name=name)
+        before = _trailed("Before", shown, bone, pictures.ORANGE)
+        _bpy.ops.spacetime.optimize_motion()
+        after = _trailed("After", shown, bone, pictures.BLUE)
+        pictures.draw([before, after], folder / f"{name.lower()}.png", view, columns=2, width=900)
+
+
+def _trailed(title: str, shown: range, bone: str, colour: pictures.Colour) -> pictures.Strip:
+    frames, tip = range(shown[0], shown[-1] + 1), _bpy.context.object.pose.bones[bone]
+    trail = np.array(sampling.sample(_bpy.context.scene, list(frames), lambda _: tip.tail[:]))
+    return pictures.Strip(title, pictures.capture(frames), shown, colour=colour, trails=[trail])
+
+
 def draw_before_and_after(folder: Path) -> None:
     """Write the README's animation of the jump, at two thirds of its speed."""
     _bpy.ops.wm.read_homefile(use_empty=True)
@@ -76,6 +98,7 @@ def main(folder: Path) -> None:
     for name, (view, step, spread) in EXAMPLES.items():
         strip = _solved(name, name.replace("_", " ").title(), step)
         pictures.draw([strip], folder / f"{name.lower()}.png", view, spread, width=900)
+    draw_set(folder)
     draw_follow_through(folder)
     draw_before_and_after(folder)
     strips = [_solved("CHAIN", label, 3, style) for style, label, _ in STYLES]

@@ -314,7 +314,8 @@ def test_a_stretched_ik_leg_still_lifts_its_foot_over_a_step(scene):
     for name, places in paths.items():
         for frame, place in places.items():
             rig.pose.bones[name].location = place
-            rig.pose.bones[name].keyframe_insert("location", frame=frame)
+            for path in ("location", "rotation_quaternion"):
+                rig.pose.bones[name].keyframe_insert(path, frame=frame)
     assert max(depth_in(w.skin(rig, range(1, 20)), *step) for step in steps) > 0.05
     w.optimize()
     assert max(depth_in(w.skin(rig, range(1, 20)), *step) for step in steps) < SKIN_DEEP
