@@ -8,7 +8,7 @@ from mathutils.bvhtree import BVHTree
 
 from ...solver.arrays import Floats, Ints, Mask
 
-LEAF_TRIANGLES = 4000
+LEAF_TRIANGLES = 2000
 SAME_DISTANCE = 1e-4  # as a share; triangles this nearly as far share the nearest edge
 BEHIND = -0.5  # the cosine below which a point is behind a face, and not beside a sheet's rim
 
