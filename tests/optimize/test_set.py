@@ -221,6 +221,16 @@ def test_a_seat_takes_the_weight_of_a_figure_that_leans_back(scene):
     assert set_of(rig) == ["Floor", "Seat"]
 
 
+def test_a_wall_bears_a_figure_that_leans_on_it(scene):
+    rig = blocked(dict.fromkeys((1, 20), Pose((0.4, 0.9), lean=25, arms=115)))
+    rig.pose.bones["head"].keyframe_insert("rotation_euler", frame=10)
+    assert w.check()["findings"]
+    add_box("Wall", (-2, -3, 0), (2, w.skin(rig, [1])[..., 1].min(), 3))
+    report = w.check()
+    assert report["findings"] == []
+    assert report["mean_leftover"] < 0.01
+
+
 @pytest.mark.once
 def test_a_hand_goes_around_the_thigh_and_not_through_it(scene):
     rig = blocked(dict.fromkeys((1, 21), Pose((0.04, 0.988), lean=2)))
@@ -239,6 +249,17 @@ def test_a_hand_goes_around_the_thigh_and_not_through_it(scene):
     assert gap() < 0.05
     assert w.optimize() == []
     assert gap() > 0.075
+
+
+def test_a_hand_that_is_keyed_inside_the_thigh_stays_there(scene):
+    rig = blocked(dict.fromkeys((1, 21), Pose((0.04, 0.988), lean=2)))
+    arm = rig.pose.bones["upper_arm.L"]
+    for frame, swing in ((1, 3), (21, -1)):
+        arm.rotation_euler = np.radians([swing, 0, 9])
+        arm.keyframe_insert("rotation_euler", frame=frame)
+    source = w.heads(rig, STEP_FRAMES, ["hand.L"])
+    assert w.optimize() == []
+    np.testing.assert_allclose(w.heads(rig, STEP_FRAMES, ["hand.L"]), source, atol=0.02)
 
 
 def test_a_key_inside_the_set_stays_and_is_reported_by_name(scene):
