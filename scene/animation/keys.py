@@ -4,7 +4,9 @@ Keys are handled as columns, each named for an attribute of Blender's `Keyframe`
 (keys, 2) frames and values. Enums are numbers; a writer also takes one item's name for all keys.
 """
 
+from collections.abc import Iterable
 from functools import cache
+from itertools import accumulate
 from typing import Any
 
 import bpy
@@ -47,6 +49,16 @@ def read_points(fcurve: FCurve, attribute: str = "co") -> Floats:
 def read_enums(fcurve: FCurve, attribute: str) -> Ints:
     """Return one of `ENUMS` for each key."""
     return _read(fcurve, attribute)
+
+
+def read_joined(fcurves: Iterable[FCurve], attribute: str) -> tuple[NDArray[Any], list[slice]]:
+    """Return one column of many curves end to end, as it is stored, and where each curve lies."""
+    points = [fcurve.keyframe_points for fcurve in fcurves]
+    ends = [0, *accumulate(map(len, points))]
+    buffer, places = _buffer(attribute, ends[-1]), list(map(slice, ends, ends[1:]))
+    for own, place in zip(points, places, strict=True):
+        own.foreach_get(attribute, buffer[place].ravel())
+    return buffer, places
 
 
 def read_selected(fcurve: FCurve) -> Mask:

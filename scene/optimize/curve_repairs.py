@@ -19,10 +19,10 @@ def mend_quaternions(properties: Properties, playback: Playback, frame_rate: flo
     for (_, name), curves in properties.items():
         if name != "rotation_quaternion" or len(curves) < 4:
             continue
-        points = [keys.read_points(curve) for curve in curves.values()]
-        if any(not np.array_equal(own[:, 0], points[0][:, 0]) for own in points):
+        stored, places = keys.read_joined(curves.values(), "co")
+        if len({stored[place, 0].tobytes() for place in places}) > 1:
             continue
-        values = np.stack([own[:, 1] for own in points], axis=1)
+        values = stored[:, 1].reshape(len(curves), -1).T.astype(float)
         if not np.isfinite(values).all():  # which is refused when the keys are read
             continue
         values /= np.maximum(np.linalg.norm(values, axis=1, keepdims=True), 1e-9)
@@ -44,8 +44,10 @@ def unstep(properties: Properties) -> dict[FCurve, Ints]:
     """Give blocked curves in-betweens, and return the old interpolation of each that changed."""
     stepped, smooth = (keys.enum("interpolation", name) for name in ("CONSTANT", "BEZIER"))
     changed = {}
-    for curve in (curve for curves in properties.values() for curve in curves.values()):
-        modes = keys.read_enums(curve, "interpolation")
+    curves = [curve for own in properties.values() for curve in own.values()]
+    joined, places = keys.read_joined(curves, "interpolation")
+    for curve, place in zip(curves, places, strict=True) if stepped in joined else ():
+        modes = joined[place]
         if (modes == stepped).any():
             changed[curve] = modes
             keys.overwrite(curve, interpolation=np.where(modes == stepped, smooth, modes))

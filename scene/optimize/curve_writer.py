@@ -18,6 +18,8 @@ _FRESH_KEY = {
     "handle_left_type": "AUTO_CLAMPED",
     "handle_right_type": "AUTO_CLAMPED",
 }
+_INHERITED = ("type", *keys.SELECTION)  # by a new key, from the old one on its frame
+_ALL = keys.POINTS + keys.ENUMS + keys.EASING_SETTINGS + keys.SELECTION
 
 
 class _Layout(NamedTuple):
@@ -62,38 +64,47 @@ class CurveWriter:
     ) -> None:
         """Plan the keys for samples on `frames` of the action. An empty curve is `fallback`."""
         self.curve = curve
-        old = keys.read(curve, keys.POINTS + keys.ENUMS + keys.EASING_SETTINGS + keys.SELECTION)
-        old_frames = old["co"][:, 0]
+        old_frames = keys.read_points(curve)[:, 0]
         if actions.cycles(curve):
             old_frames = _rolled(old_frames, window)
         order = np.argsort(old_frames, kind="stable")
-        old = {name: column[order] for name, column in old.items()}
         samples = frames.astype(float).tobytes()
         self._layout = layout = _layout(old_frames[order].tobytes(), samples, window)
-        source = _unmodified(curve, layout.frames) if len(order) else fallback[layout.samples]
-        places = np.stack([layout.frames, source], axis=1)
-        count = len(places)
-        fresh: keys.Columns = {name: places.copy() for name in keys.POINTS}
-        fresh |= {name: np.full(count, keys.enum(name, item)) for name, item in _FRESH_KEY.items()}
-        fresh |= {name: np.zeros(count, dtype=bool) for name in keys.SELECTION}
-        for name in ("type", *keys.SELECTION):
-            fresh[name][layout.slots] = old[name][layout.theirs]
         first = int(layout.before.sum())
+        some_stay = bool(first or layout.after.any())
+        read = keys.read(curve, _ALL if some_stay else _INHERITED)
+        old = {name: column[order] for name, column in read.items()}
+        count = len(layout.frames)
+        places = np.empty((count, 2))
+        places[:, 0] = layout.frames
+        places[:, 1] = _unmodified(curve, layout.frames) if len(order) else fallback[layout.samples]
+        fresh: keys.Columns = {name: places.copy() for name in keys.POINTS}
+        fresh |= {name: column.copy() for name, column in _fresh_keys(count).items()}
+        for name in _INHERITED:
+            fresh[name][layout.slots] = old[name][layout.theirs]
         self._own = slice(first, first + count)
-        self._keys = _joined(old, fresh, layout) if first or layout.after.any() else fresh
+        self._keys = _joined(old, fresh, layout) if some_stay else fresh
         self._laid_out = False
 
     def write(self, change: Floats) -> None:
         """Set the curve to the source plus a change at each sample."""
         points = {name: self._keys[name].copy() for name in keys.POINTS}
+        added = change[self._layout.samples] * self._layout.solved
         for column in points.values():
-            column[self._own, 1] += change[self._layout.samples] * self._layout.solved
+            column[self._own, 1] += added
         if self._laid_out:
             keys.overwrite(self.curve, **points)
         else:
             keys.write(self.curve, **(self._keys | points))
         self._laid_out = True
         self.curve.update()
+
+
+@lru_cache(maxsize=2)
+def _fresh_keys(count: int) -> keys.Columns:
+    """Return the enums and the selection of so many generated keys."""
+    enums = {name: np.full(count, keys.enum(name, item)) for name, item in _FRESH_KEY.items()}
+    return enums | {name: np.zeros(count, dtype=bool) for name in keys.SELECTION}
 
 
 def _rolled(frames: Floats, window: tuple[float, float]) -> Floats:

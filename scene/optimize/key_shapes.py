@@ -19,25 +19,25 @@ ROUNDING = 1e-6  # of single precision, after a few operations
 REALIGNING = 1e-3  # of a handle: how far rounding moves an aligned one when its key is moved
 
 
-def shape_of(curve: FCurve) -> Floats:
-    """Return all about a curve's keys but their places, (keys, 8)."""
-    shape = np.zeros((len(curve.keyframe_points), WIDTH), dtype=np.float32)
+def shape_of(*curves: FCurve) -> Floats:
+    """Return all about the keys of some curves but their places, (keys, 8)."""
+    columns = {name: keys.read_joined(curves, name)[0] for name in COLUMNS}
+    shape = np.zeros((len(columns["type"]), WIDTH), dtype=np.float32)
     for name, column in COLUMNS.items():
-        shape[:, column] = keys.read_enums(curve, name)
+        shape[:, column] = columns[name]
     for side, place in HANDLES.items():
         kind = f"{side}_type"
-        kinds = shape[:, COLUMNS[kind]]
+        kinds = columns[kind]
         by_hand = (kinds == keys.enum(kind, "FREE")) | (kinds == keys.enum(kind, "ALIGNED"))
         if by_hand.any():
-            reach = keys.read_points(curve, side) - keys.read_points(curve)
-            shape[by_hand, place] = reach[by_hand]
+            handles, places = (keys.read_joined(curves, name)[0] for name in (side, "co"))
+            shape[by_hand, place] = handles[by_hand].astype(float) - places[by_hand]
     return shape.astype(float)
 
 
 def encode(curves: list[FCurve]) -> str:
     """Return the shapes of these curves as one text."""
-    rows = np.concatenate([np.zeros((0, WIDTH)), *map(shape_of, curves)])
-    return b64encode(zlib.compress(rows.astype("<f4").tobytes(), 1)).decode()
+    return b64encode(zlib.compress(shape_of(*curves).astype("<f4").tobytes(), 1)).decode()
 
 
 def decode(text: str, written: Snapshot) -> Snapshot:

@@ -26,6 +26,8 @@ from .reading import Reading
 MOST_PASSES = 6
 MOST_FALLBACKS = 3
 CLOSE_ENOUGH = 5e-4  # of the figure's height
+SPOT_CHECK = 10  # samples between two that are looked at on a plain rig
+STEADY_SCALE = 1e-4  # the share by which its square varies with rounding
 ROUNDING = 2e-6  # a change below this is noise from single precision
 POSES_AT_ONCE = 12_000  # of one control at one sample, between pauses
 Changes = dict[int, retarget.Change]
@@ -92,6 +94,8 @@ class Writer:
         """Write a motion, and correct it while that helps. Return what Blender then shows."""
         figure = self._figure
         changes = yield from self._first_pass(wanted)
+        if self._is_plain() and (yield from self._passes_spot_check(wanted)):
+            return wanted
         best, least = changes, np.inf
         for _ in range(MOST_PASSES):
             shown = yield from self._shown()
@@ -114,6 +118,26 @@ class Writer:
         if changes is not best:
             yield from self._write(best)
         return kept
+
+    def _is_plain(self) -> bool:
+        """Tell whether the written curves place the rig in the same way on every frame."""
+        animation, world = self._playback.animation, self.reading.sampled.world
+        if not self._curves or animation.drivers or animation.nla_tracks:
+            return False
+        if any(owner.constraints for owner in self._figure.nodes.owners):
+            return False
+        scales = np.einsum("knij,knij->knj", world[..., :3, :3], world[..., :3, :3])
+        is_steady = np.all(np.ptp(scales, axis=0) <= STEADY_SCALE * scales[0])
+        return bool(is_steady) and not any(curve.modifiers for curve in self.curves)
+
+    def _passes_spot_check(self, wanted: Floats) -> Generator[None, None, bool]:
+        """Tell whether Blender shows the motion at the poses, and on some frames between them."""
+        scene, clip, figure = self.reading.inputs.scene, self._plan.clip, self._figure
+        poses = [len(wanted) - 1] if clip.is_baked else clip.poses
+        rows = np.union1d(poses, np.arange(SPOT_CHECK // 2, len(wanted), SPOT_CHECK))
+        shown = yield from sample(scene, figure.nodes, clip.frames[rows], channels=())
+        misses = self._misses(shown.rigid[:, figure.body_nodes], wanted[rows])
+        return bool(misses.max() < CLOSE_ENOUGH)
 
     def _shown(self) -> Generator[None, None, Sampled]:
         """Return what Blender makes of what has been written."""

@@ -114,29 +114,29 @@ def read_keying(
         if known and (kept := known.get((nodes.names[node], name))):
             properties[node, name] = replace(kept, curves=curves)
             continue
-        varies, cycles = False, []
-        for curve in curves.values():
-            points = keys.read_points(curve)
-            _require_numbers(points, f'{name} of "{nodes.label(node)}"')
-            moves = bool(np.ptp(points[:, 1]) > LEAST_CHANGE)
-            varies |= moves
+        stored, places = keys.read_joined(curves.values(), "co")
+        points, starts = stored.astype(float), [place.start for place in places]
+        _require_numbers(points, f'{name} of "{nodes.label(node)}"')
+        least, most = (own.reduceat(points[:, 1], starts) for own in (np.minimum, np.maximum))
+        moving, cycles = (most - least > LEAST_CHANGE).tolist(), []
+        for curve, place, moves in zip(curves.values(), places, moving, strict=True):
             if moves and actions.cycles(curve):
-                first, last = sorted(playback.to_scene(points[[0, -1], 0]).tolist())
+                first, last = sorted(playback.to_scene(points[place][[0, -1], 0]).tolist())
                 cycles.append((first, last))
         frames = key_frames(curves, playback)
         baked = keys.is_baked(frames, frame_rate)
-        properties[node, name] = KeyedProperty(curves, frames, baked, varies, tuple(cycles))
+        properties[node, name] = KeyedProperty(curves, frames, baked, any(moving), tuple(cycles))
     return Keying(nodes, properties)
 
 
 def key_frames(curves: Curves, playback: Playback) -> Floats:
     """Return when the animator's keys play. A curve with only generated keys gives its ends."""
-    frames, generated = [], keys.enum("type", "GENERATED")
-    for curve in curves.values():
-        keyed = keys.read_points(curve)[:, 0]
-        own = keyed[keys.read_enums(curve, "type") != generated]
-        frames.append(own if len(own) else keyed[[0, -1]])
-    return np.unique(np.round(playback.to_scene(np.concatenate(frames)), 4))
+    points, places = keys.read_joined(curves.values(), "co")
+    own = keys.read_joined(curves.values(), "type")[0] != keys.enum("type", "GENERATED")
+    for place in () if own.all() else places:
+        if not own[place].any():
+            own[[place.start, place.stop - 1]] = True
+    return np.unique(playback.to_scene(points[own, 0].astype(float)).round(4))
 
 
 def key_samples(frames: Floats, keyed: KeyedProperty | None) -> Mask:
@@ -164,8 +164,8 @@ def samples_on(frames: Floats, key_times: Floats) -> Mask:
 
 
 def _require_numbers(points: Floats, label: str) -> None:
-    broken = ~np.isfinite(points).all(1)
-    if broken.any():
+    if not np.isfinite(points).all():
+        broken = ~np.isfinite(points).all(1)
         raise InputError(
             f"The {label} is not a number at frame {points[broken][0, 0]:g}. "
             "Delete or retype that key"

@@ -29,14 +29,15 @@ def tetrahedron_moments(triangles: Floats, apex: Floats) -> Floats:
     return volumes[:, None, None] * products / 20
 
 
-def rod_moment(start: Floats, end: Floats, radius: float) -> Floats:
-    """Return the second moment of a solid cylinder."""
-    length = float(np.linalg.norm(end - start))
-    middle, along = np.r_[(start + end) / 2, 1], (end - start) / max(length, 1e-300)
-    moment = np.outer(middle, middle)
-    moment[:3, :3] += (length**2 / 12 - radius**2 / 4) * np.outer(along, along)
-    moment[:3, :3] += radius**2 / 4 * np.eye(3)
-    return np.pi * radius**2 * length * moment
+def rod_moments(starts: Floats, ends: Floats, radii: Floats) -> Floats:
+    """Return the second moments of solid cylinders, (rods, 4, 4)."""
+    lengths = np.linalg.norm(ends - starts, axis=1)[:, None, None]
+    middles = np.c_[(starts + ends) / 2, np.ones(len(starts))][:, None]
+    along, discs = (ends - starts)[:, None] / np.maximum(lengths, 1e-300), radii[:, None, None] ** 2
+    moments = middles.swapaxes(1, 2) * middles
+    moments[:, :3, :3] += (lengths**2 / 12 - discs / 4) * (along.swapaxes(1, 2) * along)
+    moments[:, :3, :3] += discs / 4 * np.eye(3)
+    return np.pi * discs * lengths * moments
 
 
 def bare_bone_moments(parents: Ints, heads: Floats, tails: Floats, size: float) -> Floats:
@@ -77,8 +78,7 @@ def bare_bone_moments(parents: Ints, heads: Floats, tails: Floats, size: float) 
             areas[in_head] *= HEAD_VOLUME / max(areas[in_head] @ lengths[in_head], 1e-12)
 
     moments = np.zeros((count, 4, 4))
-    for owner, end, area in zip(owners, ends, areas, strict=True):
-        moments[owner] += rod_moment(heads[owner], end, size * np.sqrt(area / np.pi))
+    np.add.at(moments, owners, rod_moments(heads[owners], ends, size * np.sqrt(areas / np.pi)))
     return moments
 
 
