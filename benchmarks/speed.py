@@ -77,15 +77,20 @@ def enabling() -> dict[str, Any]:
 def watched(work: str, frames: int) -> dict[str, Any]:
     """Measure the first use of a button in a process, stepped as the window steps it."""
     spacetime_motion.register()
+    from spacetime_motion.operators.optimize.modal import SLICE_SECONDS
     from spacetime_motion.operators.optimize.preload import loading
     from support import scenes
 
-    steps = step_seconds(loading()) if work != "perform" else []
-    steps += step_seconds(scenes.pressed(work, frames))
+    idle = [spent for spent, _ in step_seconds(loading())]
+    slices = [0.0]
+    for spent, _ in step_seconds(scenes.pressed(work, frames)):
+        if slices[-1] >= SLICE_SECONDS[0]:
+            slices.append(0.0)
+        slices[-1] += spent
     kilobytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return {
-        "seconds": sum(spent for spent, _ in steps),
-        "longest": max(steps)[0],
+        "seconds": sum(slices),
+        "longest": max(idle + slices),
         "gigabytes": kilobytes / (1e9 if sys.platform == "darwin" else 1e6),
     }
 

@@ -2,6 +2,7 @@
 
 from bpy.types import Context, UILayout
 
+from ..operators.optimize import preload
 from ..scene.context import scene_of
 from ..scene.settings.music import music_settings
 from .base import SidebarPanel, layout_of
@@ -21,6 +22,7 @@ class SPACETIME_PT_music(SidebarPanel):
     bl_options = {"DEFAULT_CLOSED"}  # noqa: RUF012
 
     def draw(self, context: Context) -> None:
+        preload.start()
         layout = layout_of(self)
         settings = music_settings(scene_of(context))
         layout.row().prop(settings, "source", expand=True)

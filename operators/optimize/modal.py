@@ -24,7 +24,7 @@ from .work import JobWork, Work
 if TYPE_CHECKING:
     from ...scene.optimize.job import Job
 
-SLICE_SECONDS = (0.03, 0.25)  # least and most
+SLICE_SECONDS = (0.02, 0.25)  # least and most
 _HARMLESS = ("MOUSEMOVE", "INBETWEEN_MOUSEMOVE", "MIDDLEMOUSE", "NDOF_MOTION", "TIMER", "WINDOW")
 _VIEW_KEYS = tuple(f"NUMPAD_{key}" for key in (*range(10), "PERIOD"))
 _SCROLLING = ("WHEEL", "TRACKPAD")  # with Ctrl, these edit the field under the mouse
@@ -77,7 +77,7 @@ def _advance(run: _Run) -> bool:
     """Work for one slice, and return whether the job is done."""
     start, (least, most) = time.perf_counter(), SLICE_SECONDS
     # A scene that is slow to draw gets longer slices, or drawing would take most of the time.
-    deadline = start + min(max(3 * (start - run.paused_at), least), most)
+    deadline = start + min(max(start - run.paused_at, least), most)
     try:
         if run.work.seen() != run.last_seen:
             raise InputError(_CHANGED)

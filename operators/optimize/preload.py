@@ -14,6 +14,7 @@ _MODULES = (
     "numpy.testing",
     "numpy.f2py",
     "numpy.random",
+    "scipy._lib._util",
     "scipy.sparse",
     "scipy.linalg",
     "scipy.special",
@@ -21,8 +22,12 @@ _MODULES = (
     "scipy.fft",
     "scipy.ndimage",
     "...solver.spacetime.newton",
+    "...solver.planning.clip",
     "...solver.planning.plan",
+    "...solver.planning.costs.recipe",
     "...solver.planning.solving",
+    "...scene.rig.rig",
+    "...scene.optimize.reading",
     "...scene.optimize.job",
 )
 

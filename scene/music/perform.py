@@ -15,6 +15,7 @@ from ...solver.music.launcher import MAX_LAUNCHERS, Mechanics
 from ...solver.music.notes import Excerpt, Note, Score
 from ...solver.music.performance import Performance, planning
 from ...solver.music.ringing import ring
+from ...solver.spacetime.memory import no_stalls
 from ...solver.spacetime.pauses import Pausing, finished, watching
 from ..animation import pose, sampling, timing, versions, visibility
 from ..settings.music import MusicSettings, music_settings
@@ -98,7 +99,8 @@ class Performing:
         own_targets = own_stage.members(settings.targets, "targets")
         own_tracks = own_stage.members(settings.tracks, "tracks")
         staging.check_own(own_targets, own_tracks)
-        with pose.unkeyed_pose_kept(scene), visibility.evaluated(scene, own_targets + own_tracks):
+        shown = visibility.evaluated(scene, own_targets + own_tracks)
+        with no_stalls(), pose.unkeyed_pose_kept(scene), shown:
             rehearsal = yield from self._rehearse(own_targets, own_tracks)
             self.building = True
             return (yield from _build(scene, rehearsal, self._filepath, own_tracks))

@@ -12,6 +12,7 @@ from mathutils import Matrix
 from ...solver.arrays import Floats
 from ...solver.errors import InputError
 from ...solver.rotations import continuous_quaternions
+from ...solver.spacetime.memory import no_stalls
 from ..animation import actions, keys, pose, sampling
 from ..context import view_layer_of
 from ..rig.anatomy import find_anatomy
@@ -42,7 +43,7 @@ class BakedCopy:
         """Bake and solve. At the end the copy is the active object."""
         context = self._context
         made: list[ID] = []
-        with ExitStack() as undo:
+        with no_stalls(), ExitStack() as undo:
             undo.callback(_remove, made)
             with pose.unkeyed_pose_kept(context.scene):
                 copy = yield from _baked_copy(context, self.job, made)

@@ -14,6 +14,7 @@ from bpy.types import Action, Context, Object
 from ...solver.errors import InputError
 from ...solver.planning import solving
 from ...solver.planning.tags import FreeTime
+from ...solver.spacetime.memory import no_stalls
 from ...solver.spacetime.warm_start import WarmStart
 from ..animation import pose, sampling, versions, visibility
 from ..animation.playback import Playback, playback_of
@@ -132,6 +133,7 @@ class Job:
             renames.follow_renamed_bones(obj)
         skins = [skin for obj in objects for skin in skin_objects(scene, obj)]
         with (
+            no_stalls(),
             pose.unkeyed_pose_kept(scene),
             visibility.evaluated(scene, objects + skins),
             sampling.playhead_kept(scene),

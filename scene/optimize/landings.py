@@ -36,10 +36,11 @@ def may_land(reading: Reading) -> bool:
 
 def surrounded(readings: list[Reading]) -> Generator[None, None, list[Reading]]:
     """Widen the set of each prop to what is around its holders, and to what it may fall on."""
-    points, widened = np.hstack([own.clip.points for own in readings]), []
+    widened = []
     for reading in readings:
         falls = reading.inputs.is_prop or reading.options.bounce or not reading.span.keyed_end
         if falls and may_land(reading):
+            points = np.hstack([own.clip.points for own in readings])
             below = points - DEEPEST_FALL * reading.clip.up
             reading = yield from _looking_around(reading, np.hstack([points, below]))
             if len(readings) == 1 and reading.span.keyed_end:

@@ -24,6 +24,7 @@ from .inputs import Inputs
 from .options import read_options
 from .ranges import Range
 
+HUGE = 1e15  # scene units
 Sampler = Callable[..., Generator[None, None, Sampled]]  # takes the arguments of `sample`
 
 
@@ -142,9 +143,8 @@ def _clip(inputs: Inputs, rig: Rig, span: Range, sampled: Sampled) -> Generator[
 
 
 def _require_numbers(nodes: Nodes, sampled: Sampled, frames: Floats) -> None:
-    broken = np.argwhere(~(np.abs(sampled.world) < 1e15).all(axis=(2, 3)))
-    if len(broken):
-        sample_index, node = broken[0]
+    if not -HUGE < sampled.world.min() <= sampled.world.max() < HUGE:
+        sample_index, node = np.argwhere(~(np.abs(sampled.world) < HUGE).all(axis=(2, 3)))[0]
         raise InputError(
             f'"{nodes.label(node)}" has no valid place at frame {frames[sample_index]:g}. '
             "Look for a key, handle, driver or constraint that is not a number, or is huge"

@@ -9,7 +9,7 @@ from ...solver.arrays import Floats, Ints, Mask
 from ...solver.planning.clip import Probes
 from ...solver.rotations import transposed
 from ...solver.scenery.flesh import Part, spacing_of
-from ...solver.spacetime.motion import carried, rigid_inverse, transformed
+from ...solver.spacetime.motion import carried, rigid_inverse, times_own, transformed
 from .anatomy import Anatomy, steering
 from .channels import rotation_frame
 from .controls import Controls
@@ -84,9 +84,11 @@ class Figure:
         to_body = transposed(sampled.rigid[:, self.body_nodes[body], :3, :3])
         return to_body @ rotation_frame(node, sampled)
 
+    def _world_to_body(self, sampled: Sampled) -> Floats:
+        return rigid_inverse(sampled.rigid[:, self.body_nodes])[:, self.body_of]
+
     def _part_to_body(self, sampled: Sampled) -> Floats:
-        to_body = rigid_inverse(sampled.rigid[:, self.body_nodes])[:, self.body_of]
-        return to_body @ sampled.rigid[:, self.anatomy.nodes]
+        return self._world_to_body(sampled) @ sampled.rigid[:, self.anatomy.nodes]
 
     def inertia(self, sampled: Sampled) -> Floats:
         """Return each body's second moment at unit density, over the mean pose, (B, 4, 4)."""
@@ -99,9 +101,9 @@ class Figure:
         anatomy = self.anatomy
         if not anatomy.on_skin:
             return ()
-        world, to_body = sampled.world[:, anatomy.nodes], self._part_to_body(sampled)
-        scale = rigid_inverse(sampled.rigid[:, anatomy.nodes]) @ world
-        to_body = to_body @ scale @ np.linalg.pinv(scale[0])
+        world = sampled.world[:, anatomy.nodes]
+        first_scale = rigid_inverse(sampled.rigid[0, anatomy.nodes]) @ world[0]
+        to_body = self._world_to_body(sampled) @ times_own(world, np.linalg.pinv(first_scale))
         to_body[..., :3, 3] *= metres
         spacing = spacing_of(anatomy.size * metres, is_rigid=len(self.parts) == 1)
         return tuple(

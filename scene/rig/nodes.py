@@ -15,7 +15,7 @@ from ..animation import pose, sampling
 from ..selection import pose_bones
 
 CHANNEL_WIDTHS = {name: len(values) for name, values in pose.REST.items()}
-POSES_AT_ONCE = 50_000  # of one node at one sample, between pauses
+POSES_AT_ONCE = 20_000  # of one node at one sample, between pauses
 
 
 class Nodes:

@@ -148,9 +148,10 @@ class Clip:
         return carried(self.to_world, self.probes.body, self.probes.local)
 
     def placing(self) -> Pausing[None]:
-        """Cache `to_world` and `points`, which are slow on a long clip, and pause after each."""
+        """Cache what is slow on a long clip, and pause after each."""
         yield self.to_world
         yield self.points
+        yield self.poses
 
     @cached_property
     def centre(self) -> Floats:

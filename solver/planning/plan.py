@@ -187,8 +187,9 @@ def _never_stands(clip: Clip, schedule: ContactSchedule, flights: Flights) -> bo
         return False
     aloft = np.mean(schedule.flying & ~clip.covered_by(Airborne) & (not clip.is_rigid))
     # Limbs that only brush the ground, or never pass under the body, make strokes and not steps.
-    beside = np.linalg.norm(np.cross(clip.points - clip.centre[:, None], clip.up), axis=-1)
-    underfoot = np.any(beside[schedule.planted] < UNDERFOOT * clip.size)
+    samples, points = np.nonzero(schedule.planted)
+    beside = np.cross(clip.points[samples, points] - clip.centre[samples], clip.up)
+    underfoot = np.any(np.linalg.norm(beside, axis=-1) < UNDERFOOT * clip.size)
     return bool((aloft > MOSTLY and not schedule.sure.any()) or (aloft > OFTEN and not underfoot))
 
 
@@ -231,6 +232,7 @@ def planning(clip: Clip, options: Options) -> Pausing[Plan]:
     timeline = ends.timeline_of(clip, options, track)
     yield None
     held = clip.covered_by(Grip) & clip.is_rigid
+    yield track.heights
     for stands in (True, False):
         schedule = yield from find_schedule(clip, options, track, timeline, treadmill.path, stands)
         yield None

@@ -5,7 +5,7 @@ The normal equations finish the chain rule once for all terms. `OfCoordinates` f
 """
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import ClassVar, Protocol
 
 import numpy as np
 
@@ -13,9 +13,8 @@ from ..arrays import Floats, Ints
 from ..rotations import cross, transposed
 from .linear.normal_equations import NormalEquations, Rows
 from .motion import times_own
+from .pauses import Pausing, finished
 from .state import as_wrench
-
-SAMPLES_IN_CACHE = 32
 
 
 class Jacobian(Protocol):
@@ -23,6 +22,35 @@ class Jacobian(Protocol):
 
     def accumulate(self, system: NormalEquations, gradient: Floats, curvature: Floats) -> None:
         """Add `Jᵀ gradient` and `Jᵀ diag(curvature) J` to the system."""
+
+
+class InRuns:
+    """A Jacobian that is slow to add on a long clip, and so adds a run of its rows at a time."""
+
+    RUN: ClassVar[int]  # rows: few enough to stay in the cache
+
+    def accumulate(self, system: NormalEquations, gradient: Floats, curvature: Floats) -> None:
+        finished(accumulating(self, system, gradient, curvature))
+
+    def add_run(
+        self, system: NormalEquations, run: slice, gradient: Floats, curvature: Floats
+    ) -> None:
+        """Add these rows, given their own part of the gradient and the curvature."""
+        raise NotImplementedError
+
+
+def accumulating(
+    jacobian: Jacobian, system: NormalEquations, gradient: Floats, curvature: Floats
+) -> Pausing[None]:
+    """Add a Jacobian to the system, with a pause after each piece."""
+    if not isinstance(jacobian, InRuns):
+        jacobian.accumulate(system, gradient, curvature)
+        yield None
+        return
+    for first in range(0, len(gradient), jacobian.RUN):
+        run = slice(first, first + jacobian.RUN)
+        jacobian.add_run(system, run, gradient[run], curvature[run])
+        yield None
 
 
 @dataclass(frozen=True)
@@ -52,18 +80,14 @@ class OfWrenches:
 
 
 @dataclass(frozen=True)
-class OfJoints:
+class OfJoints(InRuns):
     """The Jacobian of a (K, B, m) residual, each row by its body's turn `δ` in `R exp(δ)`."""
 
     values: dict[int, Floats]  # by sample offset, -1 to 1: (K, B, m, 3)
     first_body: int = 0  # where the rows cover only some of the bodies
+    RUN = 32
 
-    def accumulate(self, system: NormalEquations, gradient: Floats, curvature: Floats) -> None:
-        for first in range(0, len(gradient), SAMPLES_IN_CACHE):
-            run = slice(first, first + SAMPLES_IN_CACHE)
-            self._add_run(system, run, gradient[run], curvature[run])
-
-    def _add_run(
+    def add_run(
         self, system: NormalEquations, run: slice, gradient: Floats, curvature: Floats
     ) -> None:
         bodies = slice(self.first_body, self.first_body + gradient.shape[1])
@@ -81,12 +105,13 @@ class OfJoints:
 
 
 @dataclass(frozen=True)
-class OfPlacements:
+class OfPlacements(InRuns):
     """The Jacobian of a (rows, m) residual, each row by where one body is at one sample."""
 
     samples: Ints
     bodies: Ints
     values: Floats  # (rows, m, 6), by the body's world twist
+    RUN = 2000
 
     @classmethod
     def of_points(
@@ -97,11 +122,13 @@ class OfPlacements:
         values = np.concatenate([moments, np.broadcast_to(directions, moments.shape)], axis=-1)
         return cls(samples, bodies, values)
 
-    def accumulate(self, system: NormalEquations, gradient: Floats, curvature: Floats) -> None:
-        gradients = np.einsum("rm,rmi->ri", gradient, self.values)
-        curvatures = transposed(self.values) @ (curvature[..., None] * self.values)
-        _scatter(system.body_gradient, self.samples + 1, self.bodies, gradients)
-        _scatter(system.body_curvature, self.samples + 1, self.bodies, curvatures)
+    def add_run(
+        self, system: NormalEquations, run: slice, gradient: Floats, curvature: Floats
+    ) -> None:
+        values, cells = self.values[run], (self.samples[run] + 1, self.bodies[run])
+        curvatures = transposed(values) @ (curvature[..., None] * values)
+        _scatter(system.body_gradient, *cells, np.einsum("rm,rmi->ri", gradient, values))
+        _scatter(system.body_curvature, *cells, curvatures)
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats
+from .jacobians import accumulating
 from .linear.unknowns import SampleUnknowns, Unknowns
 from .pauses import Pausing, showing
 from .penalties import Equality, Inequality, Quadratic, Squared
@@ -157,9 +158,8 @@ class _Stepper:
                 local = self._recall.firmed(number, term.penalty, local, self._count)
             jacobian = term.jacobian(point.state)
             yield None
-            jacobian.accumulate(system, local.gradient, local.curvature)
+            yield from accumulating(jacobian, system, local.gradient, local.curvature)
             self._quadratics[number] = local
-            yield None
         self._count += 1
         try:
             for run in system.runs(self._moving):

@@ -18,6 +18,7 @@ from .motion import Motion, rotated, times_own, transformed
 from .skeleton import Kind
 from .timeline import differenced
 
+SAMPLES_IN_CACHE = 100
 # (6, 3, 4) the matrices `S` of the six unit twists
 UNIT_TWISTS = np.concatenate([rotations.skew(np.eye(6)[:, :3]), np.eye(6)[:, 3:, None]], axis=-1)
 
@@ -84,11 +85,14 @@ class State:
         A twist is an angular velocity, then the velocity at the world's origin.
         """
         skeleton = self.model.skeleton
-        axes = rotated(self.to_world.take(skeleton.body, axis=1), self.own_axes)
-        moments = rotations.cross(self.to_world[..., :3, 3][:, skeleton.body], axes)
-        twists = np.concatenate([axes, moments], axis=-1)
+        twists = np.empty((*self.own_axes.shape[:2], 6))
+        for first in range(0, len(twists), SAMPLES_IN_CACHE):
+            run = slice(first, first + SAMPLES_IN_CACHE)
+            to_world = self.to_world[run].take(skeleton.body, axis=1)
+            twists[run, :, :3] = axes = rotated(to_world, self.own_axes[run])
+            twists[run, :, 3:] = rotations.cross(to_world[..., :3, 3], axes)
+        twists[:, skeleton.slides, 3:] = twists[:, skeleton.slides, :3]
         twists[:, skeleton.slides, :3] = 0
-        twists[:, skeleton.slides, 3:] = axes[:, skeleton.slides]
         return twists
 
     @cached_property

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 import watching as w
 from spacetime_motion.scene import shapes
+from spacetime_motion.scene.animation import actions
 from spacetime_motion.scene.examples.building import Bone, add_armature, add_mesh, add_skin
 from spacetime_motion.scene.optimize.job import Job
 from spacetime_motion.solver.spacetime.pauses import finished
@@ -208,3 +209,29 @@ def test_the_muscle_of_an_ik_target_is_that_of_its_limb(scene):
     rig.pose.bones["target1"].spacetime.strength = 0.1
     clip = read(rig).clip
     assert [clip.names[body] for body in clip.muscles] == ["target1"] * 2
+
+
+@pytest.mark.once
+@pytest.mark.parametrize("cause", ["none", "constraint", "driver", "modifier", "squash", "track"])
+def test_only_a_plain_rig_is_spared_a_look_at_every_frame_of_its_result(scene, cause):
+    rig = w.example()
+    bone = rig.pose.bones["hand.L"]
+    if cause == "constraint":
+        bone.constraints.new("LIMIT_ROTATION")
+    elif cause == "driver":
+        bone.driver_add("scale", 0).driver.expression = "1"
+    elif cause == "modifier":
+        for curve in actions.active_fcurves(rig):
+            curve.modifiers.new("LIMITS")
+    elif cause == "squash":
+        for frame, bone.scale.y in ((26, 1), (27, 0.8), (28, 1)):
+            bone.keyframe_insert("scale", frame=frame)
+    elif cause == "track":
+        rig.animation_data.nla_tracks.new()
+    visited = []
+    bpy.app.handlers.frame_change_post.append(lambda own, _: visited.append(own.frame_current))
+    try:
+        assert "MISMATCH" not in w.optimize()
+    finally:
+        bpy.app.handlers.frame_change_post.pop()
+    assert (np.bincount(visited)[1:].min() == 1) == (cause == "none")

@@ -1,5 +1,7 @@
 """The fast paths give what the plain ones give."""
 
+import gc
+
 import numpy as np
 import pytest
 from figures import SAMPLES, random_state, reduce_all
@@ -8,6 +10,7 @@ from spacetime_motion.solver import rotations
 from spacetime_motion.solver.spacetime.linear import block_cholesky, normal_equations
 from spacetime_motion.solver.spacetime.linear.normal_equations import NormalEquations
 from spacetime_motion.solver.spacetime.linear.unknowns import SampleUnknowns
+from spacetime_motion.solver.spacetime.memory import no_stalls
 from spacetime_motion.solver.spacetime.pauses import finished
 from spacetime_motion.solver.spacetime.timeline import End
 from test_terms import make_terms
@@ -60,3 +63,15 @@ def test_exp_and_log_are_exact_at_every_angle(angle):
     np.testing.assert_allclose(rotations.exp(vectors), matrices, atol=1e-14)
     np.testing.assert_allclose(rotations.log(matrices), vectors, atol=1e-13)
     np.testing.assert_allclose(rotations.log(matrices[0]), vectors[0], atol=1e-13)
+
+
+def test_full_collections_are_put_off_and_allowed_again_after_an_error():
+    before = gc.get_threshold()
+    with pytest.raises(KeyError), no_stalls():
+        with no_stalls():
+            pass
+        done = gc.get_stats()[2]["collections"]
+        kept = [[] for _ in range(1_000_000)]
+        assert gc.get_stats()[2]["collections"] == done and len(kept)
+        raise KeyError
+    assert gc.get_threshold() == before

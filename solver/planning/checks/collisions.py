@@ -57,7 +57,7 @@ def _meant(plan: Plan, keys: KeysInside) -> Mask:
     clip, schedule = plan.clip, plan.schedule
     owner = clip.probes.body[:, None] == np.arange(len(clip.names))
     # Toes in a riser do not rest on it, but a hand on a rail is all around it.
-    along = np.sum(schedule.normal * keys.normal[:, clip.probes.body], axis=-1) > WALKABLE
+    along = np.einsum("kpi,kpi->kp", schedule.normal, keys.normal[:, clip.probes.body]) > WALKABLE
     raised = (clip.points - clip.centre[:, None]) @ clip.up > -FEET_BELOW * clip.size
     resting = (schedule.supporting & (along | raised)) @ owner
     holding = schedule.grips @ clip.skeleton.subtree[:, clip.probes.body].T

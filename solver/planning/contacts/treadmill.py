@@ -47,7 +47,7 @@ def find_treadmill(track: Track, travels: bool) -> Treadmill:
 def relative_to(track: Track, treadmill: Treadmill) -> Track:
     """Return the track as it is seen from the moving ground."""
     slip = SLIP * float(np.linalg.norm(treadmill.velocity))
-    return replace(shifted(track, -treadmill.path), slip=slip)
+    return replace(shifted(track, -treadmill.path) if slip else track, slip=slip)
 
 
 def _belt_velocity(velocities: Floats, weights: Floats, gaps: Floats, slowest: float) -> Floats:

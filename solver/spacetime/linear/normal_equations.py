@@ -13,7 +13,7 @@ from ...rotations import transposed
 from ..derivatives import cross_inertia, in_coordinates, torques_by_pose, torques_by_wrench
 from ..motion import times_own
 from ..state import State
-from .block_cholesky import SMALL_BLOCK
+from . import block_cholesky
 
 RUN_ENTRIES = 64_000  # of one block of each sample in a run: few enough to stay in the cache
 SHORTEST_RUN, LONGEST_RUN = 4, 256
@@ -239,7 +239,7 @@ class NormalEquations:
 
 def _spans(needed: Mask, size: int) -> list[slice]:
     """Return slices that cover the `needed` samples, and with large blocks no others."""
-    if size < SMALL_BLOCK:
+    if size < block_cholesky.SMALL_BLOCK:
         return [slice(None)] if needed.any() else []
     padded = np.concatenate([[False], needed, [False]])
     edges = np.flatnonzero(padded[1:] != padded[:-1]).tolist()
