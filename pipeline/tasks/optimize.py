@@ -18,6 +18,8 @@ class Settings:
     height: float | None = None  # metres
     mass: float | None = None  # kilograms
     friction: float | None = None
+    set_source: Literal["VISIBLE", "COLLECTION", "NONE"] | None = None
+    set_collection: str | None = None  # a name; it implies that source
     clean_up: bool | None = None  # of baked motion
     on_floor: bool | None = None
     frames: tuple[int, int] | None = None  # first and last
@@ -54,6 +56,13 @@ def add_flags(command: ArgumentParser) -> None:
     add("--height", type=float, metavar="METRES", help="how tall the figure is meant to be")
     add("--mass", type=float, metavar="KG", help="of the whole figure")
     add("--friction", type=float, help="of guessed contacts")
+    add(
+        "--set-source",
+        type=str.upper,
+        choices=["VISIBLE", "COLLECTION", "NONE"],
+        help="the meshes that the figure stands on and keeps out of",
+    )
+    add("--set-collection", metavar="NAME", help="take only these meshes as the set")
     add("--clean-up", action=BooleanOptionalAction, help="mend baked motion (default: yes)")
     add("--on-floor", action=BooleanOptionalAction, help="stand baked motion at height 0")
     add("--frames", type=int, help="only these frames", **span)

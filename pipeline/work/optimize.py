@@ -9,6 +9,7 @@ from bpy.types import Object
 from ...scene.optimize import reports, results, tags
 from ...scene.optimize.job import Job
 from ...scene.settings.access import object_settings
+from ..names import matching
 from ..outcomes import Progress, Report
 from ..tasks import Settings
 from .settings import assign, undone_on_failure
@@ -54,6 +55,11 @@ def _configure(obj: Object, settings: Settings, undo: ExitStack) -> None:
     stored = object_settings(obj)
     plain = ("physics", "closeness", "smoothness", "ends", "root", "mass", "friction")
     values = {name: getattr(settings, name) for name in (*plain, "clean_up", "on_floor")}
+    values["set_source"] = settings.set_source
+    if settings.set_collection is not None:
+        name = matching([settings.set_collection], bpy.data.collections.keys(), "collection")[0]
+        values["set_collection"] = bpy.data.collections[name]
+        values["set_source"] = settings.set_source or "COLLECTION"
     if settings.height is not None:
         values |= {"real_height": settings.height, "size_mode": "CUSTOM"}
     if settings.frames is not None:

@@ -4,6 +4,7 @@ import bpy
 import numpy as np
 import pytest
 import watching as w
+from spacetime_motion import api
 from spacetime_motion.scene import shapes
 from spacetime_motion.scene.examples import bar_swing, building, stairs
 from spacetime_motion.scene.examples.human import Foot, Pose, add_human, set_pose
@@ -170,6 +171,17 @@ def test_the_set_can_be_a_collection_or_nothing(scene):
     w.optimize()
     assert set_of(rig) == ["Kerb"]
     assert depth_in(w.skin(rig, STEP_FRAMES), *KERB) < SKIN_DEEP
+
+
+def test_the_api_chooses_the_set(scene):
+    rig = blocked(STEP_UP)
+    bpy.data.collections.new("Proxies").objects.link(plain_kerb())
+    api.check(rig, api.Settings(set_collection="Proxies"))
+    assert set_of(rig) == ["Kerb"]
+    api.check(rig, api.Settings(set_source="NONE"))
+    assert set_of(rig) == []
+    with pytest.raises(api.InputError, match='Choose from "Proxies"'):
+        api.check(rig, api.Settings(set_collection="Props"))
 
 
 def test_what_is_not_solid_or_not_near_is_no_part_of_the_set(scene):
