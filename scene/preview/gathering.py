@@ -136,6 +136,8 @@ def _part(reader: Rereader, inputs: Inputs, span: Range, wanted: Wanted) -> Read
     part = finished(
         reader.reread(inputs, Range(span.frames[rows], frozen, span.keyed_end), is_part=True)
     )
+    if not wanted.hurried and not reader.keeps_probes(inputs, span):
+        return None
     stated = shot.in_context(part.clip, part.options)
     if stated is None or _samples_a_frame(part) > 1:
         return None

@@ -11,12 +11,14 @@ import numpy as np
 from bpy.types import Object, Scene
 
 from ...solver.arrays import Floats, Ints
+from ...solver.spacetime.pauses import finished
 from ..animation import pose
 from ..optimize import reading
 from ..optimize.inputs import Inputs
 from ..optimize.options import read_options
 from ..optimize.ranges import Range
 from ..optimize.reading import Reading
+from ..rig.figure import probed_samples
 from ..rig.nodes import Nodes, Sampled, sample
 from . import curves
 from .curves import EVERY_FRAME, FrameSpan, Shapes
@@ -150,6 +152,18 @@ class Rereader:
         stood_on, jointed = _stood_on(inputs), figure.parts[figure.jointed].tolist()
         parts = (figure.anatomy.part_of.get(index[bone]) for bone in stood_on - kept.stood_on)
         return kept.stood_on <= stood_on and all(own in (None, *jointed) for own in parts)
+
+    def keeps_probes(self, inputs: Inputs, span: Range) -> bool:
+        """Return whether the whole range would be given the contact candidates that are kept."""
+        assert self._kept is not None
+        frames, rig = span.frames[probed_samples(len(span.frames))], self._kept.reading.rig
+        first, last = self.resampled or (np.inf, np.inf)
+        if not np.any((frames > first) & (frames < last)):
+            return True
+        sampled = finished(self.samples(inputs.scene, inputs.keying.nodes, frames, ()))
+        chosen = rig.figure.choose_probes(sampled, rig.units.up)
+        now, then = (np.unique(np.c_[own], axis=0) for own in (chosen, self._kept.probes))
+        return np.array_equal(now, then)
 
     def read(
         self, inputs: Inputs, span: Range, hurried: bool = False

@@ -25,6 +25,7 @@ from .shown import Shown
 
 TOLERANCE = 1.5e-3  # sizes
 LEAST_STEP, HURRIED_STEP = 2.5e-3, 5e-3  # sizes; a solve stops after a shorter one
+MOST_STEPS = 3  # from the last solution. A harder edit may have several answers
 CONTEXT_SPANS = (2, 4)  # from pose to pose, that are planned on each side of the changed frames
 SMALL_PROBLEM = 5000  # samples × coordinates²
 
@@ -147,8 +148,9 @@ class Session:
             self.shown, self._unrehearsed = shown, []
 
     def _change(self, hurried: bool) -> Change:
-        reader, least_step = self._readers[0], HURRIED_STEP if hurried else LEAST_STEP
-        return Change(reader.resampled, reader.restated, TOLERANCE, least_step, hurried)
+        reader = self._readers[0]
+        ending = (HURRIED_STEP, math.inf) if hurried else (LEAST_STEP, MOST_STEPS)
+        return Change(reader.resampled, reader.restated, TOLERANCE, *ending, hurried)
 
     def _is_worth_resuming(self, gathered: Gathered, hurried: bool) -> bool:
         """Return False if to solve afresh would take hardly longer than to start from the last."""

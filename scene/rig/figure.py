@@ -124,7 +124,7 @@ class Figure:
         counted = ~anatomy.left_out | anatomy.left_out.all()
         counts = [len(outline) for outline in anatomy.outlines]
         part, points = np.repeat(np.arange(len(counts)), counts), np.concatenate(anatomy.outlines)
-        some = np.unique(np.linspace(0, len(sampled.rigid) - 1, 16).astype(int))
+        some = probed_samples(len(sampled.rigid))
         world = transformed(sampled.rigid[some][:, anatomy.nodes[part]], points)
         # In the object's own axes, so that the choice does not depend on which way it faces.
         axes = sampled.rigid[0, 0, :3, :3]
@@ -135,6 +135,11 @@ class Figure:
             if len(own):
                 chosen += own[_outermost(world[:, own], up, anatomy)].tolist()
         return part[chosen], points[chosen]
+
+
+def probed_samples(count: int) -> Ints:
+    """Return the few samples on which the contact candidates are chosen."""
+    return np.unique(np.linspace(0, count - 1, 16).astype(int))
 
 
 def _outermost(world: Floats, up: Floats, anatomy: Anatomy) -> list[int]:

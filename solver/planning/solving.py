@@ -17,7 +17,7 @@ from ..spacetime.ensemble import Part
 from ..spacetime.pauses import showing
 from ..spacetime.problem import Problem
 from ..spacetime.state import State
-from ..spacetime.warm_start import Edit, WarmStart, until_settled
+from ..spacetime.warm_start import Edit, TooFar, WarmStart, until_settled
 from . import props, restraint, retiming
 from .checks.judged import Judged
 from .clip import Clip, Options
@@ -130,6 +130,8 @@ def _clearing(
             problem = yield from showing(latest, work)
         if problem is posed:
             break
+        if edit and edit.most_steps < np.inf:
+            raise TooFar  # which way round is taken depends on the last millimetre
         former = latest.state if edit else None
         iterates = until_settled(_iterates(plans, problem, latest.state, former), edit)
         for latest in _counted_on(earlier, iterates):

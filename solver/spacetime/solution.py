@@ -106,12 +106,17 @@ class Solution:
         model = problem.model
         nearest = self._nearest(frames)
         motion = problem.start.stepped(model.skeleton, nearest._pose_step(problem))
-        if window is not None:
-            inside, motion = motion, nearest.solved  # which is a copy
-            motion.rotation[window] = inside.rotation[window]
-            motion.translation[window] = inside.translation[window]
-        state = State.of(model, motion)
+        state = State.of(model, self.around(motion, window))
         return State(model, state.guarded, nearest._wrenches_for(problem, state.wrenches, INWARD))
+
+    def around(self, motion: Motion, window: slice | None) -> Motion:
+        """Return a motion with the solved poses outside the window, if there is one."""
+        if window is None:
+            return motion
+        both = self.solved[np.arange(len(self.frames))]  # a copy
+        both.rotation[window] = motion.rotation[window]
+        both.translation[window] = motion.translation[window]
+        return both
 
     def state_in(self, problem: Problem, frames: Floats) -> State:
         """Return these very poses and forces as a state of a problem on `frames`."""

@@ -16,12 +16,17 @@ Solver = Callable[
 ]
 
 
+class TooFar(Exception):
+    """A guess is so far off that where the solve ends may depend on it."""
+
+
 @dataclass(frozen=True)
 class Edit:
     """How much of a problem to solve again, and how closely."""
 
     least_step: float = 0.0  # sizes; the solve may stop after one that is shorter
     window: slice | None = None  # beyond these samples the kept poses stay, on the same frames
+    most_steps: float = np.inf  # from the guess; then the solve begins again without it
 
 
 class WarmStart:
@@ -41,7 +46,12 @@ class WarmStart:
             guess, fixed = kept.guess(problem, frames, window), np.ones_like(problem.fixed)
             fixed[window or slice(None)] = problem.fixed[window or slice(None)]
             former = kept.state_in(problem, frames)
-            state = yield from solve(replace(problem, fixed=fixed), guess, former, self._edit)
+            held = replace(problem, fixed=fixed)
+            try:
+                state = yield from solve(held, guess, former, self._edit)
+            except TooFar:
+                start = kept.around(problem.start, window)
+                state = yield from solve(replace(held, start=start), None, None, None)
         self.attempts.append(Solution.of(problem, frames, state))
 
 
@@ -51,7 +61,7 @@ def solution_of(solutions: Sequence[Solution], attempt: int) -> Solution:
 
 
 def until_settled(iterates: Iterator[Iterate], edit: Edit | None) -> Iterator[Iterate]:
-    """Yield the iterates. An edit may end them early."""
+    """Yield the iterates. An edit may end them early, or raise `TooFar`."""
     earlier = None
     for latest in iterates:
         yield latest
@@ -61,4 +71,6 @@ def until_settled(iterates: Iterator[Iterate], edit: Edit | None) -> Iterator[It
             # The poses may also stall while the forces find their way along the friction cones.
             if 0 < step < edit.least_step and not latest.hindered:
                 break
+            if latest.count >= edit.most_steps and not latest.converged:
+                raise TooFar
         earlier = latest

@@ -45,6 +45,7 @@ class Change:
     restated: Frames | None  # and on these a tag, or something else that a plan does not show
     tolerance: float  # sizes
     least_step: float = 0.0
+    most_steps: float = np.inf
     trusts_parts: bool = False  # take the plan of a part, even if it is unlike that of the whole
 
 
@@ -69,7 +70,7 @@ def solve_again(
                 pass
     if clip.whole is not None:
         raise NeedsWholeShot
-    warm = WarmStart(shot.solutions if shot else (), Edit(change.least_step))
+    warm = WarmStart(shot.solutions if shot else (), Edit(change.least_step, None, change.most_steps))
     outcome = yield from _solved(plan, warm)
     return Shot.of(clip, plan, warm.attempts), outcome
 
@@ -104,7 +105,7 @@ def _in_windows(
         held = slice(max(start - margin, 0), min(end + 1 + margin, count))
         window = slice(start - held.start, end + 1 - held.start)
         part, kept = cut(plan, held), [own[rows][held] for own in shot.solutions]
-        warm = WarmStart(kept, Edit(change.least_step, window))
+        warm = WarmStart(kept, Edit(change.least_step, window, change.most_steps))
         outcome = yield from _solved(part, warm)
         shot = shot.with_window(part, warm.attempts, window)
         if not (shot.divides and all(own.is_finite for own in warm.attempts)):
