@@ -25,8 +25,8 @@ from .shown import Shown
 
 TOLERANCE = 1.5e-3  # sizes
 LEAST_STEP, HURRIED_STEP = 2.5e-3, 5e-3  # sizes; a solve stops after a shorter one
-MOST_STEPS = 3  # from the last solution. A harder edit may have several answers
-CONTEXT_SPANS = (2, 4)  # from pose to pose, that are planned on each side of the changed frames
+MOST_STEPS = 4  # from the last solution. A harder edit may have several answers
+CONTEXT_SPANS = (3, 6)  # from pose to pose, that are planned on each side of the changed frames
 SMALL_PROBLEM = 5000  # samples × coordinates²
 
 
@@ -150,7 +150,7 @@ class Session:
     def _change(self, hurried: bool) -> Change:
         reader = self._readers[0]
         ending = (HURRIED_STEP, math.inf) if hurried else (LEAST_STEP, MOST_STEPS)
-        return Change(reader.resampled, reader.restated, TOLERANCE, *ending, hurried)
+        return Change(reader.resampled, reader.restated, TOLERANCE, *ending)
 
     def _is_worth_resuming(self, gathered: Gathered, hurried: bool) -> bool:
         """Return False if to solve afresh would take hardly longer than to start from the last."""

@@ -4,6 +4,7 @@ import bpy
 import numpy as np
 import pytest
 import watching as w
+from mathutils import Matrix
 from spacetime_motion import api
 from spacetime_motion.scene.animation import actions, keys
 from spacetime_motion.scene.optimize import results
@@ -316,6 +317,54 @@ def test_an_edit_of_the_rig_or_its_skin_has_it_read_again(scene):
         edit(rig)
         assert 1 in frames_sampled(lambda: api.preview(rig)), name
     assert 'Left "foot"' in api.preview(rig).bones
+    assert miss(rig) < CLOSE
+
+
+def raise_the_vertices(floor):
+    floor.data.transform(Matrix.Translation((0, 0, 0.5)))
+
+
+def put_a_slab_on_it(_):
+    bpy.ops.mesh.primitive_plane_add(size=4, location=(0, 0, 0.5))
+
+
+def key_it_higher(floor):
+    floor.keyframe_insert("location", frame=1)
+    api.preview(bpy.data.objects["Ball"])
+    nudge(actions.active_fcurves(floor)[2], 0, 0.5)
+
+
+def raise_its_parent(floor):
+    floor.parent = w.empty((0, 0, 0))
+    api.preview(bpy.data.objects["Ball"])
+    floor.parent.location.z = 0.5
+
+
+SET_EDITS = {
+    "move it up": lambda floor: setattr(floor, "location", (0, 0, 0.5)),
+    **{
+        edit.__name__: edit
+        for edit in (raise_the_vertices, put_a_slab_on_it, key_it_higher, raise_its_parent)
+    },
+}
+
+
+@pytest.mark.parametrize("edit", SET_EDITS)
+def test_a_dropped_ball_follows_an_edit_of_the_floor(scene, edit):
+    bpy.ops.mesh.primitive_plane_add(size=10)
+    floor, scene.frame_end = bpy.context.object, 24
+    ball = w.keyed_ball({1: (0, 0, 1.2)})
+    ball.spacetime.bounce = 0
+    assert api.preview(ball).to_world[-1, 0, 2, 3] == pytest.approx(0.2, abs=CLOSE)
+    SET_EDITS[edit](floor)
+    assert api.preview(ball).to_world[-1, 0, 2, 3] == pytest.approx(0.7, abs=CLOSE)
+
+
+@pytest.mark.once
+def test_an_edit_that_changes_the_lowest_pose_is_followed_through_the_whole_shot(scene):
+    rig = jumps(3)
+    api.preview(rig)
+    nudge(curve(rig, "thigh.L", "rotation_euler", 0), 10, 0.12)  # tips a landing foot
     assert miss(rig) < CLOSE
 
 

@@ -30,7 +30,7 @@ Frames = tuple[float, float]
 
 
 class NeedsWholeShot(Exception):
-    """A part of a shot is planned otherwise than the whole."""
+    """A part of a shot cannot be solved alone."""
 
 
 class NeedsMoreFrames(NeedsWholeShot):
@@ -46,7 +46,6 @@ class Change:
     tolerance: float  # sizes
     least_step: float = 0.0
     most_steps: float = np.inf
-    trusts_parts: bool = False  # take the plan of a part, even if it is unlike that of the whole
 
 
 def solve_again(
@@ -70,7 +69,9 @@ def solve_again(
                 pass
     if clip.whole is not None:
         raise NeedsWholeShot
-    warm = WarmStart(shot.solutions if shot else (), Edit(change.least_step, None, change.most_steps))
+    warm = WarmStart(
+        shot.solutions if shot else (), Edit(change.least_step, None, change.most_steps)
+    )
     outcome = yield from _solved(plan, warm)
     return Shot.of(clip, plan, warm.attempts), outcome
 
@@ -138,10 +139,6 @@ def _first_window(
     replanned = np.zeros(len(frames), dtype=bool)
     replanned[trusted] = np.abs(decisions_of(plan) - shot.decisions[rows])[trusted].max(1) > 1
     resampled, restated = between(change.resampled), between(change.restated)
-    if plan.clip.whole is not None and not change.trusts_parts:
-        first, last = _enclosing(stops, resampled | restated)
-        if replanned[: stops[first]].any() or replanned[stops[last] + 1 :].any():
-            raise NeedsWholeShot
     now, then = plan.start.to_world(parents), shot.solutions[0].start[rows].to_world(parents)
     moved = np.zeros(len(frames), dtype=bool)
     moved[trusted] = apart(now, then, plan.clip.size)[trusted] > NOTICED * change.tolerance
