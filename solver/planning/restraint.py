@@ -3,6 +3,10 @@
 Only what rests on a guess is judged. A change that a tag or a setting asks for is no harm.
 """
 
+from copy import deepcopy
+from dataclasses import replace
+from itertools import pairwise
+
 import numpy as np
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
@@ -11,6 +15,7 @@ from ..rotations import length
 from ..spacetime.pauses import Pausing
 from ..spacetime.state import State
 from .checks.judged import Judged
+from .contacts.track import whole_limbs
 from .plan import Plan
 
 # In sizes. A jerk is a third difference over frames.
@@ -44,6 +49,22 @@ def harmed_samples(judged: Judged) -> Pausing[Mask]:
     if clip.is_baked:
         return maximum_filter1d(harmed, 2 * NEARBY_FRAMES + 1)
     return clip.from_pose_to_pose(harmed)
+
+
+def restrained(plan: Plan, harmed: Mask) -> Pausing[Plan]:
+    """Return the plan that leaves the (K,) harmed samples as in the source.
+
+    Where that goes through the set, the feet that linger are let go first, to give a detour time.
+    """
+    blocked = harmed & (yield from blocked_samples(plan))
+    schedule, stance = deepcopy(plan.schedule), whole_limbs(plan.schedule.planted, plan.limbs)
+    for first, last in pairwise(plan.clip.poses):
+        inner = np.arange(first + 1, last)
+        swinging = ~stance[first : last + 1].all(0) & ~schedule.tagged[inner].any(0)
+        if blocked[inner].any() and not swinging.all():
+            schedule.release(inner, swinging)
+    freed = plan.clip.from_pose_to_pose(np.any(schedule.pinned != plan.schedule.pinned, 1))
+    return replace(plan, schedule=schedule).sparing(plan.clip.from_pose_to_pose(harmed & ~freed))
 
 
 def blocked_samples(plan: Plan) -> Pausing[Mask]:

@@ -81,7 +81,10 @@ def optimize_alone(plan: Plan, warm: WarmStart) -> Iterator[list[Outcome]]:
         yield shown
         if not harmed.any():
             return
-        plan = plan.sparing(harmed if attempt < SECOND_THOUGHTS else plan.unasked)
+        if attempt < SECOND_THOUGHTS:
+            plan = yield from showing(shown, restraint.restrained(plan, harmed))
+        else:
+            plan = plan.sparing(plan.unasked)
         problem = yield from showing(shown, posing(plan))
         for latest in _counted_on(earlier, _resumed(plan, problem, warm)):
             yield [Outcome(plan, latest)]

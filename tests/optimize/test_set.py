@@ -75,17 +75,21 @@ def test_distances_from_a_mesh_match_those_from_a_box(scene):
 
 
 @pytest.mark.once
-def test_feet_lift_over_stairs_and_stay_in_their_lanes(scene):
+@pytest.mark.parametrize(("scale", "lane"), [(1, 0.04), (0.1, 0.07)], ids=["human", "toy"])
+def test_feet_lift_over_stairs_and_stay_in_their_lanes(scene, scale, lane):
+    """For a toy this is slow motion, so its swinging foot strays inward to keep the balance."""
     rig, frames = w.example("STAIRS"), range(1, max(stairs.KEYS) + 1)
+    for obj in (rig, bpy.data.objects["Floor"], bpy.data.objects["Stairs"]):
+        obj.scale *= scale
     corners = np.array([vertex.co for vertex in bpy.data.objects["Stairs"].data.vertices])
     steps = [(own.min(0), own.max(0)) for own in corners.reshape(stairs.STEPS, 8, 3)]
-    source, keyed = w.skin(rig, frames), w.heads(rig, stairs.KEYS)
+    source, keyed = w.skin(rig, frames) / scale, w.heads(rig, stairs.KEYS)
     assert max(depth_in(source, *step) for step in steps) > 0.05
     assert w.optimize() == []
-    skin = w.skin(rig, frames)
+    skin, feet = w.skin(rig, frames) / scale, w.heads(rig, frames, ["foot.L", "foot.R"]) / scale
     assert max(depth_in(skin, *step) for step in steps) < SKIN_DEEP
-    assert np.ptp(w.heads(rig, frames, ["foot.L", "foot.R"])[..., 0], axis=0).max() < 0.04
-    np.testing.assert_allclose(w.heads(rig, stairs.KEYS), keyed, atol=1e-3)
+    assert np.ptp(feet[..., 0], axis=0).max() < lane
+    np.testing.assert_allclose(w.heads(rig, stairs.KEYS), keyed, atol=1e-3 * scale)
 
 
 @pytest.mark.once
@@ -151,6 +155,14 @@ def test_a_foot_clears_a_kerb_however_that_was_made(scene, add_kerb):
     rig = blocked(STEP_UP)
     add_kerb()
     assert depth_in(w.skin(rig, STEP_FRAMES), *KERB) > 0.03
+    assert w.optimize() == []
+    assert depth_in(w.skin(rig, STEP_FRAMES), *KERB) < SKIN_DEEP
+
+
+def test_with_no_physics_a_foot_still_clears_a_kerb_and_no_force_is_missed(scene):
+    rig = blocked(STEP_UP)
+    plain_kerb()
+    rig.spacetime.physics = 0
     assert w.optimize() == []
     assert depth_in(w.skin(rig, STEP_FRAMES), *KERB) < SKIN_DEEP
 

@@ -93,7 +93,7 @@ def sinking(judged: Judged) -> Iterator[Finding]:
 def balance(judged: Judged) -> Iterator[Finding]:
     """Yield a finding for each way in which a standing figure asks too much of its supports."""
     plan, clip = judged.plan, judged.plan.clip
-    if not judged.bears_weight:
+    if not (judged.bears_weight and plan.options.physics):  # with none, no support was solved for
         return
     sure = plan.schedule.sure & ~plan.flights.flying
     counted = sure * plan.calm.min(1)  # a snap is a matter of style
