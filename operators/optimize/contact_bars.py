@@ -67,6 +67,20 @@ def drag() -> Drag | None:
     return _Dragging.drag
 
 
+def has_room(context: Context) -> bool:
+    """Return whether some Timeline or Dope Sheet in sight is tall enough for the rows."""
+    shown = live_preview.shown_of(live_preview.subject(scene_of(context)))
+    count = len(limbs_of(shown)) if shown else 0
+    least = preferences_of(context).system.ui_scale * (_RULER + _FOOT + _USUAL_ROW * count)
+    areas = (area for window in events.windows() for area in window.screen.areas)
+    return not count or any(
+        region.type == "WINDOW" and region.height >= least
+        for area in areas
+        if area.type == "DOPESHEET_EDITOR"
+        for region in area.regions
+    )
+
+
 def rows_in(context: Context) -> Rows | None:
     """Return the rows of the Timeline or Dope Sheet of this context, if it shows any."""
     if not (switches.on and switches.bars) or modal.progress() is not None:
@@ -83,6 +97,8 @@ def rows_in(context: Context) -> Rows | None:
         return None
     marked = editor.show_markers and len(scene.timeline_markers) > 0
     top = region.height / scale - _RULER
+    if top - _FOOT < _USUAL_ROW * len(limbs):  # an empty row is the first to go
+        limbs = [limb for limb in limbs if limb.bars] or limbs
     foot = min(_FOOT_WITH_MARKERS if marked else _FOOT, top - _USUAL_ROW * len(limbs))
     if foot < _SCROLLBAR:  # the Timeline starts out so low that the rows reach into its ruler
         foot, top = _SCROLLBAR, top + _RULER - _RULER_NUMBERS

@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from ...scene.preview.session import Session
 
 # In seconds:
-SLICE = 0.03
+SLICE, LONGEST_SLICE = 0.03, 0.08  # it lasts as long as the last redraw, within these
 BETWEEN_SLICES = 0.002
 BETWEEN_LOOKS = 0.03
 BETWEEN_GLANCES = 0.5  # at the keys and tags, as Blender tells nobody of a tag that is removed
@@ -64,6 +64,7 @@ class _Live:
     following: _Following | None = None
     working = False  # so Blender's updates are our own
     settled = True
+    paused_at = 0.0
 
 
 def subject(scene: Scene) -> Object | None:
@@ -127,7 +128,7 @@ def _tick() -> float | None:
                 wait = _follow(bpy.context, was_settled)
         finally:
             _Live.working = False
-    _Live.settled = wait is None
+    _Live.settled, _Live.paused_at = wait is None, time.perf_counter()
     return BETWEEN_GLANCES if wait is None else wait
 
 
@@ -141,7 +142,8 @@ def _follow(context: Context, was_settled: bool) -> float | None:
         return None
     if _Live.following is None or _Live.following.subject != obj.session_uid:
         _Live.following = _Following(obj.session_uid)
-    following, deadline = _Live.following, time.perf_counter() + SLICE
+    following, now = _Live.following, time.perf_counter()
+    deadline = now + min(max(now - _Live.paused_at, SLICE), LONGEST_SLICE)
     try:
         if was_settled and following.session and not following.edited:
             following.edited = _glance(context, obj, following)
@@ -203,7 +205,9 @@ def _plan(context: Context, obj: Object, following: _Following) -> float | None:
         return BETWEEN_LOOKS
     run = DryRun(context, obj)
     _look(run, following, dragging=False)
-    if following.work is None and session.needs_rehearsal:
+    # To rehearse takes longer than to solve, so the whole shot is rehearsed only once.
+    is_next = session.needs_rehearsal and (session.is_afresh or not session.is_unrehearsed)
+    if following.work is None and is_next:
         following.work = _Work("REHEARSAL", session.rehearse(run))
     elif following.work is None:
         following.work = _Work("AFRESH", session.solve(run, afresh=True, patience=SLICE))

@@ -48,8 +48,7 @@ def read(
 ) -> Generator[None, None, Reading]:
     """Sample an object and read its rig. Unless it is `to_rewrite`, the selection is ignored."""
     nodes, settings = inputs.keying.nodes, object_settings(inputs.obj)
-    cast = inputs.cast.objects if inputs.cast else ()
-    stage = Stage(inputs.scene, find_candidates(inputs.scene, inputs.obj, cast), span.frames)
+    stage = stage_of(inputs, span)
     sampled = yield from _sample(inputs, span, stage, sampler)
     unprotected = unprotected_nodes(nodes, to_rewrite and settings.only_selected)
     editable = Editable(unprotected, unprotected)
@@ -67,6 +66,12 @@ def read(
     clip = yield from _clip(inputs, rig, span, sampled)
     options = read_options(inputs.obj, rig.figure.anatomy)
     return (yield from _with_set(Reading(inputs, rig, span, sampled, clip, options, stage)))
+
+
+def stage_of(inputs: Inputs, span: Range) -> Stage:
+    """Return an object's surroundings, with no mesh read yet."""
+    cast = inputs.cast.objects if inputs.cast else ()
+    return Stage(inputs.scene, find_candidates(inputs.scene, inputs.obj, cast), span.frames)
 
 
 def resampled(

@@ -38,7 +38,8 @@ class TagLook:
 class Look:
     """What one object's solve depends on. Nothing in it changes with the frame."""
 
-    scene: State  # the rig, and all else that decides what a frame shows or what is near
+    scene: State  # the rig, its skin, and all else that decides what a frame shows of them
+    set: State  # the solids that owe nothing to the rig
     reading: State  # the settings that decide how those frames are read
     solving: State
     tags: tuple[TagLook, ...]
@@ -113,6 +114,7 @@ def look_at(scene: Scene, obj: Object, earlier: Look | None, keys_only: bool = F
     solving = reader.struct(settings, skip=_RECORDS), reader.struct(detail_settings(obj))
     look = Look(
         earlier.scene if earlier else (),
+        earlier.set if earlier else (),
         reading,
         solving,
         tags,
@@ -124,10 +126,12 @@ def look_at(scene: Scene, obj: Object, earlier: Look | None, keys_only: bool = F
     if earlier and keys_only:
         return look
     named = [own for own in scene.objects if formulas and own.name in repr(formulas)]
-    return replace(look, scene=_scene_state(scene, obj, reader.pointed_to + named))
+    own, others = _scene_states(scene, obj, reader.pointed_to + named)
+    return replace(look, scene=own, set=others)
 
 
-def _scene_state(scene: Scene, obj: Object, named: list[ID]) -> State:
+def _scene_states(scene: Scene, obj: Object, named: list[ID]) -> tuple[State, State]:
+    """Return the `scene` and the `set` of a look."""
     playback, units = playback_of(obj), scene.unit_settings
     reader = Reader(obj)
     own = reader.whole(but=(playback.action if playback else None, wiggle_tracks.action_of(obj)))
@@ -137,7 +141,9 @@ def _scene_state(scene: Scene, obj: Object, named: list[ID]) -> State:
     solids = [_solid_state(other, obj) for other in others if identity(other) not in seen]
     clock = timing.frame_rate(scene), timing.stretch(scene)
     physics = scene.gravity[:], scene.use_gravity, units.system, units.scale_length
-    return identity(scene), clock, physics, own, needed, solids
+    attached = [state for state in solids if state[0]]
+    loose = tuple(state for state in solids if not state[0])
+    return (identity(scene), clock, physics, own, needed, attached), loose
 
 
 def _is_solid(obj: Object) -> bool:
@@ -146,15 +152,17 @@ def _is_solid(obj: Object) -> bool:
 
 
 def _solid_state(solid: Object, obj: Object) -> State:
-    """Return the state of a solid, with all that it depends on but `obj`."""
+    """Return whether a solid depends on `obj`, and then its state with all else that it needs."""
     _Seen.watching = True
     known = _Seen.solids.setdefault(identity(solid), {})
     if not solid.visible_get():  # so Blender may not tell of its updates
         known.clear()
-        return _states([solid], {identity(obj)})
+        known = {}
     if obj.session_uid not in known:
-        known[obj.session_uid] = _states([solid], {identity(obj)})
-    return known[obj.session_uid], solid.name, _weight(solid)
+        reached: list[ID] = [solid]
+        states = _states(reached, {identity(obj)})
+        known[obj.session_uid] = obj in reached, states
+    return *known[obj.session_uid], solid.name, _weight(solid)
 
 
 def _weight(block: ID) -> State:
@@ -165,13 +173,13 @@ def _weight(block: ID) -> State:
     return weight if any(weight) else ()
 
 
-def _states(blocks: list[ID], seen: set[tuple[int, int] | None]) -> State:
-    """Return the states of data-blocks and of all that they point to, unless already `seen`."""
-    found, waiting = [], list(blocks)
-    for block in waiting:
+def _states(reached: list[ID], seen: set[tuple[int, int] | None]) -> State:
+    """Return the states of data-blocks that are not `seen`. What they point to is `reached` too."""
+    found = []
+    for block in reached:
         if identity(block) not in seen and block.id_type != "ACTION":
             seen.add(identity(block))
             reader = Reader(block)
             found.append((reader.whole(), _weight(block), _Seen.mesh_edits[block.session_uid]))
-            waiting += reader.pointed_to
+            reached += reader.pointed_to
     return tuple(found)

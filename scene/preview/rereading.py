@@ -44,6 +44,10 @@ class KeptSamples:
         first, last = span
         self._samples = {at: own for at, own in self._samples.items() if not first < at < last}
 
+    def forget_others(self) -> None:
+        """Drop where the watched objects were."""
+        self._samples = {at: replace(own, others={}) for at, own in self._samples.items()}
+
     def __call__(
         self, scene: Scene, nodes: Nodes, frames: Floats, watched: Sequence[Object]
     ) -> Generator[None, None, Sampled]:
@@ -100,10 +104,14 @@ class Rereader:
         self.restated: FrameSpan | None = EVERY_FRAME  # likewise, by a tag, a setting or the rig
         self._played: Shapes = {}
         self._kept: _KeptRig | None = None
+        self._set_has_changed = False  # since its meshes were read
 
     def notice(self, look: Look) -> None:
         """Drop what a new look shows to be out of date. The keys are left to `notice_keys`."""
         earlier, self.look = self.look, look
+        if earlier and look.set != earlier.set:
+            self.samples.forget_others()
+            self.restated, self._set_has_changed = EVERY_FRAME, True
         if earlier is None or look.scene != earlier.scene:
             self._resample(EVERY_FRAME)
             self._kept = None
@@ -169,6 +177,10 @@ class Rereader:
         self, inputs: Inputs, span: Range, hurried: bool = False
     ) -> Generator[None, None, Reading]:
         """Read a whole range. In a hurry, a new first pose does not have the skin measured anew."""
+        if self._kept and self._set_has_changed:
+            staged = replace(self._kept.reading, stage=reading.stage_of(inputs, span))
+            self._kept = replace(self._kept, reading=staged)
+        self._set_has_changed = False
         if self._kept and self.keeps_rig(inputs, span.frames[0]):
             found = yield from self.reread(inputs, span)
             if hurried or np.array_equal(found.sampled.world[0], self._kept.first_pose):

@@ -63,6 +63,11 @@ class Session:
         """Whether some bones are only where they would be if they rode rigidly on the body."""
         return bool(self._unrehearsed)
 
+    @property
+    def is_unrehearsed(self) -> bool:
+        """Whether that is so on every frame."""
+        return any(own.outcome.plan.clip.whole is None for own in self._unrehearsed)
+
     def is_outdated(self, run: DryRun, keys_only: bool = False) -> bool:
         """Look at the scene, and return whether it has changed since the last solve."""
         run.evaluate()

@@ -360,6 +360,14 @@ def test_a_dropped_ball_follows_an_edit_of_the_floor(scene, edit):
     assert api.preview(ball).to_world[-1, 0, 2, 3] == pytest.approx(0.7, abs=CLOSE)
 
 
+def test_to_move_the_set_does_not_have_the_rig_read_again(scene):
+    rig = w.example()
+    rig.spacetime.range, rig.spacetime.frame_start, rig.spacetime.frame_end = "CUSTOM", 1, 9
+    api.preview(rig)
+    bpy.data.objects["Floor"].location.x += 0.1
+    assert frames_sampled(lambda: api.preview(rig)) == {1}  # on which the set is read
+
+
 @pytest.mark.once
 def test_an_edit_that_changes_the_lowest_pose_is_followed_through_the_whole_shot(scene):
     rig = jumps(3)

@@ -44,6 +44,8 @@ class SPACETIME_PT_optimize_live_preview(SubPanel):
             text.hint(layout, context, "Solving the shot for the first time.")
         elif results.source_and_result(obj)[1] and not results.shows_source(obj):
             text.hint(layout, context, "Turn on Show Source to edit your own keys.")
+        elif switches.bars and not bars.has_room(context):
+            text.hint(layout, context, "Make the Timeline taller, to give the contact bars room.")
         elif switches.bars:
             hint = "Drag a bar's end. Ctrl-drag adds a bar, and Ctrl-click deletes one."
             text.hint(layout, context, hint)
