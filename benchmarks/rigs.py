@@ -14,7 +14,7 @@ from spacetime_motion.scene.optimize.reports import report_of
 
 EXAMPLE_SECONDS = dict.fromkeys(
     ("HUMAN_JUMP", "JETPACK", "PENDULUM", "CHAIN", "LAMP", "THROW", "SURFBOARD"), 2
-) | {"GIVE_AND_GO": 5}
+) | dict.fromkeys(("STAIRS", "BAR_SWING", "CRATE", "GIVE_AND_GO"), 5)
 CLIP_SECONDS = 10
 CLIPS = {
     "KnightCharacter.blend": ("Jump", "Walking", "Run"),

@@ -108,7 +108,7 @@ def rows(cache: str) -> Iterator[tuple[str, float, float, str]]:
     from support import scenes
 
     if scenes.HAS_CAPTURES:
-        cold = optimize_seconds(scenes.captured_jump)
+        cold = optimize_seconds(scenes.captured_jump, 4 * REPEATS)
         yield f"`optimize_motion()` on `{scenes.JUMP}`", cold / unit(), 45, "units"
         warm = [min(warm_seconds(key) for _ in range(3)) / unit() for key in range(1, 6)]
         yield "Update after one key moved, median of 5 keys", sorted(warm)[2], 50, "units"

@@ -85,9 +85,9 @@ def channels(action: Action | None, slot: Slot) -> Any:
     """Return what holds a slot's `fcurves` and `groups`, or None if it has none."""
     if action is None or not hasattr(action, "slots"):
         return action
-    if slot is None or not action.layers or not action.layers[0].strips:
+    if slot is None or not (layers := action.layers) or not (strips := layers[0].strips):
         return None
-    strip: Any = action.layers[0].strips[0]
+    strip: Any = strips[0]
     return strip.channelbag(slot)
 
 

@@ -29,7 +29,7 @@ BAKED_SHARE = 0.75  # of a curve's gaps; the others are where redundant keys wer
 
 _STORED_AS: dict[str, type] = {
     **dict.fromkeys(POINTS + EASING_SETTINGS, np.float32),
-    **dict.fromkeys(ENUMS, np.int32),
+    **dict.fromkeys(ENUMS, np.uint8),  # in any other type, Blender sets them one by one
     **dict.fromkeys(SELECTION, np.bool_),
 }
 
@@ -172,7 +172,7 @@ def _read(fcurve: FCurve, attribute: str) -> NDArray[Any]:
     points = fcurve.keyframe_points
     buffer = _buffer(attribute, len(points))
     points.foreach_get(attribute, buffer.ravel())
-    return buffer
+    return buffer.astype(np.int32) if attribute in ENUMS else buffer
 
 
 def _selection_on(fcurve: FCurve, frames: Floats) -> dict[str, ArrayLike]:

@@ -47,7 +47,7 @@ def unstep(properties: Properties) -> dict[FCurve, Ints]:
     curves = [curve for own in properties.values() for curve in own.values()]
     joined, places = keys.read_joined(curves, "interpolation")
     for curve, place in zip(curves, places, strict=True) if stepped in joined else ():
-        modes = joined[place]
+        modes = joined[place].astype(int)
         if (modes == stepped).any():
             changed[curve] = modes
             keys.overwrite(curve, interpolation=np.where(modes == stepped, smooth, modes))
