@@ -65,18 +65,22 @@ class OfTorques:
 
 
 @dataclass(frozen=True)
-class OfWrenches:
+class OfWrenches(InRuns):
     """The Jacobian of a (K, A, m) residual in which each row depends on its support's wrench."""
 
     values: Floats  # broadcasts to (K, A, m, 6)
+    RUN = 250
 
-    def accumulate(self, system: NormalEquations, gradient: Floats, curvature: Floats) -> None:
+    def add_run(
+        self, system: NormalEquations, run: slice, gradient: Floats, curvature: Floats
+    ) -> None:
         count, slots = gradient.shape[:2]
-        system.wrench_gradient += (gradient[..., None, :] @ self.values).reshape(count, -1)
-        blocks = transposed(self.values) @ (curvature[..., None] * self.values)
+        values = self.values[run] if len(self.values) > 1 else self.values
+        system.wrench_gradient[run] += (gradient[..., None, :] @ values).reshape(count, -1)
+        blocks = transposed(values) @ (curvature[..., None] * values)
         for slot in range(slots):
             own = slice(6 * slot, 6 * slot + 6)
-            system.wrench_curvature[:, own, own] += blocks[:, slot]
+            system.wrench_curvature[run, own, own] += blocks[:, slot]
 
 
 @dataclass(frozen=True)

@@ -127,6 +127,8 @@ def iterate(
         latest = Iterate(point.state, count, sum(costs), progress, converged, hindered)
         yield latest
         if converged:
+            stepper.drop_system()
+            yield latest
             return
         barrier = max(barrier * BARRIER_SHRINK, stopping.barrier)
 
@@ -152,10 +154,13 @@ class _Stepper:
     def propose(self, point: _Point, barrier: float) -> Pausing[_Step | None]:
         """Return the step from `point`, or None if its equations cannot be factored."""
         system = self._system = WideEquations(point.state, self._system)
+        if self._moving is None or self._moving.any():  # slow on a long clip, and then cached
+            yield point.state.turn_derivatives
         for number, (term, residual) in enumerate(zip(self._terms, point.residuals, strict=True)):
             local = term.penalty.quadratic(residual, barrier, self._quadratics[number])
             if self._recall:
                 local = self._recall.firmed(number, term.penalty, local, self._count)
+            yield None
             jacobian = term.jacobian(point.state)
             yield None
             yield from accumulating(jacobian, system, local.gradient, local.curvature)
@@ -176,6 +181,10 @@ class _Stepper:
             largest = np.abs(poses * self._scale).max(initial=1e-9)
             return _Step(poses, system.wrench_step(poses), system.expected_gain(poses), largest)
         return None
+
+    def drop_system(self) -> None:
+        """Free the equations. On a long clip that takes as long as a piece of work."""
+        self._system = None
 
     def aim_duals(self, reached: State, uncut_wrenches: Floats) -> None:
         """Let the duals take the whole step, also where a cone cut the wrenches' step short."""
