@@ -94,9 +94,12 @@ def problem() -> str:
 
 
 def is_behind() -> bool:
-    """Return whether an edit is still being solved."""
-    work = _Live.following.work if _Live.following else None
-    return work is not None and work.kind == "UPDATE"
+    """Return whether the ghost may still change with no further edit."""
+    following = _Live.following
+    if following is None or following.session is None or following.problem:
+        return False
+    session = following.session
+    return bool(following.work) or not session.is_afresh or session.needs_rehearsal
 
 
 def is_settled() -> bool:

@@ -147,6 +147,21 @@ def drag_a_bar(ui, seen):
     ]
 
 
+def edit_while_playing(ui, seen):
+    before = ghost(KEY + 4)
+    with ui.inside():
+        bpy.ops.screen.animation_play()
+    rig().spacetime.physics = 0
+    yield from ui.wait_until(lambda: abs(ghost(KEY + 4) - before).max() > 0.01, 30)
+    seen["the ghost follows a slider during playback"] = ui.window.screen.is_animation_playing
+    seen["it is not final yet"] = live_preview.is_behind()
+    with ui.inside():
+        bpy.ops.screen.animation_cancel()
+    rig().spacetime.physics = 1
+    yield from settled(ui)
+    seen["it is final after a pause"] = not live_preview.is_behind()
+
+
 def animate(ui):
     seen = {}
     yield from begin(ui)
@@ -162,6 +177,7 @@ def animate(ui):
     bpy.context.window_manager.spacetime_ghost_beside = 1.0
     yield from drag_a_key(ui, seen)
     yield from drag_a_bar(ui, seen)
+    yield from edit_while_playing(ui, seen)
 
     bpy.context.window_manager.spacetime_ghost_beside = 0
     frames = 10, 30, 55

@@ -4,6 +4,7 @@ import blf
 import numpy as np
 from bpy.types import Context, SpaceDopeSheetEditor, SpaceGraphEditor
 
+from ...operators.optimize.contact_bars import rows_in
 from ...scene.context import region_of, scene_of
 from ...scene.optimize.reports import Samples
 from ...solver.arrays import Floats
@@ -43,14 +44,14 @@ def draw_bands(context: Context, samples: Samples, leftover: Floats, scale: floa
         ("Leftover force", canvas.LEFTOVER, over.any()),
     ]
     used = [(name, colour) for name, colour, present in entries if present]
-    # Beside the bands where there is room; else above them, if the editor is tall enough.
+    # Beside the bands where there is room; else above them, if no contact bars are there.
     above = top + scale * (_TALLEST_BAR + 2)
     blf.size(0, 10 * scale)
     widths = [blf.dimensions(0, name)[0] + 22 * scale for name, _ in used]
     start = region.width - sum(widths) - 20 * scale
     if edges[-1] < start or edges[0] == region.width:
         _draw_legend(used, widths, start, bottom, scale)
-    elif above + scale * (_LEGEND + _RULER) <= region.height:
+    elif above + scale * (_LEGEND + _RULER) <= region.height and not rows_in(context):
         _draw_legend(used, widths, start, above, scale)
 
 

@@ -13,6 +13,7 @@ from ...scene.optimize import results
 from ...scene.selection import selected_bones
 from ...scene.settings.live_preview import switches
 from .. import text
+from ..base import layout_of
 from ..optimize.base import SubPanel
 from . import contact_bars, ghost, view
 
@@ -28,6 +29,10 @@ class SPACETIME_PT_optimize_live_preview(SubPanel):
     @classmethod
     def poll(cls, context: Context) -> bool:
         return switches.on and super().poll(context)
+
+    def draw_header_preset(self, _context: Context | None) -> None:
+        if live_preview.is_behind():
+            layout_of(self).label(text="Solving", icon="SORTTIME")
 
     def fill(self, layout: UILayout, context: Context, obj: Object) -> None:
         manager = window_manager_of(context)
