@@ -60,11 +60,19 @@ def _chosen(scene: Scene, obj: Object) -> list[Object]:
         in_scene = set(scene.objects)
         return [other for other in settings.set_collection.all_objects if other in in_scene]
     view_layer = visibility.view_layer_of(scene)
+    # A collection that is switched off with the figure in it hides nothing from that figure.
+    beside = {other for collection in obj.users_collection for other in collection.objects}
+
+    def shows(other: Object) -> bool:
+        if other in beside:
+            return not (other.hide_viewport or other.hide_get(view_layer=view_layer))
+        return other.visible_get(view_layer=view_layer)
+
     # What is drawn as wires is a cutter, a cage or a guide. What comes and goes is no ground.
     return [
         other
         for other in scene.objects
-        if other.visible_get(view_layer=view_layer)
+        if shows(other)
         and other.display_type not in ("WIRE", "BOUNDS")
         and not visibility.has_animated_visibility(other)
     ]

@@ -123,8 +123,9 @@ def test_rotation_mode_does_not_change_the_motion(scene, mode):
 def solved_in(mode):
     rig = w.fresh()
     # Past half a turn, a swing goes one way in Euler angles and the other in quaternions.
-    for _, key in w.each_key(rig, "upper_arm"):
-        key.co_ui.y *= 0.4
+    # The arms are spread, so that no mode's in-betweens have them go around the thighs.
+    for curve, key in w.each_key(rig, "upper_arm"):
+        key.co_ui.y *= 2 if curve.array_index == 2 else 0.4
     keyed = w.poses(rig, w.JUMP_KEYS)
     rig.animation_data_clear()
     for bone, matrices in zip(rig.pose.bones, keyed.swapaxes(0, 1), strict=True):

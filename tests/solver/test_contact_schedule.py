@@ -36,6 +36,8 @@ def track_of(feet, centre, poses=None, scale=1.0):
         size=SIZE * scale,
         time_unit=np.sqrt(SIZE / GRAVITY),
         on_skin=True,
+        above_set=np.full(feet.shape[:2], np.nan),
+        set_normals=np.broadcast_to(UP, feet.shape),
     )
 
 
