@@ -32,7 +32,7 @@ class Nodes:
         above = (self.index[bone.parent.name] if bone.parent else 0 for bone in self.owners[1:])
         self.parents: Ints = np.array([-1, *above])
         self.lengths = np.array([0.0, *(bone.bone.length for bone in self.owners[1:])])
-        self.rest = np.array([np.eye(4), *(bone.bone.matrix_local for bone in self.owners[1:])])
+        self.rest = np.concatenate([np.eye(4)[None], _rest_matrices(obj, self.names[1:])])
 
     def __len__(self) -> int:
         return len(self.owners)
@@ -65,7 +65,7 @@ class Nodes:
         """Return each node's world matrix as last evaluated, (nodes, 4, 4)."""
         in_armature = self._of_bones("matrix", 16).reshape(-1, 4, 4).swapaxes(1, 2)
         world = np.empty((len(self), 4, 4))
-        world[0] = np.array(self.obj.matrix_world)
+        world[0] = _rows(self.obj.matrix_world)
         world[1:] = world[0] @ in_armature
         return world
 
@@ -89,6 +89,22 @@ class Nodes:
         if len(buffer) and self.obj.pose:
             self.obj.pose.bones.foreach_get(attribute, buffer)
         return buffer.reshape(-1, width).take(self._order, axis=0)
+
+
+def _rows(matrix: Any) -> list[tuple[float, ...]]:
+    """Return a matrix as plain numbers, which numpy takes much faster."""
+    return [row[:] for row in matrix[:]]
+
+
+def _rest_matrices(obj: Any, names: list[str]) -> Floats:
+    """Return these bones' matrices in the armature, in one call, (bones, 4, 4)."""
+    if not names:
+        return np.zeros((0, 4, 4))
+    bones = obj.data.bones
+    buffer = np.empty(16 * len(bones), dtype=np.float32)
+    place = {name: number for number, name in enumerate(bones.keys())}
+    bones.foreach_get("matrix_local", buffer)
+    return buffer.reshape(-1, 4, 4).swapaxes(1, 2)[[place[name] for name in names]]
 
 
 @dataclass(frozen=True)
@@ -138,11 +154,11 @@ def sample(
     others = {other: np.empty((count, 4, 4)) for other in watched}
 
     def read(index: int) -> None:
-        world[index], object_basis[index] = nodes.world(), np.array(nodes.obj.matrix_basis)
+        world[index], object_basis[index] = nodes.world(), _rows(nodes.obj.matrix_basis)
         for name, own in values.items():
             nodes.channel(name, own[index])
         for other, matrices in others.items():
-            matrices[index] = np.array(other.matrix_world)
+            matrices[index] = _rows(other.matrix_world)
 
     yield from sampling.sample_in_slices(scene, frames, read, [nodes.obj, *watched])
     unscaled, length = np.empty_like(world), max(POSES_AT_ONCE // len(nodes), 1)

@@ -42,7 +42,7 @@ class Squared:
     weight: Floats | float
 
     def value(self, residual: Floats, barrier: float) -> float:
-        return float(np.sum(self.weight * residual**2)) / 2
+        return float(np.vdot(self.weight * residual, residual)) / 2
 
     def quadratic(self, residual: Floats, barrier: float, earlier: Quadratic | None) -> Quadratic:
         return Quadratic(residual, self.weight * residual, self.weight * np.ones_like(residual))

@@ -10,7 +10,7 @@ from scipy.linalg import cho_solve_banded, cholesky_banded
 from scipy.linalg.blas import dgemm, dsyrk, dtrsm
 from scipy.linalg.lapack import dpotrf
 
-from ...arrays import Floats
+from ...arrays import Floats, Mask
 
 SMALL_BLOCK = 20  # below this, calls cost more than arithmetic, so one band solve is faster
 
@@ -20,11 +20,23 @@ def padded(strips: Floats, sides: Floats) -> Floats:
     return np.concatenate([sides, np.zeros((strips.shape[1] - 1, *sides.shape[1:]))])
 
 
-def eliminate(strips: Floats, sides: Floats, run: slice) -> None:
-    """Factor a run of rows, and substitute forward through the `padded` sides, both in place."""
+def reaches_of(filled: Mask) -> list[int]:
+    """Return how far each row of the factor reaches, given which (P, width) blocks are filled."""
+    rows = np.arange(len(filled))
+    last = rows + (filled * np.arange(filled.shape[1])).max(1, initial=0)
+    reaches: list[int] = (np.maximum.accumulate(last) - rows).tolist()
+    return reaches
+
+
+def eliminate(strips: Floats, sides: Floats, run: slice, reaches: list[int] | None = None) -> None:
+    """Factor a run of rows, and substitute forward through the `padded` sides, both in place.
+
+    The blocks of a row that lie beyond its entry of `reaches` are zero, and are skipped.
+    """
     lower, width = strips.swapaxes(2, 3), strips.shape[1]
+    reaches = reaches or [width - 1] * len(strips)
     for row in range(run.start, run.stop):
-        _factor_row(lower, row)
+        _factor_row(lower, row, reaches)
         dtrsm(1.0, lower[row, 0], sides[row].T, lower=1, overwrite_b=1)
         sides[row + 1 : row + width] -= sides[row] @ strips[row, 1:]
 
@@ -37,14 +49,15 @@ def substitute(strips: Floats, sides: Floats, run: slice) -> None:
         dtrsm(1.0, lower[row, 0], sides[row].T, lower=1, trans_a=1, overwrite_b=1)
 
 
-def _factor_row(lower: Floats, row: int) -> None:
+def _factor_row(lower: Floats, row: int, reaches: list[int]) -> None:
     """Replace one row of blocks by its Cholesky factor, given the factors of the rows above."""
-    diagonal, *others = lower[row]
-    for back in range(1, min(len(others), row) + 1):
-        first, *rest = lower[row - back, back:]
-        dsyrk(-1.0, first, 1.0, diagonal, lower=1, overwrite_c=1)
-        for earlier, block in zip(rest, others, strict=False):
-            dgemm(-1.0, earlier, first, 1.0, block, trans_b=1, overwrite_c=1)
+    diagonal, *others = lower[row, : reaches[row] + 1]
+    for back in range(1, min(lower.shape[1] - 1, row) + 1):
+        if back <= reaches[row - back]:
+            first, *rest = lower[row - back, back : reaches[row - back] + 1]
+            dsyrk(-1.0, first, 1.0, diagonal, lower=1, overwrite_c=1)
+            for earlier, block in zip(rest, others, strict=False):
+                dgemm(-1.0, earlier, first, 1.0, block, trans_b=1, overwrite_c=1)
     if dpotrf(diagonal, lower=1, clean=0, overwrite_a=1)[1]:
         raise np.linalg.LinAlgError("The system is not positive definite")
     for block in others:

@@ -46,6 +46,10 @@ class SampleUnknowns:
         self._free: Mask = self.index[self.moving][owners] >= 0
         self._copied, self._added = _routes(self._row)
         self._strips = np.empty((*self._copied.shape, fixed.shape[1], fixed.shape[1]))
+        filled = self._copied >= 0
+        for row, added in self._added.items():
+            filled[row, [apart for apart, _, _ in added]] = True
+        self._reaches = block_cholesky.reaches_of(filled)
         count, width = self._copied.shape
         free = np.concatenate([self._free, np.ones((width, fixed.shape[1]), dtype=bool)])
         self._free_in_strip: Mask = free[np.arange(count)[:, None] + np.arange(width)]
@@ -77,7 +81,7 @@ class SampleUnknowns:
         solved = block_cholesky.padded(self._strips, sides)
         for run in row_runs:
             self._gather(blocks, damping, run)
-            block_cholesky.eliminate(self._strips, solved, run)
+            block_cholesky.eliminate(self._strips, solved, run, self._reaches)
             yield None
         for run in reversed(row_runs):
             block_cholesky.substitute(self._strips, solved, run)

@@ -7,7 +7,7 @@ import numpy as np
 from ... import rotations
 from ...arrays import Floats, Mask
 from ..jacobians import OfJoints
-from ..motion import rotated
+from ..motion import rotated, times_own
 from ..state import State
 from .term import Term
 
@@ -26,7 +26,7 @@ class JointPose(Term):
         return rotated(self.metric, self._away(state))
 
     def jacobian(self, state: State) -> OfJoints:
-        return OfJoints({0: self.metric @ rotations.log_derivative(self._away(state))})
+        return OfJoints({0: _weighed(self.metric, rotations.log_derivative(self._away(state)))})
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,13 @@ class JointRate(Term):
 
     def jacobian(self, state: State) -> OfJoints:
         values = joint_rate_derivatives(state, self.stencil)
-        return OfJoints({offset: self.metric @ value for offset, value in values.items()})
+        return OfJoints({offset: _weighed(self.metric, own) for offset, own in values.items()})
+
+
+def _weighed(metric: Floats, values: Floats) -> Floats:
+    """Return `metric @ values` for a (B, 3, 3) metric and (K, B, 3, 3) values."""
+    flipped = times_own(rotations.transposed(values), rotations.transposed(metric))
+    return rotations.transposed(flipped)
 
 
 @dataclass(frozen=True)
