@@ -122,8 +122,8 @@ class Rereader:
         else:
             self.restated = curves.joined(self.restated, look.retagged_frames(earlier))
 
-    def notice_keys(self, inputs: Inputs, played: Shapes) -> None:
-        """Drop the samples on which the curves that play have changed."""
+    def notice_keys(self, inputs: Inputs, played: Shapes, exactly: bool = False) -> None:
+        """Drop the samples on which the curves that play have changed: visibly, or `exactly`."""
         if played.keys() != self._played.keys():
             self._resample(EVERY_FRAME)
             self._played = played
@@ -131,7 +131,7 @@ class Rereader:
         shapes = dict(self._played)
         for address, shape in played.items():
             if shape is not shapes[address] and shape != shapes[address]:
-                slack = self._slack(address[0])
+                slack = 0.0 if exactly else self._slack(address[0])
                 span, shapes[address] = curves.changed_frames(shapes[address], shape, slack)
                 if span:
                     first, last = sorted(inputs.playback.to_scene(np.array(span)).tolist())

@@ -65,8 +65,9 @@ class Session:
 
     @property
     def is_unrehearsed(self) -> bool:
-        """Whether that is so on every frame."""
-        return any(own.outcome.plan.clip.whole is None for own in self._unrehearsed)
+        """Whether that is so on most frames."""
+        count = sum(len(own.shown.frames) for own in self._unrehearsed)
+        return 2 * count > sum(len(own.frames) for own in self.shown)
 
     def is_outdated(self, run: DryRun, keys_only: bool = False) -> bool:
         """Look at the scene, and return whether it has changed since the last solve."""

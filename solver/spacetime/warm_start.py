@@ -27,6 +27,7 @@ class Edit:
     least_step: float = 0.0  # sizes; the solve may stop after one that is shorter
     window: slice | None = None  # beyond these samples the kept poses stay, on the same frames
     most_steps: float = np.inf  # from the guess; then the solve begins again without it
+    gives_up: bool = False  # or else raises `TooFar`
 
 
 class WarmStart:
@@ -50,6 +51,8 @@ class WarmStart:
             try:
                 state = yield from solve(held, guess, former, self._edit)
             except TooFar:
+                if self._edit and self._edit.gives_up:
+                    raise
                 start = kept.around(problem.start, window)
                 state = yield from solve(replace(held, start=start), None, None, None)
         self.attempts.append(Solution.of(problem, frames, state))

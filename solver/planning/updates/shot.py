@@ -13,7 +13,7 @@ from ..plan import Plan
 from ..solving import SECOND_THOUGHTS
 
 SHORTEST_SPAN = 0.45  # in the figure's unit of time; between closer poses a change hardly fades
-SHORT_SHOT = 80  # samples; a window would be most of them, so it is better to miss nothing
+SHORT_SHOT = 80  # samples; a window is most of them, so it saves little
 LARGEST_PART = 0.6  # of a shot; to plan a larger part saves too little
 # The least change that is noticed:
 SCORE, SHARE, RATIO, LENGTH = 0.4, 0.1, 0.01, 2e-3  # log-odds, of a leap, of gravity, and sizes
@@ -43,17 +43,21 @@ class Shot:
         return cls(clip, plan, tuple(solutions), *decided, stops, np.zeros(len(stops)))
 
     @property
+    def is_short(self) -> bool:
+        return len(self.stops) <= SHORT_SHOT
+
+    @property
     def divides(self) -> bool:
         """Whether a window of it can be solved alone."""
         gave_up = len(self.solutions) > SECOND_THOUGHTS + 1  # and so spared every guess
-        return len(self.stops) > SHORT_SHOT and divides(self.plan) and not gave_up
+        return divides(self.plan) and not gave_up
 
     def around(self, first: float, last: float, spans: int) -> slice | None:
         """Return the samples within some stops of these frames, if they can be planned alone."""
         plan, frames, stops = self.plan, self.clip.frames, np.flatnonzero(self.stops)
         decades = np.log10(plan.enlarged)
         sized_by_flights = not plan.options.real_size and abs(decades - round(decades)) > 1e-9
-        if not self.divides or sized_by_flights or self.clip.baked.any():
+        if self.is_short or not self.divides or sized_by_flights or self.clip.baked.any():
             return None
         before = max(int(np.searchsorted(frames[stops], first, side="right")) - 1 - spans, 0)
         after = min(int(np.searchsorted(frames[stops], last)) + spans, len(stops) - 1)

@@ -13,7 +13,7 @@ import numpy as np
 from ...arrays import Ints, Mask
 from ...spacetime.pauses import last_of, showing
 from ...spacetime.solution import apart
-from ...spacetime.warm_start import Edit, WarmStart
+from ...spacetime.warm_start import Edit, TooFar, WarmStart
 from .. import solving
 from ..clip import Clip, Options
 from ..contacts.patches import LASTING
@@ -67,6 +67,8 @@ def solve_again(
                 return (yield from _in_windows(with_plan, plan, rows, change))
             except NeedsWholeShot:
                 pass
+            except TooFar:  # it is short, so to solve it as Optimize Motion does costs little more
+                shot = None
     if clip.whole is not None:
         raise NeedsWholeShot
     warm = WarmStart(
@@ -106,7 +108,7 @@ def _in_windows(
         held = slice(max(start - margin, 0), min(end + 1 + margin, count))
         window = slice(start - held.start, end + 1 - held.start)
         part, kept = cut(plan, held), [own[rows][held] for own in shot.solutions]
-        warm = WarmStart(kept, Edit(change.least_step, window, change.most_steps))
+        warm = WarmStart(kept, Edit(change.least_step, window, change.most_steps, shot.is_short))
         outcome = yield from _solved(part, warm)
         shot = shot.with_window(part, warm.attempts, window)
         if not (shot.divides and all(own.is_finite for own in warm.attempts)):
