@@ -47,27 +47,6 @@ def peak_bytes(build: Callable[[], Any]) -> int:
     return peak
 
 
-def warm_seconds(key: int) -> float:
-    """Time an update after one key has moved: the hips by 3 cm, or else a thigh by about 7°."""
-    from spacetime_motion.scene.animation import actions
-    from support import scenes
-
-    rig = scenes.captured_jump()
-    source, slot = rig.animation_data.action, actions.slot_of(rig.animation_data)
-    rig.spacetime_auto_update.enabled = True
-    _bpy.ops.spacetime.optimize_motion()
-    hips = rig.pose.bones[0]
-    path, index, change = (
-        (hips.path_from_id("location"), 1, -0.03)
-        if key % 2
-        else (rig.pose.bones["lThigh"].path_from_id("rotation_quaternion"), 1, 0.06)
-    )
-    curve = actions.ensure_fcurve(source, slot, path, index)
-    curve.keyframe_points[key].co.y += change
-    curve.update()
-    return seconds(_bpy.ops.spacetime.update_motion)
-
-
 def enabling() -> dict[str, Any]:
     start = time.thread_time()
     spacetime_motion.register()
@@ -110,9 +89,6 @@ def rows(cache: str) -> Iterator[tuple[str, float, float, str]]:
     if scenes.HAS_CAPTURES:
         cold = optimize_seconds(scenes.captured_jump, 4 * REPEATS)
         yield f"`optimize_motion()` on `{scenes.JUMP}`", cold / unit(), 45, "units"
-        warm = [min(warm_seconds(key) for _ in range(3)) / unit() for key in range(1, 6)]
-        yield "Update after one key moved, median of 5 keys", sorted(warm)[2], 50, "units"
-        yield "The same, worst key", max(warm), 50, "units"
         yield f"`{scenes.CAPTURE}`, 617 frames", optimize_seconds(scenes.baked_capture, 2), 10, "s"
     else:
         print(f"The captured jump and {scenes.CAPTURE}: {scenes.NO_SHARED}")

@@ -88,9 +88,9 @@ def gather(run: DryRun, readers: list[Rereader], wanted: Wanted) -> list[Gathere
     """
     began = time.perf_counter()
     with run.entered([reader.look for reader in readers if reader.look]) as cast:
-        now = time.perf_counter()
+        now, exactly = time.perf_counter(), not wanted.shot and not wanted.hurried
         for reader, prepared in zip(readers, cast, strict=True):
-            reader.notice_keys(prepared.inputs, prepared.shapes, not wanted.shot and not wanted.hurried)
+            reader.notice_keys(prepared.inputs, prepared.shapes, exactly)
             reader.samples.deadline = now + max(wanted.patience, now - began)
         span = ranges.common_range([prepared.inputs for prepared in cast])
         if wanted.shot and readers[0].is_as_solved(cast[0].inputs, span.frames[0]):

@@ -136,6 +136,22 @@ def test_a_long_shot_is_sampled_and_solved_only_around_an_edit(scene):
 
 
 @pytest.mark.once
+def test_update_motion_solves_only_around_an_edit_too(scene):
+    rig = jumps(3)
+    source, frames = hips(rig), range(1, 191)
+    w.optimize()
+    bpy.ops.spacetime.update_motion()
+    before = w.heads(rig, frames)
+    nudge(source, 3, 0.02)  # the top of the first jump
+    bpy.ops.spacetime.update_motion()
+    updated = w.heads(rig, frames)
+    assert np.abs(updated - before)[31].max() > 0.005
+    assert np.abs(updated - before)[100:].max() < 1e-5
+    w.optimize()
+    assert np.abs(updated - w.heads(rig, frames)).max() < CLOSE / 2
+
+
+@pytest.mark.once
 def test_a_rigify_rig_after_a_series_of_edits(scene):
     import addon_utils  # on the path once bpy is loaded
 
