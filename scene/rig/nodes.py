@@ -65,7 +65,7 @@ class Nodes:
         """Return each node's world matrix as last evaluated, (nodes, 4, 4)."""
         in_armature = self._of_bones("matrix", 16).reshape(-1, 4, 4).swapaxes(1, 2)
         world = np.empty((len(self), 4, 4))
-        world[0] = _rows(self.obj.matrix_world)
+        world[0] = rows_of(self.obj.matrix_world)
         world[1:] = world[0] @ in_armature
         return world
 
@@ -91,7 +91,7 @@ class Nodes:
         return buffer.reshape(-1, width).take(self._order, axis=0)
 
 
-def _rows(matrix: Any) -> list[tuple[float, ...]]:
+def rows_of(matrix: Any) -> list[tuple[float, ...]]:
     """Return a matrix as plain numbers, which numpy takes much faster."""
     return [row[:] for row in matrix[:]]
 
@@ -154,11 +154,11 @@ def sample(
     others = {other: np.empty((count, 4, 4)) for other in watched}
 
     def read(index: int) -> None:
-        world[index], object_basis[index] = nodes.world(), _rows(nodes.obj.matrix_basis)
+        world[index], object_basis[index] = nodes.world(), rows_of(nodes.obj.matrix_basis)
         for name, own in values.items():
             nodes.channel(name, own[index])
         for other, matrices in others.items():
-            matrices[index] = _rows(other.matrix_world)
+            matrices[index] = rows_of(other.matrix_world)
 
     yield from sampling.sample_in_slices(scene, frames, read, [nodes.obj, *watched])
     unscaled, length = np.empty_like(world), max(POSES_AT_ONCE // len(nodes), 1)

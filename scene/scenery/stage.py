@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from bpy.types import Mesh, Object, Scene
-from mathutils import Matrix
 
 from ...solver.arrays import Floats, Ints
 from ...solver.errors import InputError
@@ -17,7 +16,7 @@ from ...solver.scenery.pieces import Piece, Scenery, overlap, placed_bounds
 from ...solver.spacetime.motion import rigid_inverse
 from ...solver.spacetime.pauses import showing
 from ..animation import sampling, visibility
-from ..rig.nodes import rigid_part
+from ..rig.nodes import rigid_part, rows_of
 from ..units import Units
 from .candidates import Candidates
 from .foliage import is_foliage
@@ -128,12 +127,13 @@ class Stage:
             if obj.type != "MESH" or obj.is_instancer or obj.modifiers:
                 makers.add(obj)
             if obj.type == "MESH" and (obj.show_instancer_for_viewport or not obj.is_instancer):
-                yield _Listed((obj.session_uid,), obj, evaluated, _array(evaluated.matrix_world))
+                to_world = np.array(rows_of(evaluated.matrix_world))
+                yield _Listed((obj.session_uid,), obj, evaluated, to_world)
         for instance in depsgraph.object_instances if makers else ():
             maker, made = instance.parent and instance.parent.original, instance.object
             if maker in makers and made is not None and made.type == "MESH":
                 key = (maker.session_uid, *np.array(instance.persistent_id).tolist())
-                yield _Listed(key, maker, made, _array(instance.matrix_world))
+                yield _Listed(key, maker, made, np.array(rows_of(instance.matrix_world)))
 
     def _entries_on(self, frame: float, objects: Iterable[Object]) -> dict[Key, _Entry]:
         def read(_: int) -> dict[Key, _Entry]:
@@ -141,7 +141,8 @@ class Stage:
             for key, holder, evaluated, to_world in self._listed(objects):
                 box = evaluated.bound_box
                 bounds = np.array([box[0][:], box[6][:]])  # opposite corners
-                entries[key] = _Entry(holder, bounds, to_world, _array(holder.matrix_world))
+                holder_to_world = np.array(rows_of(holder.matrix_world))
+                entries[key] = _Entry(holder, bounds, to_world, holder_to_world)
             return entries
 
         return sampling.sample(self._scene, [frame], read, self._hidden)[0]
@@ -232,10 +233,6 @@ class Stage:
         if membership.is_inside_out(clip, piece):
             surface = self._surfaces[key] = replace(surface, corners=surface.corners[:, ::-1])
         return replace(piece, surface=surface)
-
-
-def _array(matrix: Matrix) -> Floats:
-    return np.array([row[:] for row in matrix[:]])  # several times faster than numpy's own way
 
 
 def _merged(boxes: Floats, starts: Ints) -> Floats:

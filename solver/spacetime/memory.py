@@ -17,8 +17,11 @@ def no_stalls() -> Iterator[None]:
     A full collection looks at all of Blender's and scipy's objects, which takes longer than any
     step. On Linux a fresh huge page can take five times as long to get as its small ones.
     """
+    young, middle, full = gc.get_threshold()
+    if full == NEVER:  # other work is under way, and it may end first
+        yield
+        return
     with ExitStack() as restore:
-        young, middle, full = gc.get_threshold()
         restore.callback(gc.set_threshold, young, middle, full)
         gc.set_threshold(young, middle, NEVER)
         core = "numpy.core" if np.__version__.startswith("1.") else "numpy._core"

@@ -75,3 +75,16 @@ def test_full_collections_are_put_off_and_allowed_again_after_an_error():
         assert gc.get_stats()[2]["collections"] == done and len(kept)
         raise KeyError
     assert gc.get_threshold() == before
+
+
+def test_full_collections_are_allowed_again_when_the_earlier_work_ends_first():
+    def work():
+        with no_stalls():
+            yield
+
+    before, earlier, later = gc.get_threshold(), work(), work()
+    next(earlier)
+    next(later)
+    earlier.close()
+    later.close()
+    assert gc.get_threshold() == before
