@@ -76,15 +76,16 @@ def frames_sampled(work):
     return seen
 
 
-def jumps(count):
+def jumps(count, period=63, variety=0.05):
     """The example's jump, again and again, each a little unlike the last."""
     rig = w.example()
     for number, own in enumerate(actions.active_fcurves(rig)):
         once = keys.read_points(own)
+        once[-1, 0] = period + 1
         stride = once[-1, 1] - once[0, 1] if own.data_path.endswith("location") else 0.0
-        more = np.concatenate([once[1:] + np.multiply(n, [63, stride]) for n in range(count)])
+        more = np.concatenate([once[1:] + np.multiply(n, [period, stride]) for n in range(count)])
         if "arm" in own.data_path:
-            more[:, 1] += np.random.default_rng(number).normal(0, 0.05, len(more))
+            more[:, 1] += np.random.default_rng(number).normal(0, variety, len(more))
         keys.write(own, np.r_[once[:1], more])
         own.update()
     return rig
@@ -386,9 +387,12 @@ def test_to_move_the_set_does_not_have_the_rig_read_again(scene):
 
 @pytest.mark.once
 def test_an_edit_that_changes_the_lowest_pose_is_followed_through_the_whole_shot(scene):
-    rig = jumps(3)
+    rig = jumps(4, period=60, variety=0)
+    thigh = curve(rig, "thigh.L", "rotation_euler", 0)
+    for edit in ((hips(rig), 13, 0.015), (hips(rig), 15, 0.015), (thigh, 14, -0.06)):
+        nudge(*edit)
     api.preview(rig)
-    nudge(curve(rig, "thigh.L", "rotation_euler", 0), 10, 0.12)  # tips a landing foot
+    nudge(thigh, 16, 0.12)  # tips a landing foot, so that other points of it are the lowest
     assert miss(rig) < CLOSE
 
 
