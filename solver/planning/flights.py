@@ -29,6 +29,7 @@ class Flights:
     flying: Mask  # the figure falls, under `gravity`
     freed: Mask  # the root's placement is the solver's, keyed or not
     nudge: Floats  # metres by which a key of the root may move; zero at other samples
+    drop: Floats  # (K, 3) takes such a key down to where a leap can reach
     mistimed: Mask  # the keys rise and fall, but not as gravity would have them
     carried: Mask  # the figure is clear of the ground, and does not fall
     gravity: Floats  # (K, 3) eased over a mistimed flight
@@ -57,16 +58,17 @@ def plan_flights(clip: Clip, options: Options, gaps: Mask, loops: bool) -> Fligh
 
     flying, mistimed, locked = gaps.copy(), np.zeros(count, dtype=bool), root.locked.copy()
     gravity = np.tile(clip.gravity, (count, 1))
-    nudge = np.zeros(count)
+    nudge, too_high = np.zeros(count), _too_high(clip, gaps, anchored)
     for first, last in runs_of(gaps):
         flight = slice(first, last + 1)
         span = np.arange(max(first - 1, 0), min(last + 2, count))
         told = bool(root.told[flight].any())
         keys = span[1:-1][(root.meant if told else root.seen)[span[1:-1]]]
         nudge[flight] = _nudge(clip, span)
+        stays = (root.locked & root.meant) | (too_high > nudge)
         if not np.any(clip.gravity):
             flying[flight] = told
-        elif not (root.locked & root.meant)[keys].any() and _fits(clip, falling, span, keys, told):
+        elif not stays[keys].any() and _fits(clip, falling, span, keys, told):
             if options.physics < 1 and len(span) > 2:
                 keyed = fitted_acceleration(clip.times[span], clip.centre[span])
                 gravity[flight] += (1 - options.physics) * (keyed - clip.gravity)
@@ -89,9 +91,12 @@ def plan_flights(clip: Clip, options: Options, gaps: Mask, loops: bool) -> Fligh
     _trust_the_ground(trust, flying, root.posed)
     if options.style("NATURAL"):  # this is the path that it stays near
         trust[_edges_far_from_poses(clip, flying, root.posed)] = EXACT
-    lift = centre_path(clip.times, clip.centre, trust, flying, gravity) - clip.centre
+    nudged = freed & root.meant
+    surely_too_high = np.maximum(too_high - nudge / 2, 0)  # the masses are only estimates
+    drop = -np.outer(surely_too_high * nudged * options.physics, clip.up)
+    lift = centre_path(clip.times, clip.centre + drop, trust, flying, gravity) - clip.centre
     carried = gaps & ~flying & ~mistimed
-    return Flights(flying, freed, nudge * (freed & root.meant), mistimed, carried, gravity, lift)
+    return Flights(flying, freed, nudge * nudged, drop, mistimed, carried, gravity, lift)
 
 
 def _root_keys(clip: Clip, options: Options, ends_stay: bool) -> _RootKeys:
@@ -113,6 +118,17 @@ def _root_keys(clip: Clip, options: Options, ends_stay: bool) -> _RootKeys:
         | (not options.style("NATURAL"))
     )
     return _RootKeys(posed, seen, seen & (placed | clip.whole_poses | clip.is_baked), locked, told)
+
+
+def _too_high(clip: Clip, gaps: Mask, anchored: Mask) -> Floats:
+    """Return the (K,) metres by which the source in each gap is higher than any leap could be.
+
+    The ground only pushes, so the highest path between two `anchored` poses is a free fall.
+    """
+    samples, heights = np.flatnonzero(anchored), clip.centre @ clip.up
+    fall = np.linalg.norm(clip.gravity) * (clip.times - clip.times[0]) ** 2 / 2
+    highest = np.interp(clip.times, clip.times[samples], (heights + fall)[samples]) - fall
+    return np.maximum(heights - highest, 0) * gaps
 
 
 def _nudge(clip: Clip, span: Ints) -> float:

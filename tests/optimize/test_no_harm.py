@@ -8,6 +8,7 @@ import pytest
 import watching as w
 from mathutils import Matrix
 from spacetime_motion.scene import shapes
+from spacetime_motion.scene.examples.human import Foot, Pose
 from spacetime_motion.solver.planning import restraint
 
 LEGS = {"thigh": -1.4, "shin": 1.4}
@@ -174,3 +175,27 @@ def test_a_jump_at_half_speed_hangs(scene):
     baked("HUMAN_JUMP")
     scene.render.fps = 15
     assert [finding["kind"] for finding in w.check()["findings"]] == ["HANGS"]
+
+
+@pytest.mark.parametrize(("too_high", "mistimed"), [(0.06, False), (0.11, True)])
+def test_a_key_that_is_too_high_does_not_have_the_landing_yank_the_figure_down(
+    scene, too_high, mistimed
+):
+    highest = np.interp(23, [18, 29], [0.99, 0.75]) + w.G * 5 * 6 / 24**2 / 2
+    rig = w.blocked(
+        {
+            1: Pose((0.04, 0.98), lean=2),
+            12: Pose((0.1, 0.72), lean=40),
+            18: Pose((0.25, 0.99), Foot(heel_lift=30), lean=12),
+            23: Pose((0.5, highest + too_high), Foot((0.45, 0.4)), lean=12),
+            29: Pose((0.8, 0.75), Foot((0.85, 0)), lean=25),
+            45: Pose((0.89, 0.98), Foot((0.85, 0)), lean=2),
+        }
+    )
+
+    def hardest_fall():
+        return -w.acceleration(w.centre_of(w.skin(rig, range(17, 32))), 24)[:, 2].min()
+
+    before = hardest_fall()
+    assert ("RUSHES" in w.optimize()) == mistimed
+    assert hardest_fall() < 1.1 * before

@@ -7,7 +7,7 @@ import watching as w
 from spacetime_motion import api
 from spacetime_motion.scene import shapes
 from spacetime_motion.scene.examples import bar_swing, building, stairs
-from spacetime_motion.scene.examples.human import Foot, Pose, add_human, set_pose
+from spacetime_motion.scene.examples.human import Foot, Pose
 from spacetime_motion.scene.optimize.reports import report_of
 from spacetime_motion.scene.scenery import stage
 from spacetime_motion.scene.scenery.trees import Triangles
@@ -24,18 +24,6 @@ STEP_UP = {
 
 def add_box(name, low, high):
     return building.add_mesh(bpy.context, name, [shapes.box(low, high)])
-
-
-def blocked(keys):
-    """A human on a floor, with a key for each pose."""
-    building.set_timing(bpy.context.scene, min(keys), max(keys), fps=24)
-    building.add_floor(bpy.context)
-    rig = add_human(bpy.context)
-    for frame, pose in keys.items():
-        set_pose(bpy.context, rig, pose)
-        building.key_pose(rig, frame)
-    bpy.context.view_layer.objects.active = rig
-    return rig
 
 
 def depth_in(triangles, low, high):
@@ -152,7 +140,7 @@ def tagged_kerb():
     ],
 )
 def test_a_foot_clears_a_kerb_however_that_was_made(scene, add_kerb):
-    rig = blocked(STEP_UP)
+    rig = w.blocked(STEP_UP)
     add_kerb()
     assert depth_in(w.skin(rig, STEP_FRAMES), *KERB) > 0.03
     assert w.optimize() == []
@@ -160,7 +148,7 @@ def test_a_foot_clears_a_kerb_however_that_was_made(scene, add_kerb):
 
 
 def test_with_no_physics_a_foot_still_clears_a_kerb_and_no_force_is_missed(scene):
-    rig = blocked(STEP_UP)
+    rig = w.blocked(STEP_UP)
     plain_kerb()
     rig.spacetime.physics = 0
     assert w.optimize() == []
@@ -168,7 +156,7 @@ def test_with_no_physics_a_foot_still_clears_a_kerb_and_no_force_is_missed(scene
 
 
 def test_the_set_can_be_a_collection_or_nothing(scene):
-    rig, kerb = blocked(STEP_UP), plain_kerb()
+    rig, kerb = w.blocked(STEP_UP), plain_kerb()
     rig.spacetime.set_source = "NONE"
     w.optimize()
     assert set_of(rig) == []
@@ -186,7 +174,7 @@ def test_the_set_can_be_a_collection_or_nothing(scene):
 
 
 def test_the_api_chooses_the_set(scene):
-    rig = blocked(STEP_UP)
+    rig = w.blocked(STEP_UP)
     bpy.data.collections.new("Proxies").objects.link(plain_kerb())
     api.check(rig, api.Settings(set_collection="Proxies"))
     assert set_of(rig) == ["Kerb"]
@@ -197,7 +185,7 @@ def test_the_api_chooses_the_set(scene):
 
 
 def test_what_is_not_solid_or_not_near_is_no_part_of_the_set(scene):
-    rig = blocked(STEP_UP)
+    rig = w.blocked(STEP_UP)
     add_box("Cube", (-1, -1, -1), (1, 1, 1))
     add_box("Fog", (-9, -9, -1), (9, 9, 9))
     add_box("Far", (8, 8, 0), (9, 9, 1))
@@ -235,7 +223,7 @@ def test_a_jump_on_a_steady_platform_is_the_jump_on_still_ground(scene, speed, m
 
 def test_a_seat_takes_the_weight_of_a_figure_that_leans_back(scene):
     seated = Pose((-0.33, 0.68), lean=-8)
-    rig = blocked({1: seated, 20: seated})
+    rig = w.blocked({1: seated, 20: seated})
     rig.pose.bones["head"].keyframe_insert("rotation_euler", frame=10)
     unseated = w.check()
     skin = w.skin(rig, [1]).reshape(-1, 3)
@@ -246,7 +234,7 @@ def test_a_seat_takes_the_weight_of_a_figure_that_leans_back(scene):
 
 
 def test_a_wall_bears_a_figure_that_leans_on_it(scene):
-    rig = blocked(dict.fromkeys((1, 20), Pose((0.4, 0.9), lean=25, arms=115)))
+    rig = w.blocked(dict.fromkeys((1, 20), Pose((0.4, 0.9), lean=25, arms=115)))
     rig.pose.bones["head"].keyframe_insert("rotation_euler", frame=10)
     assert w.check()["findings"]
     add_box("Wall", (-2, -3, 0), (2, w.skin(rig, [1])[..., 1].min(), 3))
@@ -257,7 +245,7 @@ def test_a_wall_bears_a_figure_that_leans_on_it(scene):
 
 @pytest.mark.once
 def test_a_hand_goes_around_the_thigh_and_not_through_it(scene):
-    rig = blocked(dict.fromkeys((1, 21), Pose((0.04, 0.988), lean=2)))
+    rig = w.blocked(dict.fromkeys((1, 21), Pose((0.04, 0.988), lean=2)))
     arm = rig.pose.bones["upper_arm.L"]
     for frame, swing in ((1, 35), (21, -35)):
         arm.rotation_euler = np.radians([swing, 0, 9])
@@ -276,7 +264,7 @@ def test_a_hand_goes_around_the_thigh_and_not_through_it(scene):
 
 
 def test_a_hand_that_is_keyed_inside_the_thigh_stays_there(scene):
-    rig = blocked(dict.fromkeys((1, 21), Pose((0.04, 0.988), lean=2)))
+    rig = w.blocked(dict.fromkeys((1, 21), Pose((0.04, 0.988), lean=2)))
     arm = rig.pose.bones["upper_arm.L"]
     for frame, swing in ((1, 3), (21, -1)):
         arm.rotation_euler = np.radians([swing, 0, 9])
@@ -287,7 +275,7 @@ def test_a_hand_that_is_keyed_inside_the_thigh_stays_there(scene):
 
 
 def test_a_key_inside_the_set_stays_and_is_reported_by_name(scene):
-    rig = blocked(STEP_UP)
+    rig = w.blocked(STEP_UP)
     add_box("Hurdle", (-0.6, -0.6, 0), (0.6, -0.52, 0.4))
     add_box("Kerb", *KERB)
     keyed = w.heads(rig, STEP_UP)
@@ -311,7 +299,7 @@ def test_a_wall_with_no_way_round_is_reported_and_changes_nothing(scene):
 @pytest.mark.parametrize(("limit", "things"), [("MOST_TRIANGLES", 40), ("MOST_PIECES", 1)])
 def test_too_large_a_set_is_refused_by_name(scene, monkeypatch, limit, things):
     monkeypatch.setattr(stage, limit, things)
-    rig, kerb = blocked(STEP_UP), plain_kerb()
+    rig, kerb = w.blocked(STEP_UP), plain_kerb()
     kerb.modifiers.new("Dense", "SUBSURF").subdivision_type = "SIMPLE"
     kerb.instance_type = "FACES"
     add_box("Tile", (0, 0, 0), (0.2, 0.2, 0.01)).parent = kerb
@@ -323,7 +311,7 @@ def test_too_large_a_set_is_refused_by_name(scene, monkeypatch, limit, things):
 
 @pytest.mark.parametrize("instanced", [False, True])
 def test_a_foot_brushes_through_grass(scene, instanced):
-    rig, blade = blocked(STEP_UP), np.array([(-0.01, 0, 0), (0.01, 0, 0), (0, 0.03, 0.15)])
+    rig, blade = w.blocked(STEP_UP), np.array([(-0.01, 0, 0), (0.01, 0, 0), (0, 0.03, 0.15)])
     roots = np.random.default_rng(0).uniform((-0.5, -1, 0), (0.5, 0.5, 0), (3000, 3))
     grass = add_box("Grass", *KERB)
     grass.data.clear_geometry()

@@ -5,6 +5,7 @@ import numpy as np
 from spacetime_motion.scene import shapes
 from spacetime_motion.scene.animation import actions
 from spacetime_motion.scene.examples import building
+from spacetime_motion.scene.examples.human import add_human, set_pose
 from spacetime_motion.scene.optimize.reports import report_of
 
 G = 9.81
@@ -21,6 +22,18 @@ def example(name="HUMAN_JUMP"):
 def fresh(name="HUMAN_JUMP"):
     bpy.ops.wm.read_homefile(use_empty=True)
     return example(name)
+
+
+def blocked(keys):
+    """A human on a floor, with a key for each pose."""
+    building.set_timing(bpy.context.scene, min(keys), max(keys), fps=24)
+    building.add_floor(bpy.context)
+    rig = add_human(bpy.context)
+    for frame, pose in keys.items():
+        set_pose(bpy.context, rig, pose)
+        building.key_pose(rig, frame)
+    bpy.context.view_layer.objects.active = rig
+    return rig
 
 
 def rigify_human(metarig="armature_human_metarig_add"):

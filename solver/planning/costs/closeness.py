@@ -91,6 +91,7 @@ def nudges(plan: Plan) -> Iterator[Term]:
         crowd = max(int(np.count_nonzero(flights.nudge[flight])), 1)
         price[flight] = weights.pull_key / max(float(plan.model.span[flight].sum()), 1) / crowd
     core = _outline(plan, samples, TURN_SHARE)
+    core = core._replace(places=core.places + flights.drop[core.samples])
     yield PointOffset(Equality(price[core.samples] / len(_AXES), KEY_SLACK), *core, np.eye(3))
     outline = _outline(plan, samples)
     reach = flights.nudge[outline.samples, None]
