@@ -147,6 +147,12 @@ class Clip:
         """Return the (K, P, 3) probes, in the world."""
         return carried(self.to_world, self.probes.body, self.probes.local)
 
+    @cached_property
+    def bounds(self) -> Floats:
+        """Return the lowest and the highest corner of a box around the probes, (K, 2, 3)."""
+        by_axis = self.points.swapaxes(1, 2).copy()  # numpy reduces a last axis much faster
+        return np.stack([by_axis.min(2), by_axis.max(2)], axis=1)
+
     def placing(self) -> Pausing[None]:
         """Cache what is slow on a long clip, and pause after each."""
         yield self.to_world

@@ -49,7 +49,6 @@ def judging(plan: Plan, state: State) -> Pausing[Report]:
     yield judged.points
     yield judged.residual
     for barrier in plan.barriers:
-        yield barrier.at_keys
         yield from barrier.search(state)
     findings: list[Finding] = []
     for check in CHECKS:

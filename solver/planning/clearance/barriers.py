@@ -11,7 +11,7 @@ from ...arrays import Floats, Ints, Mask
 from ...scenery.intrusions import Intrusions, Placed, deepest, find_intrusions
 from ...scenery.pieces import Piece, Scenery, between
 from ...spacetime.motion import Motion, transformed
-from ...spacetime.pauses import Pausing
+from ...spacetime.pauses import Pausing, finished
 from ...spacetime.state import State
 from ..clip import Clip
 from ..contacts.track import limb_ends
@@ -48,6 +48,7 @@ class Barrier:
     keyed: Mask  # (K, B) the animator has put the body there
     bodies: Mask  # (B,)
     own: Mask | None = None  # (B,) the bodies that are in the way, or None for the set
+    _at_keys: list[KeysInside] = field(default_factory=list)
     _last: list[tuple[Motion, Search]] = field(default_factory=list)
 
     @property
@@ -74,19 +75,38 @@ class Barrier:
             )
         )
 
-    @cached_property
+    @property
     def at_keys(self) -> KeysInside:
+        return finished(self.searching_keys())
+
+    def searching_keys(self) -> Pausing[KeysInside]:
+        """Find how deep the keys are, once."""
+        if self._at_keys:
+            return self._at_keys[0]
         clip, shape = self.clip, self.keyed.shape
         samples, parts = np.nonzero((self.keyed & self.bodies)[:, self.body_of])
         placed = Placed.of(clip.skin, clip.to_world, samples, parts)
-        least = np.full(len(parts), self.slack / 2)
-        found = find_intrusions(clip.skin, self.scenery(clip.to_world), placed, least, clip.size)
+        scenery, least = self.scenery(clip.to_world), np.full(len(parts), self.slack / 2)
+        found = yield from self._in_batches(scenery, placed, least)
         cells = np.ravel_multi_index((samples[found.rows], self.body_of[parts[found.rows]]), shape)
         depth, pieces = deepest(found, cells, self.keyed.size), np.zeros(self.keyed.size, dtype=int)
         worst, normal = found.depth == depth[cells], np.zeros((self.keyed.size, 3))
         pieces[cells[worst]], normal[cells[worst]] = found.piece[worst], found.normal[worst]
         depth += (depth > 0) * self.slack / 2
-        return KeysInside(depth.reshape(shape), pieces.reshape(shape), normal.reshape(*shape, 3))
+        inside = KeysInside(depth.reshape(shape), pieces.reshape(shape), normal.reshape(*shape, 3))
+        self._at_keys[:] = [inside]
+        return inside
+
+    def _in_batches(self, scenery: Scenery, placed: Placed, allowed: Floats) -> Pausing[Intrusions]:
+        """Find the points that are deeper than `allowed`, which has a row for each placed part."""
+        clip, batches = self.clip, []
+        for first in range(0, max(len(placed.parts), 1), PARTS_AT_ONCE):
+            rows = slice(first, first + PARTS_AT_ONCE)
+            some = placed.chosen(rows)
+            found = find_intrusions(clip.skin, scenery, some, allowed[rows], clip.size)
+            batches.append(found._replace(rows=first + found.rows))
+            yield None
+        return Intrusions(*map(np.concatenate, zip(*batches, strict=True)))
 
     @cached_property
     def allowed(self) -> Floats:
@@ -113,8 +133,11 @@ class Barrier:
 
     def intrusions(self, scenery: Scenery, placed: Placed, stride: int = 1) -> Intrusions:
         """Return the points of these parts that are deeper than their keys allow."""
-        allowed = between(self.allowed, placed.samples, self.body_of[placed.parts]) + self.slack
+        allowed = self._allowed_for(placed)
         return find_intrusions(self.clip.skin, scenery, placed, allowed, self.clip.size, stride)
+
+    def _allowed_for(self, placed: Placed) -> Floats:
+        return between(self.allowed, placed.samples, self.body_of[placed.parts]) + self.slack
 
     def search(self, state: State) -> Pausing[Search]:
         """Find all that a motion runs into. The last answer is kept, as the report asks again."""
@@ -123,13 +146,8 @@ class Barrier:
         to_world = state.to_world[1:-1]
         yield (scenery := self.scenery(to_world))
         yield (placed := self._in_betweens(to_world))
-        batches = []
-        yield self.allowed
-        for first in range(0, max(len(placed.parts), 1), PARTS_AT_ONCE):
-            found = self.intrusions(scenery, placed.chosen(slice(first, first + PARTS_AT_ONCE)))
-            batches.append(found._replace(rows=first + found.rows))
-            yield None
-        found = Intrusions(*map(np.concatenate, zip(*batches, strict=True)))
+        yield from self.searching_keys()
+        found = yield from self._in_batches(scenery, placed, self._allowed_for(placed))
         self._last[:] = [(state.guarded, Search(to_world, scenery, placed, found))]
         return self._last[0][1]
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...arrays import Ints
 from ...scenery.intrusions import Placed, deepest, find_intrusions
-from ...scenery.pieces import Piece, Scenery, overlap
+from ...scenery.pieces import Piece, Scenery, overlap, placed_bounds
 from ...spacetime.motion import transformed
 from ..clip import Clip
 
@@ -42,7 +42,6 @@ def is_entered(clip: Clip, piece: Piece) -> bool:
 
 def _poses_near(clip: Clip, piece: Piece, margin: float) -> Ints:
     """Return a few of the poses that come within a margin of the box around a piece."""
-    points = transformed(piece.to_local[clip.poses, None], clip.points[clip.poses])
-    boxes = np.stack([points.min(1), points.max(1)], axis=1)
+    boxes = placed_bounds(clip.bounds[clip.poses], piece.to_local[clip.poses])
     poses = clip.poses[overlap(piece.surface.bounds, boxes, margin)]
     return poses[:: len(poses) // MOST_POSES + 1]
