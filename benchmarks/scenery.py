@@ -12,7 +12,7 @@ import spacetime_motion  # isort: skip
 
 REPEATS = 5
 FAR_MESHES = 1000
-MOST_RATIO, MOST_FAR_RATIO, MOST_REFUSAL_SECONDS = 1.5, 1.1, 3.0
+MOST_RATIO, MOST_FAR_SHARE, MOST_REFUSAL_SECONDS = 1.5, 0.1, 3.0
 _bpy: Any = bpy
 
 
@@ -79,11 +79,12 @@ def main() -> int:
     best = np.min([[case() for case in cases.values()] for _ in range(REPEATS)], axis=0)
     for name, spent in zip(cases, best, strict=True):
         print(f"{name}: {spent:.2f} s, {spent / best[0]:.2f} times")
-    none, _, million, unseen, far = best
+    none, small, million, unseen, far = best
     prepare(lambda: replace_floor(5.2e6))
     refusal = seconds(refuse)
     print(f"Refused in {refusal:.2f} s")
-    slow = million > MOST_RATIO * none or far > MOST_FAR_RATIO * unseen
+    of_far_meshes = (far - unseen) - (small - none)  # beyond what Blender and the floor take
+    slow = million > MOST_RATIO * none or of_far_meshes > MOST_FAR_SHARE * none
     return int(slow or refusal > MOST_REFUSAL_SECONDS)
 
 

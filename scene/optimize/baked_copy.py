@@ -99,7 +99,7 @@ def _baked_copy(context: Any, job: Job, made: list[ID]) -> Steps[Any]:
         sampling.go_to(scene, frames[0])
         skins = yield from read_skins(scene, nodes)
         yield
-        anatomy = find_anatomy(nodes, sampled, skins, units.up, units.metres)
+        anatomy = yield from find_anatomy(nodes, sampled, skins, units.up, units.metres)
         yield
         part_of = (yield from find_controls(view_layer_of(context), anatomy, keying)).part_of()
     yield

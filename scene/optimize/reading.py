@@ -118,7 +118,7 @@ def _clip(inputs: Inputs, rig: Rig, span: Range, sampled: Sampled) -> Generator[
     yield
     probes = figure.probes(sampled, rig.units.up)
     yield
-    flesh = figure.flesh(sampled, metres)
+    flesh = yield from figure.flesh(sampled, metres)
     yield
     loads = yield from read_loads(inputs.scene, rig, sampled, span.frames)
     in_source_time = time_warps.free_timing_of(inputs.playback.action).undone(span.frames)

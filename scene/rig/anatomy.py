@@ -1,6 +1,6 @@
 """Which nodes carry the body, how they hang together, and what they weigh. Names are not used."""
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -72,7 +72,7 @@ def ik_chains(nodes: Nodes) -> Iterator[tuple[KinematicConstraint, list[int]]]:
 
 def find_anatomy(
     nodes: Nodes, sampled: Sampled, skin: dict[int, Skin], up: Floats, metres: float
-) -> Anatomy:
+) -> Generator[None, None, Anatomy]:
     """Find the parts of the body from its skin, or else from its bare bones.
 
     `skin` is in the pose of the first sample, and `metres` is the length of a scene unit.
@@ -81,7 +81,10 @@ def find_anatomy(
         corners = np.array(np.meshgrid(*[[-0.5, 0.5]] * 3)).reshape(3, -1).T * POINT_SIZE / metres
         skin = {0: skin.get(0) or Skin.of_points(sampled.world[0, 0, :3, 3] + 1e-3 * corners)}
     to_local = rigid_inverse(sampled.rigid[0])
-    solids = {node: own.solid(to_local[node]) for node, own in skin.items()}
+    solids = {}
+    for node, own in skin.items():
+        solids[node] = own.solid(to_local[node])
+        yield
     rest = sampled.world[0, 0] @ nodes.rest
     heads = rest[:, :3, 3]
     tails = heads + rest[:, :3, 1] * nodes.lengths[:, None]
@@ -120,6 +123,7 @@ def find_anatomy(
     else:
         # A joint is its parent's outline as well as its own: a tail may point anywhere.
         outline = [outlines[node][: 1 if part in parents else 2] for part, node in enumerate(order)]
+    yield
     size, height = measure(nodes, order, outline, sampled, up, on_skin)
     if not on_skin:
         posed = sampled.rigid[0, order]

@@ -1,5 +1,6 @@
 """Chooses the bodies to solve for. Every other part rides on the nearest one above it."""
 
+from collections.abc import Generator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -96,14 +97,16 @@ class Figure:
         moments = (to_body @ self.anatomy.moments @ transposed(to_body)).mean(0)
         return np.array([moments[self.body_of == body].sum(0) for body in range(len(self.parts))])
 
-    def flesh(self, sampled: Sampled, metres: float) -> tuple[Part, ...]:
+    def flesh(self, sampled: Sampled, metres: float) -> Generator[None, None, tuple[Part, ...]]:
         """Return the skin of each part that counts, with its squash and stretch."""
         anatomy = self.anatomy
         if not anatomy.on_skin:
             return ()
         world = sampled.world[:, anatomy.nodes]
         first_scale = rigid_inverse(sampled.rigid[0, anatomy.nodes]) @ world[0]
-        to_body = self._world_to_body(sampled) @ times_own(world, np.linalg.pinv(first_scale))
+        world_to_body = self._world_to_body(sampled)
+        yield
+        to_body = world_to_body @ times_own(world, np.linalg.pinv(first_scale))
         to_body[..., :3, 3] *= metres
         spacing = spacing_of(anatomy.size * metres, is_rigid=len(self.parts) == 1)
         return tuple(

@@ -64,7 +64,7 @@ def read_rig(
         sampling.go_to(scene, first_frame)
         skin = yield from read_skins(scene, nodes)
     yield
-    anatomy = find_anatomy(nodes, sampled, skin, units.up, units.metres)
+    anatomy = yield from find_anatomy(nodes, sampled, skin, units.up, units.metres)
     yield
     with sampling.playhead_kept(scene):
         sampling.go_to(scene, first_frame)

@@ -225,7 +225,7 @@ def planning(clip: Clip, options: Options) -> Pausing[Plan]:
     units = Units(clip.size, clip.mass, strength)
 
     yield from clip.placing()
-    track = track_of(clip, units.time)
+    track = yield from track_of(clip, units.time)
     yield None
     treadmill = find_treadmill(track, clip.travels)
     track = relative_to(track, treadmill)

@@ -26,7 +26,7 @@ def implied_size(clip: Clip) -> Pausing[float | None]:
     """Return the size in metres at which the keyed flights would be free falls on Earth."""
     if not clip.travels:
         return None
-    track = track_of(clip, np.sqrt(TYPICAL_SIZE / EARTH_GRAVITY))
+    track = yield from track_of(clip, np.sqrt(TYPICAL_SIZE / EARTH_GRAVITY))
     yield None
     track = relative_to(track, find_treadmill(track, clip.travels))
     yield None

@@ -23,6 +23,7 @@ def find_schedule(
     Unless the figure `stands`, no ground is guessed.
     """
     airborne, exact = tagged.airborne_samples(clip), _exact_points(clip, timeline)
+    yield None
     launched = clip.is_rigid and not all(clip.keyed_ends)
     if not (stands and clip.travels and np.any(clip.gravity)) or options.powered_root or launched:
         found = ContactSchedule.none(track, options.friction)

@@ -25,8 +25,8 @@ def guess_schedule(
     `exact` (K, P) marks where a point has to be as in the source, and `airborne` (K,) the samples
     that are tagged so.
     """
-    found, steady = ContactSchedule.none(track, friction), denoised(track)
-    yield None
+    yield (found := ContactSchedule.none(track, friction))
+    yield (steady := denoised(track))
     yield (ground := find_ground(steady, airborne))
     evidence, found.flying = yield from _stances_and_flights(steady, ground, airborne)
     under = ground.under(track)

@@ -8,6 +8,7 @@ import numpy as np
 from ...arrays import Floats, Ints, Mask
 from ...scenery.intrusions import SIGHT
 from ...scenery.platforms import WALKABLE
+from ...spacetime.pauses import Pausing
 from ..clip import Clip
 from .parameters import PARAMETERS
 
@@ -90,20 +91,21 @@ class Track:
         return largest
 
 
-def track_of(clip: Clip, time_unit: float) -> Track:
+def track_of(clip: Clip, time_unit: float) -> Pausing[Track]:
     """Return the track of a clip's source motion."""
     limbs = limbs_of(clip)
     limb = limbs[clip.probes.body]
     above_set, set_normals = _above_set(clip, limbs)
-    on_trunk = (clip.skeleton.parents[limb] < 0)[:, None]
+    yield clip.centre
+    on_trunk = (clip.skeleton.parents < 0)[:, None]
+    tops = np.where(on_trunk, clip.centre[:, None], clip.to_world[..., :3, 3])
+    yield (hips := clip.on_ground(tops)[:, limb])
     return Track(
         times=clip.times,
         poses=clip.poses,
         points=clip.on_ground(clip.points),
         centre=clip.on_ground(clip.centre),
-        hips=clip.on_ground(
-            np.where(on_trunk, clip.centre[:, None], clip.to_world[..., :3, 3][:, limb])
-        ),
+        hips=hips,
         turns=clip.to_ground[:, None, :3, :3] @ clip.to_world[..., :3, :3],
         body=clip.probes.body,
         limb=limb,
