@@ -256,6 +256,7 @@ def test_a_mid_air_key_near_a_free_fall_is_nudged_onto_it(scene):
     assert w.distance_from_free_fall(w.centre_of(w.skin(rig, range(25, 40))), 30) < 0.002
 
 
+@pytest.mark.once
 @pytest.mark.parametrize("locked", [False, True])
 def test_fix_timing_gives_the_flight_its_length(scene, locked):
     rig = w.example()
@@ -284,6 +285,7 @@ def test_a_late_landing_is_retimed_and_stays_a_flight(scene):
     assert abs(sum(w.report_of(rig)["flying"]) - 13) <= 1  # as in the example before the delay
 
 
+@pytest.mark.once
 def test_the_sliders_do_what_they_say(scene):
     rig = w.example()
     source = w.heads(rig)
