@@ -54,8 +54,8 @@ def _configure(obj: Object, settings: Settings, undo: ExitStack) -> None:
     """Store the settings on the object, and add the Airborne tags that it lacks."""
     stored = object_settings(obj)
     plain = ("physics", "closeness", "smoothness", "ends", "root", "mass", "friction")
-    values = {name: getattr(settings, name) for name in (*plain, "clean_up", "on_floor")}
-    values["set_source"] = settings.set_source
+    switches = ("set_source", "clean_up", "on_floor")
+    values = {name: getattr(settings, name) for name in (*plain, *switches)}
     if settings.set_collection is not None:
         name = matching([settings.set_collection], bpy.data.collections.keys(), "collection")[0]
         values["set_collection"] = bpy.data.collections[name]

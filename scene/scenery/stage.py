@@ -167,18 +167,20 @@ class Stage:
         near &= np.abs(np.linalg.det(np.nan_to_num(to_world))) > 0
         return dict(entries[number] for number in np.flatnonzero(near))
 
-    def _foliage(self, near: dict[Key, _Entry], clip: Clip) -> Generator[None, None, list[Object]]:
+    def _foliage(self, near: dict[Key, _Entry], clip: Clip) -> Generator[None, None, set[Object]]:
         """Return the objects that are blades, leaves or cards. A few instances speak for all."""
         keys_of: dict[Object, list[Key]] = {}
         for key, entry in near.items():
-            keys_of.setdefault(entry.holder, []).append(key)
-        looked_at = {key: near[key] for keys in keys_of.values() for key in keys[:FEW_INSTANCES]}
-        yield from self._read(looked_at)
-        foliage = []
+            keys = keys_of.setdefault(entry.holder, [])
+            if len(keys) < FEW_INSTANCES:
+                keys.append(key)
+        yield from self._read({key: near[key] for keys in keys_of.values() for key in keys})
+        foliage = set()
         for holder, keys in keys_of.items():
-            surfaces = [(self._surfaces.get(key), near[key]) for key in keys[:FEW_INSTANCES]]
+            surfaces = [(self._surfaces.get(key), near[key]) for key in keys]
             placed = [(own, self._in_metres(entry.to_world)) for own, entry in surfaces if own]
-            foliage += [holder] * is_foliage(placed, clip.centre, clip.size)
+            if is_foliage(placed, clip.centre, clip.size):
+                foliage.add(holder)
             yield
         return foliage
 

@@ -243,13 +243,19 @@ def test_a_wall_bears_a_figure_that_leans_on_it(scene):
     assert report["mean_leftover"] < 0.01
 
 
-@pytest.mark.once
-def test_a_hand_goes_around_the_thigh_and_not_through_it(scene):
+def swinging_an_arm_across_the_thigh(start, end):
+    """A standing human whose left arm is held in, and swings between two angles in degrees."""
     rig = w.blocked(dict.fromkeys((1, 21), Pose((0.04, 0.988), lean=2)))
     arm = rig.pose.bones["upper_arm.L"]
-    for frame, swing in ((1, 35), (21, -35)):
+    for frame, swing in ((1, start), (21, end)):
         arm.rotation_euler = np.radians([swing, 0, 9])
         arm.keyframe_insert("rotation_euler", frame=frame)
+    return rig
+
+
+@pytest.mark.once
+def test_a_hand_goes_around_the_thigh_and_not_through_it(scene):
+    rig = swinging_an_arm_across_the_thigh(35, -35)
 
     def gap():
         """The least distance between the middle of the hand and the thigh's bone."""
@@ -264,11 +270,7 @@ def test_a_hand_goes_around_the_thigh_and_not_through_it(scene):
 
 
 def test_a_hand_that_is_keyed_inside_the_thigh_stays_there(scene):
-    rig = w.blocked(dict.fromkeys((1, 21), Pose((0.04, 0.988), lean=2)))
-    arm = rig.pose.bones["upper_arm.L"]
-    for frame, swing in ((1, 3), (21, -1)):
-        arm.rotation_euler = np.radians([swing, 0, 9])
-        arm.keyframe_insert("rotation_euler", frame=frame)
+    rig = swinging_an_arm_across_the_thigh(3, -1)
     source = w.heads(rig, STEP_FRAMES, ["hand.L"])
     assert w.optimize() == []
     np.testing.assert_allclose(w.heads(rig, STEP_FRAMES, ["hand.L"]), source, atol=0.02)
